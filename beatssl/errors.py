@@ -1,0 +1,37 @@
+"""Errors that a user can act on. The command line prints them as one line."""
+
+
+class BeatsslError(Exception):
+    """Base class. The message names the file or setting, and the cause."""
+
+    exit_code = 1
+
+
+class ConfigError(BeatsslError):
+    """A wrong argument, setting or resource plan, or a path that does not exist."""
+
+    exit_code = 2
+
+
+class DataError(BeatsslError):
+    """An annotation, metadata file, store or model that cannot be used."""
+
+
+class TrainingError(BeatsslError):
+    """Training cannot go on. The last good checkpoint is left in place."""
+
+
+class AudioError(DataError):
+    """An audio file that cannot be used.
+
+    `reason` is a short fixed phrase that rejections are counted by; `detail` is free text.
+    """
+
+    def __init__(self, path: str, reason: str, detail: str = "") -> None:
+        super().__init__(path, reason, detail)
+        self.path = path
+        self.reason = reason
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.reason}" + (f" ({self.detail})" if self.detail else "")
