@@ -1,0 +1,6 @@
+"""Beat annotations, in the forms that people and their tools save them."""
+
+from beatssl.corpora.annotations.annotation import Annotation
+from beatssl.corpora.annotations.reading import read_annotation
+
+__all__ = ["Annotation", "read_annotation"]

@@ -1,0 +1,83 @@
+"""Cutting the lines of an annotation into fields, and fields into numbers."""
+
+import csv
+import itertools
+import re
+from typing import NamedTuple
+
+from beatssl.errors import DataError
+from beatssl.units import Seconds, Uri
+
+_COMMENT = re.compile(r'(^"?|[\s,;])(#|//|%).*')
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d[.,]\d+)")
+_COMMA_PAIR = re.compile(r"[-+]?(\d+),(\d+)")
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d:]+,\d+(e[-+]?\d+)?(,?\s|$)", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    source: str
+    fields: list[str]
+
+
+def read_rows(uri: Uri, text: str) -> list[Row]:
+    """The lines that are neither blank nor comments, without empty fields at the end."""
+    lines = {}
+    for number, raw in enumerate(text.split("\n"), 1):
+        line = _COMMENT.sub("", raw.replace("\u2212", "-").replace("\u200b", "")).rstrip()
+        # Audacity puts a label's frequency range on a line that begins with a backslash.
+        if line.strip(',;|"\t ') and not line.startswith(("\\", "sep=", '"sep=')):
+            lines[f"{uri}: line {number}"] = line
+    decimal_comma = _has_decimal_commas({s: line.strip() for s, line in lines.items()})
+    return [Row(source, _fields(line, decimal_comma)) for source, line in lines.items()]
+
+
+def seconds(field: str) -> Seconds | None:
+    """The value of `61.5`, `61,5`, `61.5 s` or `1:01.5`; None for anything else."""
+    field = field.removesuffix("s").rstrip()
+    if _NUMBER.fullmatch(field):
+        return float(field.replace(",", "."))
+    if clock := _CLOCK.fullmatch(field):
+        minutes = 60 * int(clock[1] or 0) + int(clock[2])
+        return round(60 * minutes + float(clock[3].replace(",", ".")), 9)
+    return None
+
+
+def _has_decimal_commas(lines: dict[str, str]) -> bool:
+    """Whether a comma between digits, with no other delimiter about, is part of the number."""
+    numeric = {source: line for source, line in lines.items() if re.match(r"[-+.]?\d", line)}
+    if not any(_DECIMAL_COMMA.match(line) for line in numeric.values()):
+        return False
+    if any(re.match(r"[-+]?[\d:]*\.\d+\s*,", line) for line in numeric.values()):
+        return False
+    pairs = [match for line in numeric.values() if (match := _COMMA_PAIR.fullmatch(line))]
+    if len(pairs) < len(numeric) or not _counts_bars([pair[2] for pair in pairs]):
+        return True
+    if len({pair[1] for pair in pairs}) < len(pairs):
+        return True
+    if any(len(re.findall(r"[^,]+", line)) == 2 for s, line in lines.items() if s not in numeric):
+        return False  # a header names two columns
+    source, line = next(iter(numeric.items()))
+    raise DataError(
+        f"{source}: '{line}' could be one time, or a time and a position; use a decimal point"
+    )
+
+
+def _counts_bars(labels: list[str]) -> bool:
+    steps = itertools.pairwise(labels)
+    return "1" in labels and all(after in ("1", str(int(before) + 1)) for before, after in steps)
+
+
+def _fields(line: str, decimal_comma: bool) -> list[str]:
+    unquoted = re.sub(r'"[^"]*"', "_", line.strip())
+    first = re.match(r"[-+\d.:]+\s*,(?!\d)|[-+\d:]*\.\d+\s*,", unquoted)
+    delimiters = "," if first else "\t;" if decimal_comma else "\t;,"
+    delimiter = next((d for d in delimiters if d in unquoted), None)
+    if delimiter:
+        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    else:
+        fields = [field.removesuffix(",") for field in re.findall(r'"[^"]*"|\S+', line)]
+    fields = [field.strip().strip("\"'").strip() for field in fields]
+    while len(fields) > 1 and not fields[-1]:
+        fields.pop()
+    return fields

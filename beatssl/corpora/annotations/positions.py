@@ -1,0 +1,70 @@
+"""Finding positions in the bar among the labels of beats."""
+
+import itertools
+import re
+
+import numpy as np
+
+from beatssl.corpora.annotations.annotation import Mark
+from beatssl.errors import DataError
+from beatssl.units import Array
+
+_LONGEST_BAR = 32
+_BAR_AND_BEAT = re.compile(r"\d+[.,:|]([1-9]\d?)")
+
+Column = list[int | None]
+
+
+def read_positions(marks: list[Mark]) -> Array | None:
+    """The column of labels that best counts bars; None if no column holds positions."""
+    rows = (mark.labels for mark in marks)
+    texts = itertools.zip_longest(*rows, fillvalue="")
+    columns = [column for column in map(_numbers, texts) if _might_be_positions(column)]
+    if not columns:
+        return None
+    best = max(columns, key=_counting)
+    for mark, position in zip(marks, best, strict=True):
+        if position is None:
+            raise DataError(f"{mark.source}: no position in the bar, though other beats have one")
+        if not 1 <= position <= _LONGEST_BAR:
+            raise DataError(
+                f"{mark.source}: {position} is not a position in the bar; the downbeat is 1"
+            )
+    if len(best) > 4 and _counting(best) < 0.5:
+        raise DataError(f"{marks[0].source}: the labels do not count beats in bars (1, 2, 3, 1...)")
+    return np.array(best, dtype=np.int64)
+
+
+def _numbers(labels: tuple[str, ...]) -> Column:
+    """Positions written as `3`, `3.0` or, with the bar's number in front, `12.3`."""
+    matches = [_BAR_AND_BEAT.fullmatch(label) for label in labels]
+    beats = [int(match[1]) if match else None for match in matches]
+    if 1 in beats and _counting(beats) > 0.75:
+        return beats
+    return [_whole(label) for label in labels]
+
+
+def _whole(label: str) -> int | None:
+    try:
+        number = float(label.replace(",", "."))
+    except ValueError:
+        return None
+    return int(number) if number.is_integer() else None
+
+
+def _might_be_positions(column: Column) -> bool:
+    """False for text, for a constant, and for a count of the beats that never starts again."""
+    numbers = [number for number in column if number is not None]
+    if len(numbers) * 5 < len(column):  # fewer than if only the downbeats were labelled
+        return False
+    steps = {after - before for before, after in itertools.pairwise(numbers)}
+    return not ((steps == {1} and numbers[-1] > 12) or (steps == {0} and numbers[0] != 1))
+
+
+def _counting(column: Column) -> float:
+    """The share of steps that go up by one or back to the downbeat."""
+    steps = [
+        before is not None and (after == before + 1 or after == 1)
+        for before, after in itertools.pairwise(column)
+    ]
+    return sum(steps) / max(len(steps), 1)

@@ -1,0 +1,76 @@
+"""Reading an annotation file and refusing times that cannot be beats in seconds."""
+
+import itertools
+import math
+import os
+import re
+
+import numpy as np
+
+from beatssl.corpora.annotations import columns, jams, sonic_visualiser
+from beatssl.corpora.annotations.annotation import Annotation, Mark
+from beatssl.corpora.annotations.positions import read_positions
+from beatssl.errors import DataError
+from beatssl.text import read_text
+from beatssl.units import Seconds, Uri
+
+_OVERHANG: Seconds = 1.0  # decoders disagree on a file's length, and tappers add a last beat
+_LONGEST_INTERVAL: Seconds = 20.0  # in milliseconds or samples, any interval is above 100
+_LONGEST_WHOLE_INTERVAL: Seconds = 6.0  # frame numbers are whole, and can be as close as 10
+_LATEST_ONLY_BEAT: Seconds = 3600.0
+
+
+def read_annotation(uri: Uri | os.PathLike[str], duration: Seconds | None = None) -> Annotation:
+    """The beats in a text, JAMS or Sonic Visualiser layer file; an empty file has none.
+
+    Raises `DataError`, naming the line, rather than guess. With the audio's `duration`, that
+    includes beats more than a second past its end.
+    """
+    uri = os.fspath(uri)
+    text = read_text(uri, ascii_matters_only=True)
+    if re.match(r'\s*\{\s*["}]', text):
+        marks = jams.parse(uri, text)
+    elif re.match(r"\s*<(\?xml|!DOCTYPE|sv>)", text):
+        marks = sonic_visualiser.parse(uri, text)
+    else:
+        marks = columns.parse(uri, text)
+    _check_order(marks)
+    _check_unit(marks)
+    if duration is not None:
+        _check_end(marks, duration)
+    return Annotation(np.array([m.time for m in marks], dtype=np.float64), read_positions(marks))
+
+
+def _check_order(marks: list[Mark]) -> None:
+    for mark in marks:
+        if not math.isfinite(mark.time) or mark.time < 0:
+            cause = "is negative" if mark.time < 0 else "is not a finite number"
+            raise DataError(f"{mark.source}: the time {mark.time:g} {cause}")
+    for before, mark in itertools.pairwise(marks):
+        if mark.time <= before.time:
+            cause = "is repeated" if mark.time == before.time else f"comes after {before.time:g}"
+            raise DataError(f"{mark.source}: the time {mark.time:g} {cause}; times must ascend")
+
+
+def _check_unit(marks: list[Mark]) -> None:
+    times = np.array([mark.time for mark in marks])
+    if len(times) > 1:
+        limit = _LONGEST_INTERVAL if (times % 1).any() else _LONGEST_WHOLE_INTERVAL
+        suspect = bool(np.median(np.diff(times)) > limit)
+    else:
+        suspect = bool((times > _LATEST_ONLY_BEAT).any())
+    if suspect:
+        mark = marks[:2][-1]
+        raise DataError(
+            f"{mark.source}: times such as {mark.time:g} look like milliseconds, samples or "
+            "frames; give them in seconds"
+        )
+
+
+def _check_end(marks: list[Mark], duration: Seconds) -> None:
+    for mark in marks:
+        if mark.time > duration + _OVERHANG:
+            raise DataError(
+                f"{mark.source}: the time {mark.time:g} is past the end of the audio "
+                f"({duration:.1f} s)"
+            )

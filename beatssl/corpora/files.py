@@ -1,0 +1,39 @@
+"""Which files under a folder count, and what they are called."""
+
+import posixpath
+from collections.abc import Iterable
+
+from beatssl import storage
+from beatssl.units import Uri
+
+AUDIO_EXTENSIONS = (
+    *(".wav", ".wave", ".w64", ".rf64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".snd", ".caf"),
+    *(".wv", ".ape", ".mp3", ".ogg", ".oga", ".opus", ".m4a", ".m4b", ".mp4", ".aac", ".mp2"),
+    *(".wma", ".webm", ".mka", ".mpc", ".ac3"),
+)
+"""Lossless formats first: the order of preference among copies of one track."""
+
+
+def is_audio(name: str) -> bool:
+    return name.lower().endswith(AUDIO_EXTENSIONS)
+
+
+def without_extension(name: str) -> str:
+    return posixpath.splitext(name)[0]
+
+
+def preferred(names: Iterable[str], extensions: tuple[str, ...]) -> str:
+    """The name whose extension comes first in `extensions`."""
+    return min(names, key=lambda n: (extensions.index(posixpath.splitext(n)[1].lower()), n))
+
+
+def parent(uri: Uri) -> Uri:
+    """The folder that holds `uri`. A bucket, like `/`, is its own parent."""
+    return uri if storage.is_remote(uri) and uri.count("/") == 2 else posixpath.dirname(uri)
+
+
+def visible_files(root: Uri, *, recursive: bool = True) -> dict[str, storage.Entry]:
+    """The files under an absolute `root` by relative name, without hidden files and folders."""
+    start = len(root.rstrip("/")) + 1
+    named = ((entry.path[start:], entry) for entry in storage.walk(root, recursive=recursive))
+    return {name: entry for name, entry in named if "/." not in f"/{name}"}

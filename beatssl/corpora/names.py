@@ -1,0 +1,56 @@
+"""Matching the track names in split files and annotation folders with audio files."""
+
+import posixpath
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+
+from beatssl.corpora.files import without_extension
+from beatssl.errors import DataError
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", name).casefold())
+
+
+class AudioIndex:
+    """Finds audio by relative path or by stem, with or without the extension, or by folder.
+
+    With `prefixed`, case and punctuation may differ too, and a name may begin with that of its
+    data set: `gtzan_blues_00010` finds `audio/blues/blues.00010.wav`.
+    """
+
+    def __init__(self, audio_names: Iterable[str], *, prefixed: bool) -> None:
+        self._prefixed = prefixed
+        self._paths: dict[str, list[str]] = defaultdict(list)
+        self._stems: dict[str, list[str]] = defaultdict(list)
+        self._folders: dict[str, list[str]] = defaultdict(list)
+        self._spellings: dict[str, list[str]] = defaultdict(list)
+        for name in sorted(audio_names):
+            path = unicodedata.normalize("NFC", name)
+            folder, base = posixpath.split(path)
+            for key in (path, without_extension(path)):
+                self._paths[key].append(name)
+            for key in (base, without_extension(base)):
+                self._stems[key].append(name)
+            self._folders[folder].append(name)
+            if prefixed:
+                for key in (base, f"{posixpath.basename(folder)}/{base}"):
+                    self._spellings["_".join(_words(without_extension(key)))].append(name)
+
+    def find(self, name: str, source: str) -> list[str]:
+        """The files that `name` stands for. `source` begins the error if it is ambiguous."""
+        name = unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./")
+        found = self._paths.get(name) or self._stems.get(name) or self._respelled(name)
+        tracks = sorted({without_extension(audio) for audio in found})
+        if len(tracks) > 1:
+            raise DataError(f"{source}: '{name}' could be {tracks[0]} or {tracks[1]}")
+        return found or self._folders.get(name.rstrip("/"), [])
+
+    def _respelled(self, name: str) -> list[str]:
+        if not self._prefixed:
+            return []
+        words = _words(name)
+        whole = self._spellings.get("_".join(words))
+        return whole or self._spellings.get("_".join(words[1:]), [])

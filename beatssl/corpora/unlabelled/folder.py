@@ -1,0 +1,44 @@
+"""Any folder of audio, divided by a `.split` file if it has one."""
+
+import posixpath
+import unicodedata
+from collections.abc import Sequence
+
+from beatssl import storage
+from beatssl.corpora.config import CorpusConfig
+from beatssl.corpora.files import parent, without_extension
+from beatssl.corpora.labelled import beat_this
+from beatssl.corpora.names import AudioIndex
+from beatssl.corpora.splits import find_split_file, read_splits
+from beatssl.corpora.unlabelled.layout import Facts
+from beatssl.errors import DataError
+from beatssl.units import Uri
+
+_STEMS = {"mixture", "mix", "drums", "bass", "vocals", "other", "accompaniment"}
+
+
+def describe(name: str) -> Facts:
+    """A track is its own group. Its copies in other formats and its stems share that group."""
+    track = unicodedata.normalize("NFC", without_extension(name))
+    song, stem = posixpath.split(track)
+    return Facts(song if song and stem.lower() in _STEMS else track)
+
+
+def splits(config: CorpusConfig, root: Uri, names: Sequence[str]) -> dict[str, str] | None:
+    """The split of each file that the folder's `.split` file names; None without such a file."""
+    named = config.metadata and storage.absolute(config.metadata)
+    if named and storage.is_file(named):
+        if not named.endswith(".split"):
+            return None
+        return read_splits(named, AudioIndex(names, prefixed=True))
+    home = named or (parent(root) if beat_this.has_layout(parent(root)) else root)
+    try:
+        file = find_split_file(home)
+        if file is None:
+            return None
+        return read_splits(file, AudioIndex(names, prefixed=beat_this.has_layout(home)))
+    except DataError:
+        # Other tools write `.split` files too; one that nobody asked for need not be ours.
+        if config.split or named or beat_this.has_layout(home):
+            raise
+        return None

@@ -1,0 +1,61 @@
+"""What a published corpus has to say about itself."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from beatssl import storage
+from beatssl.corpora.config import CorpusConfig
+from beatssl.errors import ConfigError
+from beatssl.units import Uri
+
+
+class Facts(NamedTuple):
+    """One track. `published` is false for a split that is only a convention."""
+
+    group: str
+    split: str | None = None
+    in_subset: bool = True
+    published: bool = True
+
+
+@dataclass(frozen=True)
+class Request:
+    """A corpus entry, and the folders in which to look for its metadata."""
+
+    config: CorpusConfig
+    folders: Sequence[Uri]
+
+    def find(self, names: Iterable[str], *, required: bool) -> Uri | None:
+        """The metadata file that the entry names, or the first of `names` in the folders."""
+        named = self.config.metadata and storage.absolute(self.config.metadata)
+        if named and storage.is_file(named):
+            return named
+        names = list(names)
+        for folder in [named] if named else self.folders:
+            for name in names:
+                if storage.is_file(storage.join(folder, name)):
+                    return storage.join(folder, name)
+        if named:
+            raise ConfigError(f"{named}: has no {names[0]}")
+        if required:
+            raise ConfigError(
+                f"{self.config.path}: a subset or split needs {names[0]}, which is not in or "
+                "beside this folder; give its path as 'metadata'"
+            )
+        return None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A corpus with its own file names and metadata."""
+
+    name: str
+    published_path: re.Pattern[str]
+    """Matches `folder/file` as the corpus is published, and is unlikely to match anything else."""
+    file_name: re.Pattern[str]
+    """Matches the file alone, for a copy that was moved about and whose layout is stated."""
+    subsets: tuple[str, ...]
+    describe: Callable[[Request, Sequence[str]], list[Facts]]
+    """The facts of each `folder/file`, in order."""
