@@ -1,0 +1,1 @@
+"""Decoding, resampling, time stretching and generated demo music."""

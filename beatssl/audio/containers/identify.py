@@ -1,0 +1,50 @@
+"""A file's format, told from its content and never from its name."""
+
+from typing import BinaryIO, NamedTuple
+
+from beatssl.audio.containers import chunked, mpeg, ogg
+from beatssl.audio.containers.view import View
+from beatssl.audio.faults import Fault
+
+
+class Container(NamedTuple):
+    """`format` is FFmpeg's name for it, or None if unknown; `size` is in bytes."""
+
+    format: str | None
+    size: int
+    suits_libsndfile: bool
+
+
+def identify(file: BinaryIO) -> Container:
+    """Read the headers only. Raises `Fault` if the file is empty or its end is missing."""
+    view = View(file)
+    if view.size == 0:
+        raise Fault("empty", "0 bytes")
+    start = mpeg.skip_tags(view)
+    head = view.read(start, 12)
+    magic, form = head[:4], head[8:]
+    if magic == b"fLaC":
+        chunked.check_flac(view, start)
+        return Container("flac", view.size, True)
+    # libsndfile is given nothing that might be MPEG audio: it stops early in a variable-rate
+    # file with no header, and its libmpg123 writes to standard error.
+    if mpeg.starts_mp3(view, start):
+        mpeg.check_mp3(view, start)
+        return Container("mp3", view.size, False)
+    if start or head[0] == 0xFF or head[:3] == b"ID3":
+        return Container(None, view.size, False)
+    if magic in (b"RIFF", b"RIFX", b"RF64") and form == b"WAVE":
+        chunked.check_wav(view)
+        return Container("wav", view.size, view.read(20, 2) != b"\x55\0")  # 0x55: holds MP3
+    if magic == b"FORM" and form in (b"AIFF", b"AIFC"):
+        chunked.check_aiff(view)
+        return Container("aiff", view.size, True)
+    if magic in (b".snd", b"dns."):
+        chunked.check_au(view)
+        return Container("au", view.size, True)
+    if magic == b"OggS":
+        return Container("ogg", view.size, ogg.check_ogg(view))
+    if head[4:8] == b"ftyp":
+        chunked.check_mp4(view)
+        return Container("mp4", view.size, False)
+    return Container(None, view.size, True)

@@ -1,0 +1,119 @@
+"""Decoding with the FFmpeg libraries inside PyAV: MP3, M4A and whatever libsndfile declines."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO
+
+import av
+
+from beatssl.audio.arrays import to_float
+from beatssl.audio.containers import Container
+from beatssl.audio.faults import Fault
+from beatssl.audio.shaping import BLOCK_FRAMES, Block
+
+_FORMATS = "aac,ac3,aiff,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts"
+_OPTIONS = {"format_whitelist": f"{_FORMATS},ogg,tta,w64,wav,wv"}
+"""Leaves out playlists and the like, which make FFmpeg open other files and addresses."""
+
+_BAD_SHARE = 0.01
+_BAD_PACKETS = 3
+"""A file is corrupt when more packets fail than both of these allow. Cut MP3s lose one or two."""
+
+
+class _Nameless:
+    """A file without its name, from which FFmpeg would guess the format."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.read = file.read
+        self.tell = file.tell
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        try:
+            self._file.seek(offset, whence)
+        except (OSError, ValueError, OverflowError):
+            return -1
+        return self._file.tell()
+
+
+def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
+    """Decode the first audio stream of `file`, without the encoder's delay."""
+    source: Any = _Nameless(file)
+    started = False
+    try:
+        with av.open(
+            source, "r", container.format, container_options=_OPTIONS, metadata_errors="ignore"
+        ) as media:
+            if not media.streams.audio:
+                raise Fault("not audio", "no audio stream")
+            for block in _regroup(_frames(media, container)):
+                started = True
+                yield block
+    except av.FFmpegError as error:
+        if started or container.format:
+            raise Fault("corrupt", str(error.strerror)) from error
+        raise Fault("not audio", "unknown format") from error
+
+
+def _frames(media: Any, container: Container) -> Iterator[av.AudioFrame]:
+    stream = media.streams.audio[0]
+    if stream.codec_context is None:
+        raise Fault("corrupt" if container.format else "not audio", "unknown codec")
+    decode = stream.codec_context.decode
+    good, bad, lost = 0, 0, 0
+    last = None
+    for packet in media.demux(stream):
+        try:
+            frames = decode(packet)
+        except av.FFmpegError:
+            bad += 1
+            # Bytes that are no frame at all, such as a tag, take up no time.
+            lost += _is_frame(packet, container)
+            continue
+        for frame in frames:
+            if lost:  # silence in their place keeps later beats at their times
+                yield from (_silence(last or frame) for _ in range(lost))
+                lost = 0
+            good += 1
+            last = frame
+            yield frame
+    if bad and (not good or bad > max(_BAD_PACKETS, _BAD_SHARE * good)):
+        detail = f"{bad:,} packets of {good + bad:,} do not decode"
+        raise Fault("corrupt" if good or container.format else "not audio", detail)
+
+
+def _is_frame(packet: Any, container: Container) -> bool:
+    return container.format != "mp3" or bytes(packet)[:1] == b"\xff"
+
+
+def _silence(like: av.AudioFrame) -> av.AudioFrame:
+    frame = av.AudioFrame(like.format.name, like.layout.name, like.samples)
+    frame.sample_rate = like.sample_rate
+    for plane in frame.planes:
+        plane.update((b"\x80" if like.format.bytes == 1 else b"\0") * plane.buffer_size)
+    return frame
+
+
+def _regroup(frames: Iterable[av.AudioFrame]) -> Iterator[Block]:
+    """Frames of a few milliseconds, joined in C: converting each costs as much as decoding it."""
+    queue = av.AudioFifo()
+    for frame in frames:
+        frame.pts = None
+        try:
+            queue.write(frame)
+        except ValueError:  # the rate or the channels change, where recordings were joined
+            if (rest := queue.read()) is not None:
+                yield _to_block(rest)
+            queue = av.AudioFifo()
+            queue.write(frame)
+        while queue.samples >= BLOCK_FRAMES:
+            yield _to_block(queue.read(BLOCK_FRAMES))
+    if (rest := queue.read()) is not None:
+        yield _to_block(rest)
+
+
+def _to_block(frame: Any) -> Block:
+    array = frame.to_ndarray()
+    if not frame.format.is_planar:
+        array = array.reshape(frame.samples, -1).T
+    return to_float(array), frame.sample_rate

@@ -1,0 +1,78 @@
+"""Decoding with soundfile: WAV, AIFF, AU, FLAC, Ogg Vorbis and Opus."""
+
+import io
+import os
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import soundfile
+
+from beatssl.audio.containers import Container
+from beatssl.audio.faults import Fault, Unsupported
+from beatssl.audio.shaping import BLOCK_FRAMES, Block
+
+_UNKNOWN_LENGTH = 1 << 62
+
+_OGG_SPARE_SECONDS = 0.2
+"""The length on an Ogg file's last page can be off by a packet or two."""
+
+
+class _Sequential(soundfile.SoundFile):
+    """soundfile seeks after each read of a seekable file, which restarts a lossy decoder."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+class _Callbacks:
+    """A file for libsndfile to call into. No exception can cross C, so one is kept for later."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.tell = file.tell
+        self.error: OSError | None = None
+
+    def read(self, count: int) -> bytes:
+        try:
+            return self._file.read(count)
+        except OSError as error:
+            self.error = error
+            return b""
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> None:
+        try:
+            self._file.seek(offset, whence)
+        except (OSError, ValueError, OverflowError):  # a damaged header points outside the file
+            self._file.seek(0, os.SEEK_END)
+
+
+def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
+    """Decode `file`, which is at its start. Raises `Unsupported` only before the first block."""
+    callbacks = _Callbacks(file)
+    # A descriptor is faster than callbacks, and cannot swallow a KeyboardInterrupt.
+    local = isinstance(getattr(file, "raw", None), io.FileIO) and os.name == "posix"
+    decoded, problem = 0, ""
+    try:
+        sound = _Sequential(os.dup(file.fileno()) if local else callbacks)
+    except soundfile.LibsndfileError as error:
+        raise callbacks.error or Unsupported() from error
+    with sound:
+        try:
+            while len(block := sound.read(BLOCK_FRAMES, dtype="float32", always_2d=True)):
+                decoded += len(block)
+                yield block.T, sound.samplerate
+        except soundfile.LibsndfileError as error:
+            problem = error.error_string
+        at_end = (os.lseek(file.fileno(), 0, 1) if local else file.tell()) >= container.size
+    if callbacks.error:
+        raise callbacks.error
+    if not decoded and not (container.format == "flac" and problem):
+        raise Unsupported
+    known = sound.frames < _UNKNOWN_LENGTH
+    spare = _OGG_SPARE_SECONDS * sound.samplerate if container.format == "ogg" else 0
+    if known and decoded + spare < sound.frames:
+        cut = container.format == "flac" and at_end
+        detail = f"{decoded:,} samples of {sound.frames:,} decode"
+        raise Fault("truncated" if cut else "corrupt", detail)
+    if problem:
+        raise Fault("truncated" if at_end and not known else "corrupt", problem)

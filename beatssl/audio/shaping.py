@@ -1,0 +1,97 @@
+"""Blocks of any channel count and rate, turned into mono or stereo at one rate."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+import numpy as np
+import soxr
+
+from beatssl.units import Samples
+
+Channels = Literal[1, 2]
+Block = tuple[Samples, float]
+"""Audio of shape `(channels, n)` and its rate in Hz."""
+
+BLOCK_FRAMES = 1 << 16
+"""Samples a channel in one block. Every source uses it, so all are mixed down alike."""
+
+_CANCELLED = 0.01
+"""A mix that keeps under this share of its first channel's energy (-20 dB) has cancelled."""
+
+_FADE_FRAMES = 1024
+
+
+class _MonoMixer:
+    """The mean of the channels, or the first alone for as long as the mean cancels out."""
+
+    def __init__(self) -> None:
+        self._cancelled: bool | None = None
+
+    def __call__(self, block: Samples) -> Samples:
+        first = block[0]
+        if len(block) == 1:
+            return first
+        # Adding rows is about ten times faster than `mean` over interleaved channels.
+        mean = first + block[1]
+        for channel in block[2:]:
+            mean += channel
+        mean *= 1 / len(block)
+        cancelled = _energy(mean) < _CANCELLED * _energy(first)
+        mix, previous = (first.copy(), mean) if cancelled else (mean, first)
+        if self._cancelled not in (None, cancelled):
+            n = min(_FADE_FRAMES, len(mix))
+            mix[:n] += (previous[:n] - mix[:n]) * np.linspace(1, 0, n, dtype=np.float32)
+        self._cancelled = cancelled
+        return mix
+
+
+def _energy(samples: Samples) -> float:
+    sparse = samples[::7]
+    return float(np.einsum("i,i", sparse, sparse))
+
+
+def _to_stereo(block: Samples) -> Samples:
+    """`(n, 2)`. Channels after the first two go to both sides, which keeps the mean."""
+    if len(block) == 1:
+        return np.repeat(block.T, 2, axis=1)
+    if len(block) == 2:
+        return block.T
+    return ((2 * block[:2] + block[2:].sum(axis=0)) / len(block)).T
+
+
+def _resampled(blocks: Iterable[Block], target_rate: int, channels: Channels) -> Iterator[Samples]:
+    mix = _MonoMixer() if channels == 1 else _to_stereo
+    nothing = np.empty((0,) if channels == 1 else (0, 2), np.float32)
+    resampler, current_rate = None, float(target_rate)
+    for block, rate in blocks:
+        if rate != current_rate:  # also in mid-file, where recordings were joined end to end
+            if resampler is not None:
+                yield resampler.resample_chunk(nothing, last=True)
+            same = rate == target_rate
+            resampler = None if same else soxr.ResampleStream(rate, target_rate, channels)
+            current_rate = rate
+        mixed = np.ascontiguousarray(mix(block))
+        yield mixed if resampler is None else resampler.resample_chunk(mixed)
+    if resampler is not None:
+        yield resampler.resample_chunk(nothing, last=True)
+
+
+def shape(blocks: Iterable[Block], target_rate: int, channels: Channels) -> Iterator[Samples]:
+    """Non-empty blocks at `target_rate` Hz, `(n,)` or `(2, n)`, with no delay and no seams."""
+    if channels not in (1, 2):
+        raise ValueError(f"channels must be 1 or 2, not {channels!r}")
+    require_rate(target_rate)
+    resampled = _resampled(blocks, target_rate, channels)
+    return (np.ascontiguousarray(block.T) for block in resampled if len(block))
+
+
+def gather(blocks: Iterable[Samples], channels: Channels) -> Samples:
+    """The output of `shape` as one array."""
+    nothing = np.empty((0,) if channels == 1 else (2, 0), np.float32)
+    return np.concatenate([nothing, *blocks], axis=-1)
+
+
+def require_rate(rate: object) -> None:
+    """Raise `ValueError` unless `rate` is a usable number of samples a second."""
+    if not (isinstance(rate, int | float | np.integer | np.floating) and 100 <= rate <= 1e7):
+        raise ValueError(f"a sample rate must be a number of Hz from 100 to 1e7, not {rate!r}")
