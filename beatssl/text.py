@@ -32,7 +32,8 @@ def read_text(uri: Uri, *, ascii_matters_only: bool = False) -> str:
     except UnicodeDecodeError as error:
         raise DataError(f"{uri}: not a text file, or cut short (invalid {encoding})") from error
     if "\0" in text:
-        raise DataError(f"{uri}: not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(f"{uri}: line {line}: has a zero byte, so this is not a text file")
     # Files joined with `cat` carry a mark in the middle; DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     text = re.sub("\r+\n?", _line_ends, text) if "\r" in text else text
@@ -54,7 +55,7 @@ def _wide_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     head = data[:4096]
-    if b"\0" not in head:
+    if head.count(0) * 10 <= len(head):
         return None
     zeros = [head[offset::4].count(0) for offset in range(4)]
     little = zeros[1] + zeros[3] > zeros[0] + zeros[2]

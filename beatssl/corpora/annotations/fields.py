@@ -3,12 +3,14 @@
 import csv
 import itertools
 import re
+import unicodedata
 from typing import NamedTuple
 
 from beatssl.errors import DataError
 from beatssl.units import Seconds, Uri
 
-_COMMENT = re.compile(r'(^"?|[\s,;])(#|//|%).*')
+# Spreadsheet errors such as #N/A and #DIV/0! are values, not comments.
+_COMMENT = re.compile(r'(^"?|[\s,;])(#(?!N/A|[A-Z/0]+[!?])|//|%|```).*')
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d[.,]\d+)")
 _COMMA_PAIR = re.compile(r"[-+]?(\d+),(\d+)")
@@ -23,7 +25,7 @@ class Row(NamedTuple):
 def read_rows(uri: Uri, text: str) -> list[Row]:
     """The lines that are neither blank nor comments, without empty fields at the end."""
     lines = {}
-    for number, raw in enumerate(text.split("\n"), 1):
+    for number, raw in enumerate(unicodedata.normalize("NFKC", text).split("\n"), 1):
         line = _COMMENT.sub("", raw.replace("\u2212", "-").replace("\u200b", "")).rstrip()
         # Audacity puts a label's frequency range on a line that begins with a backslash.
         if line.strip(',;|"\t ') and not line.startswith(("\\", "sep=", '"sep=')):

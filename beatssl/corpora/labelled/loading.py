@@ -93,6 +93,8 @@ def _is_annotation(uri: Uri) -> bool:
     """Tells an annotation whose audio is missing from a README or a track list."""
     if not uri.lower().endswith((".txt", ".csv", ".tsv")):
         return True
+    if posixpath.basename(uri).lower().startswith(("readme", "licen")):
+        return False
     try:
         return len(read_annotation(uri).times) > 0
     except DataError:

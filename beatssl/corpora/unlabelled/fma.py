@@ -28,9 +28,9 @@ def _read_tracks(table: Uri, wanted: str) -> dict[int, Facts]:
     for source, (track, artist, split, subset) in read_columns(table, columns, header_rows=3):
         number = read_id(track, source)
         if split and split_named(split) is None:
-            raise DataError(f"{source}: '{split[:40]}' is not training, validation or test")
+            raise DataError(f"{source}: {split[:40]!r} is not training, validation or test")
         if subset and subset.lower() not in _SUBSETS:
-            raise DataError(f"{source}: '{subset[:40]}' is not one of {', '.join(_SUBSETS)}")
+            raise DataError(f"{source}: {subset[:40]!r} is not one of {', '.join(_SUBSETS)}")
         group = f"fma/artist/{read_id(artist, source)}" if artist else f"fma/track/{number}"
         in_subset = _SUBSETS.index(subset.lower() or "full") <= _SUBSETS.index(wanted)
         tracks[number] = Facts(group, split_named(split), in_subset)

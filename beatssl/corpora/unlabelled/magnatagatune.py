@@ -20,7 +20,8 @@ def _describe(request: Request, names: Sequence[str]) -> list[Facts]:
     facts = []
     for name in names:
         path, artist = known.get(_clip(name), (name, ""))
-        group = _slug(artist) or _slug(_clip(name).split("-")[0])
+        # Other letters depend on the table's code page; the file name has an ASCII spelling.
+        group = (artist.isascii() and _slug(artist)) or _slug(_clip(name).split("-")[0])
         split = _SPLITS.get(posixpath.dirname(path))
         facts.append(Facts(f"magnatagatune/artist/{group}", split, published=False))
     return facts
@@ -31,7 +32,6 @@ def _clip(path: str) -> str:
 
 
 def _slug(artist: str) -> str:
-    """ASCII letters and digits only, so that neither code page nor punctuation matters."""
     return re.sub("[^a-z0-9]", "", artist.lower())
 
 

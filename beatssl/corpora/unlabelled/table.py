@@ -41,7 +41,7 @@ def read_id(field: str, source: str, prefix: str = "") -> int:
     """The number in `214`, `214.0` or, with the prefix `track_`, `track_0000214`."""
     digits = field.lower().removeprefix(prefix).removesuffix(".0")
     if not digits.isdecimal():
-        raise DataError(f"{source}: '{field[:40]}' is not an ID")
+        raise DataError(f"{source}: {field[:40]!r} is not an ID")
     return int(digits)
 
 
@@ -49,7 +49,7 @@ def _rows(uri: Uri, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            if any(field.strip() for field in row) and not row[0].startswith("#"):
+            if any(field.strip() for field in row) and not row[0].startswith(("#", "```")):
                 yield reader.line_num, row
     except csv.Error as error:
         raise DataError(f"{uri}: line {reader.line_num}: {error}") from error
