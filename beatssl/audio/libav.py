@@ -16,7 +16,7 @@ _OPTIONS = {"format_whitelist": f"{_FORMATS},ogg,tta,w64,wav,wv"}
 """Leaves out playlists and the like, which make FFmpeg open other files and addresses."""
 
 _BAD_SHARE = 0.01
-_BAD_PACKETS = 3
+_BAD_PACKETS = 4
 """A file is corrupt when more packets fail than both of these allow. Cut MP3s lose one or two."""
 
 
@@ -77,6 +77,7 @@ def _frames(media: Any, container: Container) -> Iterator[av.AudioFrame]:
             good += 1
             last = frame
             yield frame
+    bad = max(bad, container.packets - good)  # FFmpeg passes over some damage in silence
     if bad and (not good or bad > max(_BAD_PACKETS, _BAD_SHARE * good)):
         detail = f"{bad:,} packets of {good + bad:,} do not decode"
         raise Fault("corrupt" if good or container.format else "not audio", detail)

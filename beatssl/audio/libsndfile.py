@@ -58,7 +58,11 @@ def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
         raise callbacks.error or Unsupported() from error
     with sound:
         try:
-            while len(block := sound.read(BLOCK_FRAMES, dtype="float32", always_2d=True)):
+            # Reading past the stated length would take a tag after FLAC audio for damage.
+            while count := min(BLOCK_FRAMES, sound.frames - decoded):
+                block = sound.read(count, dtype="float32", always_2d=True)
+                if not len(block):
+                    break
                 decoded += len(block)
                 yield block.T, sound.samplerate
         except soundfile.LibsndfileError as error:

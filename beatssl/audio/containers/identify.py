@@ -8,11 +8,15 @@ from beatssl.audio.faults import Fault
 
 
 class Container(NamedTuple):
-    """`format` is FFmpeg's name for it, or None if unknown; `size` is in bytes."""
+    """`format` is FFmpeg's name for it, or None if unknown; `size` is in bytes.
+
+    `packets` is the number of frames that an MP3's header states, otherwise 0.
+    """
 
     format: str | None
     size: int
     suits_libsndfile: bool
+    packets: int = 0
 
 
 def identify(file: BinaryIO) -> Container:
@@ -29,8 +33,7 @@ def identify(file: BinaryIO) -> Container:
     # libsndfile is given nothing that might be MPEG audio: it stops early in a variable-rate
     # file with no header, and its libmpg123 writes to standard error.
     if mpeg.starts_mp3(view, start):
-        mpeg.check_mp3(view, start)
-        return Container("mp3", view.size, False)
+        return Container("mp3", view.size, False, mpeg.check_mp3(view, start))
     if start or head[0] == 0xFF or head[:3] == b"ID3":
         return Container(None, view.size, False)
     if magic in (b"RIFF", b"RIFX", b"RF64") and form == b"WAVE":

@@ -59,14 +59,12 @@ def _declared(view: View, start: int, first: _Frame) -> tuple[int | None, int | 
     return None, None
 
 
-def check_mp3(view: View, start: int) -> None:
-    """Compare the file with its Xing, Info or VBRI header. Without one, nothing can be told."""
+def check_mp3(view: View, start: int) -> int:
+    """Compare the file with its Xing, Info or VBRI header; return its frames, or 0 if unstated."""
     first = _frame(view, start)
-    if first is None:
-        return
-    frames, size = _declared(view, start, first)
+    frames, size = _declared(view, start, first) if first else (None, None)
     if not frames or (size and start + size <= view.size):
-        return
+        return frames or 0
     # The byte count may include tags that were since removed, so the frames decide.
     offset, found = start, 0
     while (frame := _frame(view, offset)) and offset + frame.length <= view.size:
@@ -75,3 +73,4 @@ def check_mp3(view: View, start: int) -> None:
     ran_out = frame is not None or view.size - offset < 2048
     if found + _SPARE_FRAMES < frames and (ran_out or size):
         raise Fault("truncated", f"{found:,} MP3 frames of {frames:,}")
+    return frames

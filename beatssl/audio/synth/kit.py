@@ -60,4 +60,5 @@ def draw_drum(rng: Generator, name: str, sample_rate: int) -> Samples:
         noise *= 2 * np.exp(-time / 0.012)
     attack = np.minimum(1, time / (0.008 if name == "shaker" else rng.uniform(0.0003, 0.003)))
     level = drum.level * 10 ** (rng.uniform(-6, 4) / 20)
-    return level * attack * np.exp(-time / decay) * ((1 - share) * tone + share * noise)
+    stroke = level * attack * np.exp(-time / decay) * ((1 - share) * tone + share * noise)
+    return stroke.astype(np.float32)

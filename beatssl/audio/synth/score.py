@@ -38,7 +38,7 @@ Parts = dict[str, list[Note]]
 
 
 def pick(rng: Generator, options: Sequence[T]) -> T:
-    return options[rng.integers(len(options))]
+    return options[int(rng.integers(len(options)))]
 
 
 def _repeat(rng: Generator, clock: Clock, patterns: str, variation: float) -> list[Note]:
