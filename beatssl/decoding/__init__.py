@@ -1,0 +1,7 @@
+"""From a beat activation to beat times. numba and madmom are imported by the first decode."""
+
+from beatssl.decoding.beats import Beats
+from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.dispatch import decode
+
+__all__ = ["Beats", "DecoderConfig", "decode"]

@@ -1,0 +1,60 @@
+"""Beat tracking with a dynamic Bayesian network: the observation model, and beats from a path."""
+
+import numpy as np
+
+from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.states import StateSpace, state_space
+from beatssl.decoding.viterbi import Path, best_path
+from beatssl.units import Array, Times
+
+# Stands in for log(0). It is far below the log of any double (-745), so a path that avoids
+# impossible frames wins, and finite, so there is a best path even when none avoids them.
+_LOG_ZERO = -1e4
+
+
+def dbn_beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
+    """Beat times in seconds for a `(frames,)` activation in [0, 1]."""
+    space = state_space(fps, config)
+    strong = np.flatnonzero(activation >= config.threshold)
+    if not len(strong) or (config.threshold and strong[-1] == 0):  # madmom drops a lone frame 0
+        return np.empty(0)
+    span = activation[strong[0] : strong[-1] + 1]
+    if not span.any():
+        return np.empty(0)
+    path = best_path(_gains(span, config.observation_lambda)[None], [0], space)
+    if len(span) == 1 and path.starts[0] == path.tempi[0] == 0:  # and a path of state 0 alone
+        return np.empty(0)
+    frames = _peaks(span, path, space) if config.correct else _starts(len(span), path, space)
+    return (strong[0] + frames) / fps
+
+
+def _gains(activation: Array, observation_lambda: float) -> Array:
+    """`(frames,)`: the log likelihood of a beat less that of no beat."""
+    with np.errstate(divide="ignore"):
+        on, off = np.log(activation), np.log((1 - activation) / (observation_lambda - 1))
+    return np.maximum(on, _LOG_ZERO, dtype=np.float64) - np.maximum(off, _LOG_ZERO)
+
+
+def _peaks(activation: Array, path: Path, space: StateSpace) -> Array:
+    """The frame of the highest activation in the opening part of each beat."""
+    widths = space.widths[path.tempi]
+    offsets = np.arange(widths.max())
+    frames = path.starts[:, None] + offsets
+    inside = (offsets < widths[:, None]) & (frames >= 0) & (frames < len(activation))
+    heights = np.where(inside, activation.take(frames, mode="clip"), -1)
+    return (path.starts + heights.argmax(axis=1))[inside.any(axis=1)]
+
+
+def _starts(frames: int, path: Path, space: StateSpace) -> Array:
+    """The frame at which each beat begins.
+
+    As in madmom, the two ends count as neighbours: a beat on the first or the last frame is kept
+    only if its phase is lower than that at the other end.
+    """
+    starts, (first, last) = path.starts, path.tempi[[0, -1]]
+    first_phase = -starts[0] * (1 / space.intervals[first])
+    last_phase = (frames - 1 - starts[-1]) * (1 / space.intervals[last])
+    keep = np.ones(len(starts), bool)
+    keep[-1] = last_phase > 0 or first_phase > 0
+    keep[0] = -starts[0] < space.widths[first] and first_phase < last_phase
+    return np.maximum(starts[keep], 0)

@@ -1,0 +1,65 @@
+"""The state space and tempo transitions of Krebs, Böck and Widmer (ISMIR 2015).
+
+A tempo is a whole number of frames a beat, its interval, and has one state for each of those
+frames. Within a beat the state steps forward; the tempo changes only between beats.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from beatssl.decoding.config import DecoderConfig
+from beatssl.units import Array
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """Read-only tables with one row a tempo, fastest first."""
+
+    intervals: Array
+    """`(tempi,)`: frames in a beat."""
+    widths: Array
+    """`(tempi,)`: frames at the start of a beat in which the activation should be high."""
+    log_change: Array
+    """`(tempi, tempi)`: log probability that the column's tempo follows the row's."""
+    reach: Array
+    """`(tempi, 2)`: the half-open range of columns in which a row of `log_change` is finite."""
+
+
+@lru_cache(maxsize=64)
+def state_space(fps: float, config: DecoderConfig) -> StateSpace:
+    """The states for `fps` frames a second. Raises `ConfigError` for an impossible tempo range."""
+    intervals = _intervals(*config.interval_range(fps), config.num_tempi)
+    widths = np.array([_width(frames, config.observation_lambda) for frames in intervals])
+    log_change = _log_change(intervals, config.transition_lambda)
+    reach = np.array([np.flatnonzero(np.isfinite(row))[[0, -1]] + (0, 1) for row in log_change])
+    for table in (intervals, widths, log_change, reach):
+        table.setflags(write=False)
+    return StateSpace(intervals, widths, log_change, reach)
+
+
+def _intervals(shortest: float, longest: float, wanted: int | None) -> Array:
+    """Every whole interval, or the coarsest logarithmic grid with `wanted` distinct ones."""
+    every = np.arange(round(shortest), round(longest) + 1)
+    if wanted is not None and wanted < len(every):
+        # Rounding merges neighbours. A grid of 16 points a frame resolves any permitted range.
+        for points in range(wanted, 16 * len(every)):
+            grid = 2.0 ** np.linspace(np.log2(shortest), np.log2(longest), points)
+            distinct = np.unique(np.rint(grid).astype(np.int64))
+            if len(distinct) >= wanted:
+                return distinct
+    return every
+
+
+def _width(interval: int, observation_lambda: float) -> int:
+    phases = np.arange(interval) * (1 / interval)
+    return int(np.count_nonzero(phases < 1 / observation_lambda))
+
+
+def _log_change(intervals: Array, transition_lambda: float) -> Array:
+    """Exponential in the relative change of interval, cut off at the precision of a double."""
+    weights = np.exp(-transition_lambda * np.abs(intervals / intervals[:, None] - 1))
+    weights = np.where(weights > np.finfo(np.float64).eps, weights, 0.0)
+    with np.errstate(divide="ignore"):
+        return np.log(weights / weights.sum(axis=1, keepdims=True))

@@ -1,0 +1,133 @@
+"""Viterbi decoding of the bar-pointer model, a whole beat at a time.
+
+Once a beat has begun at some tempo, its states are fixed until it ends. With observations taken
+relative to "no beat", only its first few frames add to the score, so the score of the whole beat
+is known at its first frame. It waits in a ring buffer until the beat ends. Work and back-pointers
+are therefore per tempo, not per state, and the result is still the exact best path.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from beatssl.decoding.states import StateSpace
+from beatssl.units import Array
+
+
+class Path(NamedTuple):
+    """The best path as consecutive beats. Each array is `(beats,)`."""
+
+    starts: Array
+    """First frame of each beat. The first beat may have begun before frame 0."""
+    tempi: Array
+    """Its row in the state space."""
+    positions: Array
+    """Its place in the bar, from 0."""
+    score: float
+    """Log probability, less that of observing "no beat" in every frame."""
+
+
+def best_path(gains: Array, rows: Sequence[int], space: StateSpace) -> Path:
+    """The most probable path through bars of `len(rows)` beats, from a uniform start.
+
+    `gains` is `(kinds, frames)`, finite, with at least one frame: the log likelihood of each kind
+    of beat less that of no beat. Beat `b` of the bar observes `gains[rows[b]]`.
+    """
+    if gains.ndim != 2 or not gains.shape[1]:
+        raise ValueError(f"gains have shape (kinds, frames > 0), not {gains.shape}")
+    if not len(rows) or min(rows) < 0 or max(rows) >= len(gains):
+        raise ValueError(f"rows {rows} do not index {len(gains)} kinds of beat")
+    frames, tempi = gains.shape[1], len(space.intervals)
+    came_from = np.empty((frames, len(rows), tempi), np.min_scalar_type(tempi - 1))
+    ring = _forward(
+        np.ascontiguousarray(gains, np.float64),
+        np.array(rows, np.int64),
+        space.intervals,
+        space.widths,
+        space.log_change,
+        space.reach,
+        came_from,
+    )
+    steps, score = _backtrack(ring, came_from, space.intervals)
+    states = len(rows) * space.intervals.sum()
+    return Path(steps[:, 0], steps[:, 1], steps[:, 2], float(score - np.log(states)))
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return numba.njit(nogil=True)(function)
+
+
+@_compiled
+def _forward(
+    gains: Array,
+    rows: Array,
+    intervals: Array,
+    widths: Array,
+    log_change: Array,
+    reach: Array,
+    came_from: Array,
+) -> Array:
+    """Fill `came_from[frame, beat, tempo]` with the tempo before a beat that starts there.
+
+    Returns the ring: `[start % slots, beat, tempo]` is the best score up to the end of that beat.
+    """
+    frames, beats, tempi = came_from.shape
+    slots = 1
+    while slots <= intervals[-1]:
+        slots *= 2
+    mask = slots - 1
+    ring = np.zeros((slots, beats, tempi))
+    best = np.zeros(tempi)
+    origin = np.zeros(tempi, np.int64)
+    for start in range(-intervals[-1], frames):
+        for beat in range(beats):
+            if start >= 0:  # a beat already under way at frame 0 has no history to pay for
+                before = (beat + beats - 1) % beats
+                for tempo in range(tempi):
+                    best[tempo] = -np.inf
+                for source in range(tempi):
+                    ended = ring[(start - intervals[source]) & mask, before, source]
+                    # Unsigned indices skip the check for negative ones, so the loop vectorises.
+                    for target in range(np.uint64(reach[source, 0]), np.uint64(reach[source, 1])):
+                        score = ended + log_change[source, target]
+                        held, held_origin = best[target], origin[target]
+                        best[target] = score if score > held else held
+                        origin[target] = source if score > held else held_origin
+                for tempo in range(tempi):
+                    came_from[start, beat, tempo] = origin[tempo]
+            frame, gain = max(start, 0), 0.0
+            for tempo in range(tempi):  # widths ascend, so one running sum serves them all
+                while frame < min(start + widths[tempo], frames):
+                    gain += gains[rows[beat], frame]
+                    frame += 1
+                ring[start & mask, beat, tempo] = best[tempo] + gain
+    return ring
+
+
+@_compiled
+def _backtrack(ring: Array, came_from: Array, intervals: Array) -> tuple[Array, float]:
+    """The best path as rows of (start, tempo, beat), in time order, and its score."""
+    frames, beats, tempi = came_from.shape
+    mask = len(ring) - 1
+    score, start, tempo, beat = -np.inf, 0, 0, 0
+    for last_beat in range(beats):
+        for last_tempo in range(tempi):
+            for last_start in range(frames - 1, frames - 1 - intervals[last_tempo], -1):
+                if ring[last_start & mask, last_beat, last_tempo] > score:
+                    start, tempo, beat = last_start, last_tempo, last_beat
+                    score = ring[start & mask, beat, tempo]
+
+    steps = np.empty((frames // intervals[0] + 2, 3), np.int64)
+    for step in range(len(steps) - 1, -1, -1):
+        steps[step, 0], steps[step, 1], steps[step, 2] = start, tempo, beat
+        if start <= 0:
+            break
+        tempo = came_from[start, beat, tempo]
+        beat = (beat + beats - 1) % beats
+        start -= intervals[tempo]
+    return steps[step:], score
