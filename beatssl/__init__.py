@@ -3,12 +3,20 @@
 from typing import TYPE_CHECKING, Any
 
 from beatssl.errors import AudioError, BeatsslError, ConfigError, DataError
+from beatssl.version import __version__
 
 if TYPE_CHECKING:
     from beatssl.tracker import Rhythm, Tracker
 
-__version__ = "0.1.0"
-__all__ = ["AudioError", "BeatsslError", "ConfigError", "DataError", "Rhythm", "Tracker"]
+__all__ = [
+    "AudioError",
+    "BeatsslError",
+    "ConfigError",
+    "DataError",
+    "Rhythm",
+    "Tracker",
+    "__version__",
+]
 
 
 def __getattr__(name: str) -> Any:

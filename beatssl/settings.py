@@ -1,10 +1,12 @@
 """The base class of every configuration section."""
 
 import difflib
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from beatssl.errors import ConfigError
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -12,6 +14,20 @@ def suggest(word: str, known: Iterable[str]) -> str:
     choices = sorted(known)
     nearest = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
     return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(choices)}"
+
+
+def explain(error: ValidationError, values: Any) -> str:
+    """The first fault in `values` as one line, beginning with its dotted key."""
+    first = error.errors()[0]
+    keys = []
+    for part in first["loc"]:  # the location also names union members, which users never wrote
+        if isinstance(values, dict) and (part in values or first["type"] == "missing"):
+            keys.append(str(part))
+            values = values.get(part)
+    message = first["msg"].removeprefix("Value error, ")
+    if first["type"] not in ("value_error", "missing") and not isinstance(first["input"], dict):
+        message += f", not {first['input']!r}"
+    return f"{'.'.join(keys)}: {message}" if keys else message
 
 
 class Settings(BaseModel):
@@ -28,3 +44,19 @@ class Settings(BaseModel):
                 if key not in known:
                     raise ValueError(f"unknown key '{key}'; {suggest(str(key), known)}")
         return values
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A validated copy with other values. Raises `ConfigError`."""
+        values = self.model_dump() | dict(changes)
+        try:
+            return self.model_validate(values)
+        except ValidationError as error:
+            raise ConfigError(explain(error, values)) from None
+
+
+def differences(old: Any, new: Any, prefix: str = "") -> list[str]:
+    """`key was A, now B` for each key that two nested dictionaries share but disagree on."""
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return [] if old == new else [f"{prefix.rstrip('.')} was {old}, now {new}"]
+    shared = (key for key in new if key in old)
+    return [line for key in shared for line in differences(old[key], new[key], f"{prefix}{key}.")]

@@ -185,3 +185,10 @@ def remove(uri: Uri) -> None:
         shutil.rmtree(uri)
     elif os.path.lexists(uri):
         os.remove(uri)
+
+
+def require_unused(folder: Uri, purpose: str) -> None:
+    """Refuse to start a store or a run among other files, which it might overwrite."""
+    visible = (e for e in walk(folder) if not posixpath.basename(e.path).startswith("."))
+    if is_file(folder) or any(visible):
+        raise ConfigError(f"{folder}: is neither empty nor a {purpose}; choose another folder")

@@ -1,0 +1,68 @@
+"""Random changes to a dB spectrogram that keep its rhythm labels valid."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
+
+from beatssl.audio.stretch import TimeMap
+from beatssl.features.spectrum import SILENCE_DB
+from beatssl.settings import Settings
+from beatssl.units import Array
+
+_MAX_RATE_CHANGES = 4
+_EQ_POINTS = 6
+_MASK_DB = 40.0
+
+
+class Augment(Settings):
+    """Time stretch, then pitch shift, equalisation and band masking."""
+
+    min_rate: float = Field(default=0.8, ge=0.25)
+    max_rate: float = Field(default=1.2, le=4)
+    varying: float = Field(default=0.5, ge=0, le=1)
+    """Share of examples whose rate changes at random instants."""
+    shift_bands: NonNegativeInt = 0
+    eq_db: NonNegativeFloat = 0.0
+    mask_bands: NonNegativeInt = 0
+
+    @model_validator(mode="after")
+    def _check_rates(self) -> Self:
+        if self.min_rate > self.max_rate:
+            raise ValueError("min_rate is above max_rate")
+        return self
+
+    def time_map(self, length: int, available: int, rng: np.random.Generator) -> TimeMap:
+        """A random stretched crop of at most `length` frames, out of `available`."""
+        changes = rng.integers(1, _MAX_RATE_CHANGES + 1) if rng.random() < self.varying else 0
+        rates = rng.uniform(self.min_rate, self.max_rate, changes + 1)
+        instants = np.sort(rng.integers(0, length, changes))
+        return TimeMap.at_rates(rates[instants.searchsorted(np.arange(length))], available, rng)
+
+    def colour(self, level: Array, rng: np.random.Generator) -> Array:
+        """`level` `(frames, bands)` with another timbre; it may be changed in place."""
+        bands = np.arange(level.shape[1])
+        if self.shift_bands:
+            shift = rng.integers(-self.shift_bands, self.shift_bands + 1)
+            level = level.take(bands - shift, axis=1, mode="clip")
+        gain = np.zeros(len(bands), np.float32)
+        if self.eq_db:
+            points = rng.uniform(-self.eq_db, self.eq_db, _EQ_POINTS)
+            gain += np.interp(bands, np.linspace(0, bands[-1], _EQ_POINTS), points)
+        if self.mask_bands:
+            width = rng.integers(min(self.mask_bands, len(bands)) + 1)
+            low = rng.integers(len(bands) - width + 1)
+            gain[low : low + width] -= _MASK_DB
+        level += gain
+        return level
+
+    def crop(self, features: Array, length: int, rng: np.random.Generator) -> tuple[Array, TimeMap]:
+        """An augmented crop `(length, size)`, filled up with silence, and its time map."""
+        time_map = self.time_map(length, len(features), rng)
+        return pad_silence(self.colour(time_map.frames(features), rng), length), time_map
+
+
+def pad_silence(level: Array, length: int) -> Array:
+    if len(level) == length:
+        return level
+    return np.pad(level, ((0, length - len(level)), (0, 0)), constant_values=SILENCE_DB)

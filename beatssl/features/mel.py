@@ -1,0 +1,70 @@
+"""The log-mel spectrogram."""
+
+import functools
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+
+from beatssl.features.spectrum import decibels, power_blocks
+from beatssl.settings import Settings
+from beatssl.units import Array, Samples
+
+
+class Mel(Settings):
+    """Power in dB on Slaney's mel scale, as `librosa.feature.melspectrogram` gives it."""
+
+    name: Literal["mel"] = "mel"
+    sample_rate: int = Field(default=16000, ge=4000, le=96000)
+    window: int = Field(default=2048, ge=64)
+    hop: PositiveInt = 320
+    bands: PositiveInt = 128
+    min_hz: float = Field(default=0.0, ge=0)
+    max_hz: float | None = None
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if not self.min_hz < (self.max_hz or self.sample_rate / 2) <= self.sample_rate / 2:
+            raise ValueError("max_hz must lie above min_hz and within half the sample rate")
+        return self
+
+    @property
+    def fps(self) -> float:
+        return self.sample_rate / self.hop
+
+    @property
+    def size(self) -> int:
+        """Values in one frame."""
+        return self.bands
+
+    def from_power(self, power: Array) -> Array:
+        """`(frames, bands)` dB from a linear power spectrogram."""
+        return decibels(power @ _filterbank(self))
+
+    def __call__(self, samples: Samples) -> Array:
+        """`(frames, bands)` dB from mono audio at `sample_rate`."""
+        blocks = power_blocks(samples, self.window, self.hop)
+        return np.concatenate([self.from_power(block) for block in blocks])
+
+
+# Slaney's scale is linear up to 1 kHz, which is 15 mel, and gains 27 mel per factor of 6.4 above.
+_KNEE_HZ, _KNEE_MEL, _LOG_STEP = 1000.0, 15.0, np.log(6.4) / 27
+
+
+def _to_mel(hz: float) -> float:
+    if hz < _KNEE_HZ:
+        return hz / _KNEE_HZ * _KNEE_MEL
+    return float(_KNEE_MEL + np.log(hz / _KNEE_HZ) / _LOG_STEP)
+
+
+@functools.cache
+def _filterbank(mel: Mel) -> Array:
+    """`(bins, bands)` triangles of equal area."""
+    top = mel.max_hz or mel.sample_rate / 2
+    points = np.linspace(_to_mel(mel.min_hz), _to_mel(top), mel.bands + 2)
+    above_knee = np.exp(_LOG_STEP * (points - _KNEE_MEL))
+    edges = _KNEE_HZ * np.where(points < _KNEE_MEL, points / _KNEE_MEL, above_knee)
+    hz = np.fft.rfftfreq(mel.window, 1 / mel.sample_rate)[:, None]
+    low, centre, high = edges[:-2], edges[1:-1], edges[2:]
+    triangles = np.minimum((hz - low) / (centre - low), (high - hz) / (high - centre)).clip(0)
+    return (triangles * 2 / (high - low)).astype(np.float32)

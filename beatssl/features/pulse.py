@@ -1,0 +1,69 @@
+"""Onset strength, the predominant local pulse (PLP) and its peaks.
+
+These give librosa's and scipy's results, and compute only the tempogram bins that can win.
+"""
+
+import functools
+
+import numpy as np
+
+from beatssl.features.spectrum import centred_frames, decibels, hann
+from beatssl.units import Array, Bpm
+
+_DYNAMIC_RANGE_DB = 80.0
+_TEMPOGRAM_WINDOW = 384  # frames
+
+
+def onset_strength(power: Array, window: int, hop: int) -> Array:
+    """Mean rise in dB over the bins of a `(frames, bins)` power spectrogram."""
+    level = decibels(power)
+    np.maximum(level, level.max() - _DYNAMIC_RANGE_DB, out=level)
+    return spectral_flux(level, delay=window // (2 * hop))
+
+
+def spectral_flux(level: Array, delay: int = 0) -> Array:
+    """Mean rise from each frame of `level` to the next, moved `delay` frames later.
+
+    A centred window sees an onset up to half its length early, which the delay makes up for.
+    """
+    rise = np.diff(level, axis=0)
+    flux = np.maximum(rise, 0, out=rise).mean(axis=1)
+    return np.pad(flux, (1 + delay, 0))[: len(level)]
+
+
+@functools.cache
+def _sinusoids(fps: float, min_bpm: Bpm, max_bpm: Bpm) -> Array:
+    """`(window, bins)` windowed Fourier kernels of the tempi in range."""
+    cycles = np.fft.rfftfreq(_TEMPOGRAM_WINDOW)
+    bpm = cycles * fps * 60
+    cycles = cycles[(bpm >= min_bpm) & (bpm <= max_bpm)]
+    phase = -2j * np.pi * np.outer(np.arange(_TEMPOGRAM_WINDOW), cycles)
+    return (hann(_TEMPOGRAM_WINDOW)[:, None] * np.exp(phase)).astype(np.complex64)
+
+
+def local_pulse(onsets: Array, fps: float, min_bpm: Bpm = 30, max_bpm: Bpm = 300) -> Array:
+    """The PLP curve in [0, 1] of an onset-strength curve, as `librosa.beat.plp` gives it."""
+    kernels = _sinusoids(fps, min_bpm, max_bpm)
+    length, size = len(onsets), _TEMPOGRAM_WINDOW
+    frames = np.ascontiguousarray(centred_frames(onsets.astype(np.float32), size, 1))
+    tempogram = (frames @ kernels.view(np.float32)).view(np.complex64)
+    best = np.abs(tempogram).argmax(axis=1)
+    winner = tempogram[np.arange(len(best)), best]
+    # librosa divides each frame by the complex maximum of its bins. That is 0 when the winner's
+    # real part is negative, so those frames, weighted by their magnitude, outweigh all others.
+    winner = np.where(winner.real < 0, winner, 0)
+    waves = (winner[:, None] * kernels.conj().T[best]).real
+    place = (np.arange(len(waves))[:, None] + np.arange(size)).ravel()
+    total = np.bincount(place, waves.ravel())
+    weight = np.convolve(np.ones(len(waves)), hann(size) ** 2)
+    inside = slice(size // 2, size // 2 + length)
+    pulse = (total[inside] / weight[inside]).clip(0)
+    return (pulse / max(pulse.max(), np.finfo(np.float32).tiny)).astype(np.float32)
+
+
+def find_peaks(curve: Array) -> Array:
+    """Frames of the local maxima; the middle of a flat top, as in `scipy.signal.find_peaks`."""
+    slope = np.sign(np.diff(curve))
+    moves = np.flatnonzero(slope)
+    tops = np.flatnonzero((slope[moves[:-1]] > 0) & (slope[moves[1:]] < 0))
+    return (moves[tops] + 1 + moves[tops + 1]) // 2

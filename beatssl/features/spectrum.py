@@ -1,0 +1,42 @@
+"""The short-time power spectrum, framed as librosa frames it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from beatssl.units import Array, Samples
+
+POWER_FLOOR = 1e-10
+SILENT_RMS = 1e-4  # -80 dB of full scale
+SILENCE_DB = -100.0
+"""What `decibels` gives for silence; spectrograms are padded with it."""
+
+_BLOCK = 64  # frames; a block's spectra stay in the processor's cache
+
+
+def hann(length: int) -> Array:
+    """The periodic Hann window."""
+    return np.hanning(length + 1)[:-1].astype(np.float32)
+
+
+def centred_frames(signal: Array, window: int, hop: int) -> Array:
+    """A view `(1 + len // hop, window)`; frame `t` is centred on sample `t * hop`."""
+    return sliding_window_view(np.pad(signal, (window // 2, window - window // 2)), window)[::hop]
+
+
+def power_blocks(samples: Samples, window: int, hop: int) -> Iterator[Array]:
+    """The power spectrogram of mono audio in consecutive `(frames, window // 2 + 1)` blocks."""
+    from scipy import fft
+
+    frames, taper = centred_frames(samples, window, hop), hann(window)
+    for start in range(0, len(frames), _BLOCK):
+        magnitude = np.abs(fft.rfft(frames[start : start + _BLOCK] * taper, overwrite_x=True))
+        yield np.square(magnitude, out=magnitude)
+
+
+def decibels(power: Array) -> Array:
+    level = np.maximum(power, np.float32(POWER_FLOOR))
+    np.log(level, out=level)  # numpy vectorises log on more processors than log10
+    level *= np.float32(10 / np.log(10))
+    return level

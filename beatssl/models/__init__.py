@@ -1,0 +1,1 @@
+"""Encoders, heads and the saved-model format. Only `spec` can be imported without torch."""

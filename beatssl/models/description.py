@@ -1,0 +1,49 @@
+"""`model.json`, the half of a saved model that can be read without torch."""
+
+from pydantic import ValidationError
+
+from beatssl import storage
+from beatssl.errors import ConfigError, DataError
+from beatssl.models.spec import ModelSpec
+from beatssl.settings import Settings
+from beatssl.units import Uri
+from beatssl.version import __version__
+
+FORMAT_VERSION = 1
+FILE_NAME = "model.json"
+
+
+class Description(Settings):
+    format_version: int = FORMAT_VERSION
+    beatssl: str = __version__
+    recipe: str | None = None
+    labelled_tracks: int = 0
+    spec: ModelSpec
+
+
+def has_model(folder: Uri) -> bool:
+    return storage.is_file(storage.join(folder, FILE_NAME))
+
+
+def find_model(place: Uri) -> Uri:
+    """The model folder that `place` names: itself, or the `model/` of a run."""
+    place = storage.absolute(place)
+    for folder in (place, storage.join(place, "model")):
+        if has_model(folder):
+            return folder
+    cause = f"holds no {FILE_NAME}" if storage.is_dir(place) else "no such folder"
+    raise ConfigError(f"{place}: {cause}; give a model folder or a finished run")
+
+
+def read_description(place: Uri) -> Description:
+    path = storage.join(find_model(place), FILE_NAME)
+    values = storage.read_json(path)
+    version = values.get("format_version") if isinstance(values, dict) else None
+    if version != FORMAT_VERSION:
+        raise DataError(
+            f"{path}: model format {version}, but beatssl {__version__} reads {FORMAT_VERSION}"
+        )
+    try:
+        return Description.model_validate(values)
+    except ValidationError as error:
+        raise DataError(f"{path}: not a valid model ({error.errors()[0]['msg']})") from error

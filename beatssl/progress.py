@@ -1,0 +1,74 @@
+"""Progress and notes on standard error: live bars on a terminal, plain lines in a log."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+_LINE_EVERY = 10.0  # seconds between plain lines
+
+_console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+
+Advance = Callable[[int, str], None]
+"""Takes the amount done so far and a short status."""
+
+
+def say(message: str) -> None:
+    _console.print(message)
+
+
+@contextlib.contextmanager
+def bar(title: str, total: int) -> Iterator[Advance]:
+    if _console.is_terminal:
+        status = TextColumn("{task.fields[status]}", markup=False)
+        columns = (title, BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), status)
+        with Progress(
+            *columns, console=_console, redirect_stdout=False, redirect_stderr=False
+        ) as live:
+            task = live.add_task(title, total=total, status="")
+            yield lambda done, status: live.update(task, completed=done, status=status)
+        return
+    began = printed = time.monotonic()
+    pending = ""
+
+    def advance(done: int, status: str) -> None:
+        nonlocal printed, pending
+        now = time.monotonic()
+        pending = f"{title}: {done}/{total} in {now - began:.0f} s  {status}".rstrip()
+        if now - printed >= _LINE_EVERY:
+            say(pending)
+            printed, pending = now, ""
+
+    say(f"{title}: 0/{total}")
+    yield advance
+    if pending:
+        say(pending)
+
+
+@contextlib.contextmanager
+def only_progress(log_path: str) -> Iterator[None]:
+    """Append all other output of this process and its children to a local file."""
+    global _console
+    before = _console
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    with open(log_path, "ab") as log, open(os.dup(2), "w", errors="replace") as terminal:
+        _console = Console(
+            file=terminal, highlight=False, markup=False, emoji=False, soft_wrap=True
+        )
+        for descriptor in saved:
+            os.dup2(log.fileno(), descriptor)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            for descriptor, original in saved.items():
+                os.dup2(original, descriptor)
+                os.close(original)
+            _console = before
