@@ -1,0 +1,18 @@
+"""Pretext tasks. Each is one module here that defines `METHOD`, a subclass of `Method`."""
+
+import importlib
+import pkgutil
+
+from beatssl.methods._base import Method
+from beatssl.settings import suggest
+
+__all__ = ["Method", "method_class"]
+
+
+def method_class(name: str) -> type[Method]:
+    """The method called `name`; `sync-pred` would be the module `sync_pred`."""
+    modules = (module.name for module in pkgutil.iter_modules(__path__))
+    known = [module.replace("_", "-") for module in modules if not module.startswith("_")]
+    if name not in known:
+        raise ValueError(f"unknown method '{name}'; {suggest(name, known)}")
+    return importlib.import_module(f"{__name__}.{name.replace('-', '_')}").METHOD

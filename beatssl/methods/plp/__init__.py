@@ -1,0 +1,77 @@
+"""Pulse contrast (Gagneré, Essid and Peeters 2024).
+
+Frames on pulse peaks a multiple of four apart are drawn together; other frames are pushed away.
+"""
+
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from beatssl.features.augment import Augment
+from beatssl.methods._base import Method
+from beatssl.methods.plp.mining import PulseView
+from beatssl.methods.plp.sampling import Sampling
+from beatssl.models.spec import Features
+from beatssl.training.targets import widened
+from beatssl.units import Array
+
+if TYPE_CHECKING:
+    from beatssl.models.model import RhythmModel
+    from beatssl.training.loop import Objective
+
+
+class Plp(Method):
+    name: Literal["plp"] = "plp"
+    segment_seconds: float = Field(default=20.0, ge=2, le=60)
+    crop_seconds: float = Field(default=20.0, ge=2)
+    max_variation: PositiveFloat = 0.2
+    """A segment is dropped if a peak interval differs from the median by more than this share."""
+    augment: Augment = Augment()
+    sampling: Sampling = Sampling()
+    temperature: PositiveFloat = 0.1
+    positive_in_denominator: bool = True
+    """True is the usual NT-Xent; false is Equation 1 of the paper as printed."""
+    guess_weight: NonNegativeFloat = 0.0
+    """Weight of a second loss, which trains the beat head on beats guessed from the pulse."""
+    min_guess_lead: NonNegativeFloat = 0.05
+    """A guess counts only if it leads the next best by this much."""
+
+    @model_validator(mode="after")
+    def _check_crop(self) -> Self:
+        if self.crop_seconds > self.segment_seconds:
+            raise ValueError("crop_seconds is longer than segment_seconds")
+        return self
+
+    def view(self, features: Features) -> PulseView:
+        return PulseView(
+            features=features,
+            segment_seconds=self.segment_seconds,
+            max_variation=self.max_variation,
+        )
+
+    def example(
+        self, arrays: dict[str, Array], fps: float, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        length = int(self.crop_seconds * fps)
+        features, time_map = self.augment.crop(arrays["features"], length, rng)
+        peaks = time_map.events(arrays["peaks"])
+        slots = self.sampling.slots(self.crop_seconds * self.augment.max_rate)
+        frames = self.sampling.draw(peaks, len(time_map), slots, rng)
+        example = {"features": features.astype(np.float16), "frames": frames}
+        if self.trains_head():
+            example["targets"] = widened(time_map.events(arrays["guessed_beats"]), length)
+            confident = arrays["guess_lead"] >= self.min_guess_lead
+            example["weights"] = confident & (np.arange(length) < len(time_map))
+        return example
+
+    def trains_head(self) -> bool:
+        return self.guess_weight > 0
+
+    def objective(self, model: "RhythmModel") -> "Objective":
+        from beatssl.methods.plp.loss import PulseContrast
+
+        return PulseContrast(model, self)
+
+
+METHOD = Plp

@@ -1,0 +1,1 @@
+"""From audio files to training batches. Nothing here knows the engine that runs it."""

@@ -1,0 +1,115 @@
+"""From segments to training batches: read from a store, or taken straight from the pipeline."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from beatssl.pipeline.work import Work
+from beatssl.units import Array
+
+Arrays = dict[str, Array]
+
+
+class MakesExamples(Protocol):
+    def example(self, arrays: Arrays, fps: float, rng: np.random.Generator) -> Arrays: ...
+
+
+class Segments(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, index: int, /) -> Arrays: ...
+
+
+def stack(examples: Sequence[Arrays]) -> Arrays:
+    return {name: np.stack([example[name] for example in examples]) for name in examples[0]}
+
+
+@functools.lru_cache(maxsize=2)
+def _epoch_order(seed: int, epoch: int, size: int) -> Array:
+    return np.random.default_rng([seed, 0, epoch]).permutation(size)
+
+
+@dataclass(frozen=True)
+class Deal:
+    """How examples are made and shared out."""
+
+    method: MakesExamples
+    fps: float
+    batch_size: int
+    workers: int
+    seed: int
+
+    def share(self, segments: Segments, step: int, rank: int) -> Arrays:
+        """One worker's part of a step's batch.
+
+        The batch depends only on the seed and the step, so a run can resume at any step, and on
+        any number of workers, without losing its place.
+        """
+        examples = []
+        for place in range(step * self.batch_size, (step + 1) * self.batch_size)[
+            rank :: self.workers
+        ]:
+            epoch, offset = divmod(place, len(segments))
+            arrays = segments[int(_epoch_order(self.seed, epoch, len(segments))[offset])]
+            rng = np.random.default_rng([self.seed, 1, place])
+            examples.append(self.method.example(arrays, self.fps, rng))
+        return stack(examples)
+
+
+@dataclass(frozen=True)
+class StoredBatches:
+    """Numbers to batches. Each number stands for `run` consecutive steps of one worker."""
+
+    deal: Deal
+    segments: Segments
+    steps: range
+    run: int
+
+    def __len__(self) -> int:
+        return -(-len(self.steps) // self.run) * self.deal.workers
+
+    def __call__(self, numbers: Iterable[int]) -> Iterator[Arrays]:
+        for number in numbers:
+            chunk, rank = divmod(number, self.deal.workers)
+            first = self.steps.start + chunk * self.run
+            # The last run is made whole too: equal blocks are dealt to the workers in turn.
+            for step in range(first, first + self.run):
+                yield self.deal.share(self.segments, step, rank)
+
+
+@dataclass
+class StreamedBatches:
+    """`Work` to batches. Each new segment joins a buffer, and one example is drawn from that."""
+
+    deal: Deal
+    buffer_size: int
+    excluded: frozenset[str]
+    """Digests of files that must not be trained on."""
+    _buffer: list[Arrays] = field(default_factory=list)
+    _examples: list[Arrays] = field(default_factory=list)
+
+    def __call__(self, works: Iterable[Work]) -> Iterator[Arrays]:
+        rng = np.random.default_rng()  # each actor must draw differently
+        size = round(self.deal.batch_size / self.deal.workers)
+        for work in works:
+            if work.digest in self.excluded:
+                continue
+            for segment in (s for result in work.yields.values() for s in result.segments):
+                if len(self._buffer) < self.buffer_size:
+                    self._buffer.append(segment.arrays)
+                else:
+                    self._buffer[rng.integers(self.buffer_size)] = segment.arrays
+                drawn = self._buffer[rng.integers(len(self._buffer))]
+                self._examples.append(self.deal.method.example(drawn, self.deal.fps, rng))
+                if len(self._examples) == size:
+                    yield stack(self._examples)
+                    self._examples = []
+
+
+def without_segments(work: Work) -> Work:
+    """The light copy of a finished piece that is sent to be counted."""
+    yields = {key: dataclasses.replace(result, segments=[]) for key, result in work.yields.items()}
+    return dataclasses.replace(work, yields=yields)

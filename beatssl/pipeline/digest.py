@@ -1,0 +1,24 @@
+"""The identity of an audio file's content."""
+
+import hashlib
+
+from beatssl import storage
+from beatssl.errors import AudioError
+from beatssl.units import Uri
+
+_BLOCK_BYTES = 64 * 2**20
+_DIGITS = 24  # a collision among a billion files has odds of 1 in 10^11
+
+
+def digest_file(path: Uri) -> tuple[str, bytes | None]:
+    """The digest of a file's bytes, and the bytes too if they are few enough to keep."""
+    try:
+        with storage.open_file(path) as file:
+            head: bytes | None = file.read(_BLOCK_BYTES)
+            state = hashlib.sha256(head or b"")
+            while block := file.read(_BLOCK_BYTES):
+                state.update(block)
+                head = None
+    except OSError as error:
+        raise AudioError(path, "unreadable", error.strerror or str(error)) from error
+    return state.hexdigest()[:_DIGITS], head

@@ -1,0 +1,86 @@
+"""The steps that turn files into segments: decode, then each view's features and mining."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from beatssl.audio.decode import stream_audio
+from beatssl.errors import AudioError
+from beatssl.pipeline.digest import digest_file
+from beatssl.pipeline.view import Piece, View
+from beatssl.pipeline.work import Order, Work, Yield
+from beatssl.units import Samples, Seconds
+
+PIECE_SECONDS: Seconds = 120.0
+CONTEXT_SECONDS: Seconds = 4.0  # half of the window that the pulse is estimated in
+
+
+def cut_pieces(
+    blocks: Iterable[Samples], rate: int, reach: Seconds
+) -> Iterator[tuple[Piece, bool]]:
+    """Overlapping pieces of a stream of audio, each with whether it is the last.
+
+    A piece runs on past its own span by `reach`, so that it holds any segment that begins there.
+    """
+    held: list[Samples] = []
+    first, own = 0, 0.0  # the sample at which `held` begins; where the next piece's span begins
+    for block in blocks:
+        held.append(block)
+        end = round((own + PIECE_SECONDS + reach + CONTEXT_SECONDS) * rate)
+        while first + sum(part.shape[-1] for part in held) >= end:
+            samples = np.concatenate(held, axis=-1)
+            span = (own, own + PIECE_SECONDS)
+            yield Piece(samples[..., : end - first], rate, first / rate, span), False
+            own += PIECE_SECONDS
+            end += round(PIECE_SECONDS * rate)
+            keep = round((own - CONTEXT_SECONDS) * rate)
+            held, first = [samples[..., keep - first :]], keep
+    samples = np.concatenate(held, axis=-1) if held else np.zeros(0, np.float32)
+    yield Piece(samples, rate, first / rate, (own, (first + samples.shape[-1]) / rate)), True
+
+
+@dataclass(frozen=True)
+class Decode:
+    """`Order`s to `Work`, a piece at a time. A bad file ends with a `Work` that says why."""
+
+    views: Sequence[View]
+
+    def __call__(self, orders: Iterable[Order]) -> Iterator[Work]:
+        rate = max(view.features.sample_rate for view in self.views)
+        reach = max(view.segment_seconds for view in self.views)
+        for order in orders:
+            index, digest, path = 0, "", order.file.path
+            try:
+                digest, data = digest_file(path)
+                for piece, last in cut_pieces(stream_audio(path, rate, data=data), rate, reach):
+                    yield Work(order, index, last, digest, piece.own[1] - piece.own[0], piece)
+                    index += 1
+            except AudioError as error:
+                yield Work(order, index, True, digest, failure=str(error).removeprefix(f"{path}: "))
+
+
+@dataclass(frozen=True)
+class Extract:
+    """Replaces each piece's audio with the segments of the views ordered for it."""
+
+    views: Sequence[View]
+
+    def __call__(self, works: Iterable[Work]) -> Iterator[Work]:
+        views = {view.key: view for view in self.views}
+        for work in works:
+            if work.piece is not None:
+                work.yields = {key: _extract(views[key], work.piece) for key in work.order.views}
+                work.piece = None
+            yield work
+
+
+def _extract(view: View, piece: Piece) -> Yield:
+    result = Yield()
+    for segment in view.segments(piece):
+        if isinstance(segment, str):
+            result.dropped[segment] += 1
+        else:
+            result.segments.append(segment)
+            result.kept += 1
+    return result

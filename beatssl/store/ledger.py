@@ -1,0 +1,113 @@
+"""One view's record of finished files. It alone decides which rows of which parts count."""
+
+import dataclasses
+import json
+import posixpath
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from beatssl import storage
+from beatssl.corpora import AudioFile
+from beatssl.errors import DataError
+from beatssl.pipeline.outcome import Outcome, mark_duplicates
+from beatssl.store.parts import keep_files
+from beatssl.units import Uri
+
+IO_THREADS = 16
+_FULL, _ADDED = ".full.jsonl", ".jsonl"
+_PASSING_FAULTS = ("unreadable",)  # these say nothing of the file's content: try it again
+
+
+def _parse(path: Uri) -> list[Outcome]:
+    try:
+        records = [json.loads(line) for line in storage.read_bytes(path).splitlines()]
+        return [Outcome(**record | {"file": AudioFile(**record["file"])}) for record in records]
+    except (ValueError, TypeError, KeyError) as error:
+        raise DataError(f"{path}: damaged ledger; delete it and run prepare again") from error
+
+
+class Ledger:
+    """Numbered JSON-lines files: a later line replaces an earlier, a `.full` file all before it."""
+
+    def __init__(self, folder: Uri) -> None:
+        self.folder = folder
+        found = storage.walk(storage.join(folder, "ledger"))
+        self._pages = sorted(entry.path for entry in found if entry.path.endswith(_ADDED))
+        self.outcomes: dict[Uri, Outcome] = {}
+        self._unsaved: list[Outcome] = []
+        for page in self._pages:
+            if page.endswith(_FULL):
+                self.outcomes.clear()
+            self.outcomes |= {outcome.file.path: outcome for outcome in _parse(page)}
+
+    @property
+    def settled(self) -> bool:
+        """Whether the last `prepare` ran to its end."""
+        return bool(self._pages) and self._pages[-1].endswith(_FULL)
+
+    def _stored(self) -> set[str]:
+        return {posixpath.basename(e.path) for e in storage.walk(self.folder, recursive=False)}
+
+    def missing(self, files: Sequence[AudioFile], roots: Sequence[Uri]) -> set[Uri]:
+        """The files that have no valid outcome yet. Forgets those that have left `roots`."""
+        listed = {file.path: file for file in files}
+        folders = tuple(storage.join(root, "") for root in roots)
+        stored = self._stored()
+        for path, outcome in list(self.outcomes.items()):
+            file = listed.get(path)
+            if file is None:
+                stale = path in roots or path.startswith(folders)
+            else:
+                changed = (file.size, file.modified) != (outcome.file.size, outcome.file.modified)
+                stale = changed or (outcome.rejected or "").startswith(_PASSING_FAULTS)
+                outcome.file = file  # its metadata may be new
+            if stale or (outcome.accepted and not stored.issuperset(outcome.parts)):
+                del self.outcomes[path]
+        originals = {outcome.digest for outcome in self.outcomes.values() if outcome.accepted}
+        for path, outcome in list(self.outcomes.items()):
+            if outcome.duplicate and outcome.digest not in originals:
+                del self.outcomes[path]
+        return listed.keys() - self.outcomes.keys()
+
+    def add(self, outcome: Outcome) -> None:
+        self.outcomes[outcome.file.path] = outcome
+        self._unsaved.append(outcome)
+
+    def save(self) -> None:
+        if self._unsaved:
+            self._write(self._unsaved, _ADDED)
+
+    def _write(self, outcomes: Iterable[Outcome], suffix: str) -> None:
+        last = int(posixpath.basename(self._pages[-1]).split(".")[0]) if self._pages else 0
+        page = storage.join(self.folder, "ledger", f"{last + 1:08d}{suffix}")
+        storage.write_text(
+            page, "".join(json.dumps(dataclasses.asdict(o)) + "\n" for o in outcomes)
+        )
+        self._pages.append(page)
+        self._unsaved = []
+
+    def live_files(self) -> dict[str, set[Uri]]:
+        """For each part, the files whose rows in it count."""
+        files = defaultdict(set)
+        for path, outcome in self.outcomes.items():
+            for part in outcome.parts if outcome.accepted else ():
+                files[part].add(path)
+        return files
+
+    def settle(self) -> None:
+        """Resolve duplicates, write the whole ledger, then delete all that it does not count."""
+        mark_duplicates(self.outcomes.values())
+        self._write((outcome for _, outcome in sorted(self.outcomes.items())), _FULL)
+        while len(self._pages) > 1:
+            storage.remove(self._pages.pop(0))
+        live = self.live_files()
+
+        def tidy(name: str) -> None:
+            if name in live:
+                keep_files(storage.join(self.folder, name), live[name])
+            elif name.endswith((".parquet", ".partial")):
+                storage.remove(storage.join(self.folder, name))
+
+        with ThreadPoolExecutor(IO_THREADS) as pool:
+            list(pool.map(tidy, self._stored()))

@@ -1,0 +1,131 @@
+"""Parquet files of segments.
+
+Columns are `track` (the file's digest), `path`, `start` (seconds) and one `.npy` value for each
+array. Each row is its own row group, so that training can read any one segment. The footer
+lists the rows, so that a store is indexed without reading its data.
+"""
+
+import io
+import json
+import uuid
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from beatssl import storage
+from beatssl.errors import DataError
+from beatssl.pipeline.work import Work
+from beatssl.units import Array, Seconds, Uri
+
+_ROWS_KEY = b"beatssl.rows"
+_PLAIN_COLUMNS = ("track", "path", "start")
+_PART_BYTES = 64 * 2**20
+
+RowKey = tuple[Uri, Seconds]
+
+
+def _encode(array: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def _write(path: Uri, table: pa.Table, keys: list[RowKey]) -> None:
+    sink = pa.BufferOutputStream()
+    parquet.write_table(
+        table.replace_schema_metadata({_ROWS_KEY: json.dumps(keys)}),
+        sink,
+        row_group_size=1,
+        compression="none",  # half-precision spectra barely compress
+        use_dictionary=False,
+        write_statistics=False,
+        write_page_checksum=True,
+    )
+    storage.write_bytes(path, memoryview(sink.getvalue()))
+
+
+def _open(path: Uri, metadata: Any = None) -> parquet.ParquetFile:
+    system, inner = storage.filesystem(path)
+    return parquet.ParquetFile(
+        inner,
+        filesystem=system,
+        metadata=metadata,
+        pre_buffer=True,
+        page_checksum_verification=True,
+    )
+
+
+def _damaged(path: Uri, error: Exception) -> DataError:
+    return DataError(f"{path}: cannot be read ({error}); delete it and run prepare again")
+
+
+def read_footer(path: Uri) -> Any:
+    try:
+        with _open(path) as file:
+            return file.metadata
+    except (OSError, pa.ArrowException) as error:
+        raise _damaged(path, error) from error
+
+
+def row_keys(path: Uri) -> list[RowKey]:
+    return [(file, start) for file, start in json.loads(read_footer(path).metadata[_ROWS_KEY])]
+
+
+def read_row(path: Uri, row: int, footer: Any) -> dict[str, Array]:
+    try:
+        with _open(path, footer) as file:
+            table = file.read_row_group(row, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise _damaged(path, error) from error
+    names = (name for name in table.column_names if name not in _PLAIN_COLUMNS)
+    return {name: np.load(io.BytesIO(table[name][0].as_py()), allow_pickle=False) for name in names}
+
+
+def keep_files(path: Uri, files: set[Uri]) -> None:
+    """Rewrite a part without the rows of any other file."""
+    keys = row_keys(path)
+    rows = [row for row, (file, _) in enumerate(keys) if file in files]
+    if len(rows) < len(keys):
+        with _open(path) as file:
+            table = file.read_row_groups(rows)
+        _write(path, table, [keys[row] for row in rows])
+
+
+@dataclass(frozen=True)
+class WriteParts:
+    """The pipeline step that moves segments into new parts. A part counts once a ledger has it."""
+
+    store: Uri
+
+    def __call__(self, works: Iterable[Work]) -> Iterator[Work]:
+        waiting, size = [], 0
+        for work in works:
+            waiting.append(work)
+            segments = (s for result in work.yields.values() for s in result.segments)
+            size += sum(array.nbytes for segment in segments for array in segment.arrays.values())
+            if size >= _PART_BYTES:
+                yield from self._flush(waiting)
+                waiting, size = [], 0
+        yield from self._flush(waiting)
+
+    def _flush(self, works: list[Work]) -> list[Work]:
+        name = f"{uuid.uuid4().hex[:16]}.parquet"
+        for key in {key for work in works for key, result in work.yields.items() if result.kept}:
+            rows, keys = [], []
+            for work in works:
+                if (result := work.yields.get(key)) is None or not result.kept:
+                    continue
+                path = work.order.file.path
+                readable = path.encode("utf-8", "backslashreplace").decode()
+                for segment in result.segments:
+                    arrays = {name: _encode(array) for name, array in segment.arrays.items()}
+                    plain = {"track": work.digest, "path": readable, "start": segment.start}
+                    rows.append(plain | arrays)
+                    keys.append((path, segment.start))
+                result.segments, result.part = [], name
+            _write(storage.join(self.store, key, name), pa.Table.from_pylist(rows), keys)
+        return works

@@ -1,0 +1,57 @@
+"""A store's folder: `store.json`, the summary, and one sub-folder for each view."""
+
+from typing import Any
+
+from beatssl import storage
+from beatssl.errors import ConfigError, DataError
+from beatssl.pipeline.view import View
+from beatssl.settings import differences
+from beatssl.store.ledger import Ledger
+from beatssl.units import Uri
+from beatssl.version import __version__
+
+FORMAT_VERSION = 1
+
+
+class Store:
+    def __init__(self, folder: Uri) -> None:
+        self.folder = folder
+        self._path = storage.join(folder, "store.json")
+        self._views: dict[str, Any] = {}
+        if storage.is_file(self._path):
+            description = storage.read_json(self._path)
+            version = description.get("format_version") if isinstance(description, dict) else None
+            if version != FORMAT_VERSION:
+                raise DataError(
+                    f"{self._path}: store format {version}, "
+                    f"but beatssl {__version__} reads {FORMAT_VERSION}"
+                )
+            self._views = description["views"]
+
+    @staticmethod
+    def exists(folder: Uri) -> bool:
+        return storage.is_file(storage.join(folder, "store.json"))
+
+    def add(self, view: View) -> Ledger:
+        """The ledger of a view, which is registered if it is new."""
+        if view.key not in self._views:
+            if not self._views:
+                storage.require_unused(self.folder, "store")
+            self._views[view.key] = view.model_dump(mode="json")
+            storage.write_json(self._path, {"format_version": FORMAT_VERSION, "views": self._views})
+        return self.ledger(view)
+
+    def ledger(self, view: View) -> Ledger:
+        if view.key in self._views:
+            return Ledger(storage.join(self.folder, view.key))
+        if not self._views:
+            raise ConfigError(f"{self.folder}: not a store; make one with `beatssl prepare`")
+        wanted = view.model_dump(mode="json")
+        nearest = min((differences(held, wanted) for held in self._views.values()), key=len)
+        raise ConfigError(
+            f"{self.folder}: prepared with other settings ({'; '.join(nearest[:3])}); "
+            "run `beatssl prepare` on it with this recipe and these settings"
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return storage.read_json(storage.join(self.folder, "summary.json"))

@@ -1,0 +1,66 @@
+"""Settings of pretraining and fine-tuning. Importable without torch."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from beatssl.features.augment import Augment
+from beatssl.models.spec import HeadSpec
+from beatssl.settings import Settings
+
+
+class LoopConfig(Settings):
+    """AdamW (Adam when `weight_decay` is 0) with linear warm-up and polynomial decay."""
+
+    steps: PositiveInt = 1000
+    batch_size: PositiveInt = 8
+    """Examples in one step, over all workers."""
+    learning_rate: PositiveFloat = 1e-3
+    """The peak, reached after `warmup_steps`."""
+    warmup_steps: NonNegativeInt = 0
+    floor: float = Field(default=0.05, ge=0, le=1)
+    """The first and last learning rate, as a share of the peak."""
+    decay_power: PositiveFloat = 1.0
+    weight_decay: NonNegativeFloat = 0.0
+    clip_norm: PositiveFloat = 1.0
+    precision: Literal["auto", "float32", "float16", "bfloat16"] = "auto"
+    """`auto` is half precision on a GPU (bfloat16 where it is native) and float32 on a CPU."""
+    validate_every: PositiveInt = 100
+    patience: PositiveInt | None = None
+    """Stop after this many validations in a row without a new best."""
+
+    def rate_factor(self, step: int) -> float:
+        """The learning rate of the 0-based `step`, as a share of the peak."""
+        if step < self.warmup_steps:
+            height = step / self.warmup_steps
+        else:
+            decayed = (step - self.warmup_steps) / max(self.steps - self.warmup_steps, 1)
+            height = max(1 - decayed, 0) ** self.decay_power
+        return self.floor + (1 - self.floor) * height
+
+
+class PretrainConfig(LoopConfig):
+    validation_share: float = Field(default=0.05, ge=0, le=0.5)
+    validation_examples: PositiveInt = 256
+    """At most this many held-out segments are scored at each validation."""
+    statistics_segments: PositiveInt = 256
+    """Training segments from which the input's mean and deviation are taken."""
+    shuffle_segments: PositiveInt = 512
+    """With no store: how many recent segments each data actor draws its examples from."""
+    max_minutes: PositiveFloat | None = None
+    """Stop within a few steps of this much training time, wherever the schedule is."""
+
+
+class FinetuneConfig(LoopConfig):
+    """`learning_rate` is the pretrained encoder's; the head and a new encoder have their own."""
+
+    head: HeadSpec = HeadSpec()
+    head_learning_rate: PositiveFloat = 1e-2
+    scratch_learning_rate: PositiveFloat = 2e-3
+    freeze: bool = False
+    crop_seconds: float = Field(default=20.0, ge=1)
+    widen: tuple[NonNegativeFloat, ...] = (0.5, 0.25)
+    """Targets of the frames one, two, ... away from a beat."""
+    augment: Augment = Augment()
+    shots: PositiveInt | None = None
+    """Train on this many tracks, drawn by the seed; all of them if unset."""

@@ -1,0 +1,67 @@
+"""One worker's part in pretraining. The engine supplies the batches and the process group."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import torch
+
+from beatssl.models.model import RhythmModel
+from beatssl.pipeline.batches import Arrays, Deal, stack
+from beatssl.training.checkpoint import Checkpoints
+from beatssl.training.config import PretrainConfig
+from beatssl.training.loop import Batch, Loop, Objective, Record
+
+_RECORDS_A_RUN = 500  # points on the loss curve
+_MIN_VALIDATION_EXAMPLES = 64  # a few segments are cropped several ways, to steady their loss
+
+
+class Pretext(Protocol):
+    def objective(self, model: RhythmModel) -> Objective: ...
+
+
+def validation_batches(segments: Sequence[Arrays], deal: Deal) -> list[Arrays]:
+    """Whole global batches, the same at every validation, in which each segment appears."""
+    if not segments:
+        return []
+    rng = np.random.default_rng([deal.seed, 2])
+    size = deal.batch_size
+    count = math.ceil(max(len(segments), _MIN_VALIDATION_EXAMPLES) / size) * size
+    examples = [
+        deal.method.example(segments[i % len(segments)], deal.fps, rng) for i in range(count)
+    ]
+    return [stack(examples[first : first + size]) for first in range(0, count, size)]
+
+
+@dataclass(frozen=True)
+class Pretraining:
+    model: RhythmModel
+    """Before the first step. A checkpoint, if there is one, replaces its weights."""
+    method: Pretext
+    config: PretrainConfig
+    validation: list[Arrays]
+    checkpoints: Checkpoints
+    seed: int
+
+    def run(
+        self,
+        batches: Iterator[Batch],
+        device: torch.device,
+        rank: int,
+        workers: int,
+        on_record: Callable[[Record], None],
+    ) -> None:
+        torch.manual_seed(self.seed)
+        loop = Loop(self.method.objective(self.model), self.config, device, self.seed)
+        self.checkpoints.resume(loop)
+        own = [{k: v[rank::workers] for k, v in batch.items()} for batch in self.validation]
+        every = min(max(self.config.steps // _RECORDS_A_RUN, 10), 100)
+        for record in loop.run(batches, every, 60 * (self.config.max_minutes or math.inf)):
+            if loop.validation_due:
+                record |= {f"val_{name}": value for name, value in loop.validate(own).items()}
+                best = bool(own) and loop.is_new_best(-record["val_loss"])
+                if rank == 0:
+                    self.checkpoints.save(loop, best=best)
+            on_record(record)
