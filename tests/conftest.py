@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from beatssl.audio.synth import write_corpus
+from tests.support import SONG_SECONDS, tiny_job
+
 
 @pytest.fixture(scope="session")
 def real_data():
@@ -11,3 +14,31 @@ def real_data():
     if not folder:
         pytest.skip("needs real music: set BEATSSL_DATA")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def unlabelled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unlabelled")
+    write_corpus(str(folder), 16, seed=11, seconds=SONG_SECONDS, labelled=False)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def labelled(tmp_path_factory):
+    """Six train, two validation and three test songs."""
+    folder = tmp_path_factory.mktemp("labelled")
+    songs = write_corpus(str(folder), 11, seed=12, seconds=SONG_SECONDS, labelled=True)
+    splits = ["train"] * 6 + ["val"] * 2 + ["test"] * 3
+    lines = (f"{Path(song).stem}\t{split}\n" for song, split in zip(songs, splits, strict=True))
+    (folder / "single.split").write_text("".join(lines))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def tuned_run(labelled, tmp_path_factory):
+    """A run that holds a small tracker, trained from scratch."""
+    from beatssl.workflow import run_job
+
+    out = tmp_path_factory.mktemp("tuned")
+    run_job(tiny_job("finetune.steps=80", "finetune.validate_every=40", labelled=labelled, out=out))
+    return out

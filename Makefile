@@ -1,0 +1,25 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The pinned versions are those of Python 3.11; another Python takes what suits it.
+PINS = $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info[:2] == (3, 11)))")
+
+.PHONY: demo test lint install
+
+demo: .venv/installed
+	$(BIN)/beatssl demo
+
+test: .venv/installed
+	$(BIN)/pytest
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install $(PINS) -e '.[dev]'
+	touch $@

@@ -1,0 +1,6 @@
+"""`python -m beatssl`."""
+
+from beatssl.cli import main
+
+if __name__ == "__main__":
+    main()

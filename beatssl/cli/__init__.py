@@ -1,0 +1,62 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from beatssl.cli import demo, jobs, tracking
+from beatssl.errors import BeatsslError
+from beatssl.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    demo.demo,
+    jobs.run,
+    jobs.prepare,
+    jobs.pretrain,
+    jobs.finetune,
+    jobs.sweep,
+    tracking.evaluate,
+    tracking.track,
+    jobs.report,
+):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"beatssl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Learn rhythm from unlabelled music, then track beats from a few annotated examples."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 on success, 2 on a usage or configuration error, and 1 otherwise."""
+    try:
+        app(arguments, prog_name="beatssl")
+    except BeatsslError as error:
+        print(f"beatssl: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"beatssl: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,137 @@
+"""The commands that run a job. Each is `beatssl run` with the job file spelled as arguments."""
+
+import os
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from beatssl.errors import ConfigError
+
+if TYPE_CHECKING:
+    from beatssl.job import Job
+
+_SETTINGS = "KEY=VALUE arguments change settings."
+Run = Annotated[str, Option("--out", metavar="RUN", help="Folder to write, or to resume.")]
+Recipe = Annotated[str | None, Option(metavar="NAME", help="Preset settings; default plp-small.")]
+Start = Annotated[str | None, Option("--from", metavar="MODEL", help="Pretrained model or run.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Seed of splits, draws and training.")]
+Labelled = Annotated[
+    list[str], Argument(metavar="LABELLED...", help=f"Annotated sets. {_SETTINGS}")
+]
+
+
+def split_arguments(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Paths, and `KEY=VALUE` settings. A file that exists is a path whatever its name."""
+    settings = [a for a in arguments if re.match(r"[a-z_][\w.]*=", a) and not os.path.exists(a)]
+    return [argument for argument in arguments if argument not in settings], settings
+
+
+def execute(job: "Job") -> None:
+    from beatssl.report.text import summarise
+    from beatssl.workflow import run_job
+
+    metrics = run_job(job)
+    print(summarise(metrics, job.out))
+    if failed := metrics.get("sweep", {}).get("failed"):
+        from beatssl.progress import say
+
+        say(f"{len(failed)} trials failed; the same command tries them again.")
+        raise Exit(1)
+
+
+def _execute(values: dict[str, Any], settings: list[str]) -> None:
+    from beatssl.job import make_job
+
+    execute(make_job({key: value for key, value in values.items() if value is not None}, settings))
+
+
+def run(
+    job: Annotated[str, Argument(metavar="JOB.yaml")],
+    settings: Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...")] = None,
+) -> None:
+    """Run any stages from one job file."""
+    from beatssl.job import load_job
+
+    execute(load_job(job, settings or []))
+
+
+def prepare(
+    audio: Annotated[
+        list[str], Argument(metavar="AUDIO...", help=f"Folders or files. {_SETTINGS}")
+    ],
+    out: Annotated[str, Option(metavar="STORE", help="Store to write or bring up to date.")],
+    recipe: Recipe = None,
+) -> None:
+    """Decode and mine audio into a Parquet store."""
+    paths, settings = split_arguments(audio)
+    _execute({"stages": "prepare", "audio": paths, "store": out, "recipe": recipe}, settings)
+
+
+def pretrain(
+    source: Annotated[list[str], Argument(metavar="(STORE | AUDIO...)", help=_SETTINGS)],
+    out: Run,
+    recipe: Recipe = None,
+    seed: Seed = None,
+) -> None:
+    """Pretrain from a store, or straight from audio."""
+    from beatssl import storage
+    from beatssl.store import Store
+
+    paths, settings = split_arguments(source)
+    stores = [path for path in paths if Store.exists(storage.absolute(path))]
+    if stores and len(paths) > 1:
+        raise ConfigError(
+            f"{stores[0]}: a store cannot be mixed with other sources; prepare into it"
+        )
+    inputs = {"store": stores[0]} if stores else {"audio": paths}
+    _execute({"stages": "pretrain", **inputs, "out": out, "recipe": recipe, "seed": seed}, settings)
+
+
+def finetune(
+    labelled: Labelled,
+    out: Run,
+    start: Start = None,
+    recipe: Recipe = None,
+    shots: Annotated[int | None, Option(metavar="K", help="Use only K tracks.")] = None,
+    seed: Seed = None,
+) -> None:
+    """Train a tracker on annotated tracks, from a pretrained model or from scratch."""
+    paths, settings = split_arguments(labelled)
+    values = {"labelled": paths, "out": out, "from": start, "recipe": recipe, "seed": seed}
+    _execute(values | {"finetune": {"shots": shots}}, settings)
+
+
+def sweep(
+    labelled: Labelled,
+    out: Run,
+    protocol: Annotated[
+        str,
+        Option(
+            metavar="lr|few-shot|cross-validation|cross-dataset",
+            help="Cross-dataset tests on the last set and fits on the others.",
+        ),
+    ],
+    start: Start = None,
+    recipe: Recipe = None,
+    seed: Seed = None,
+) -> None:
+    """Run many fine-tunings on Ray Tune and tabulate them."""
+    paths, settings = split_arguments(labelled)
+    named_test = any(setting.startswith("test=") for setting in settings)
+    test = (
+        paths.pop() if protocol == "cross-dataset" and len(paths) > 1 and not named_test else None
+    )
+    values = {"labelled": paths, "test": test, "out": out, "from": start, "recipe": recipe}
+    _execute(values | {"seed": seed, "sweep": {"protocol": protocol}}, settings)
+
+
+def report(run: Annotated[str, Argument(metavar="RUN")]) -> None:
+    """Write a run's report.html again, and print its results."""
+    from beatssl.job import RunFolder
+    from beatssl.report import write_report
+    from beatssl.report.text import summarise
+
+    folder = RunFolder(run)
+    write_report(folder)
+    print(summarise(folder.metrics(), folder.folder))

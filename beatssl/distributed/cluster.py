@@ -1,0 +1,80 @@
+"""Joining a Ray cluster, or starting an embedded one."""
+
+import contextlib
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+
+import ray
+import ray.data
+from ray._private import ray_constants
+
+from beatssl import progress, storage
+from beatssl.distributed.resources import Capacity, embedded_cpus
+from beatssl.errors import ConfigError
+from beatssl.job import ClusterConfig
+from beatssl.machine import usable_cores
+from beatssl.units import Uri
+
+_EMBEDDED_ENVIRONMENT = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # Ray's switch for "one machine only"; on any system it makes the node's address 127.0.0.1.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    # Data workers would otherwise run at the lowest priority, and starve beside a busy laptop.
+    "RAY_worker_niceness": "0",
+}
+
+
+def _start_embedded(config: ClusterConfig) -> None:
+    os.environ.update(_EMBEDDED_ENVIRONMENT)
+    ray_constants.ENABLE_RAY_CLUSTER = False  # Ray read the variable above when it was imported
+    ray.init("local", num_cpus=embedded_cpus(config), include_dashboard=False)
+
+
+def _capacity(embedded: bool) -> Capacity:
+    now = ray.cluster_resources()
+    # An autoscaling cluster can grow to what its configuration allows.
+    most = ray._private.state.state.get_max_resources_from_cluster_config() or {}
+    cpus, gpus = (int(max(now.get(key, 0), most.get(key, 0))) for key in ("CPU", "GPU"))
+    if embedded:
+        return Capacity(cpus, gpus, usable_cores(), None, embedded=True)
+    nodes = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
+    return Capacity(cpus, gpus, cpus, None if cpus > sum(nodes) else max(nodes), embedded=False)
+
+
+@contextlib.contextmanager
+def _logging_to(log: Uri) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        local = log
+        if storage.is_remote(log):
+            local = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "ray.log")
+            stack.callback(lambda: storage.write_bytes(log, storage.read_bytes(local)))
+        os.makedirs(os.path.dirname(local), exist_ok=True)
+        stack.enter_context(progress.only_progress(local))
+        yield
+
+
+@contextlib.contextmanager
+def connect(config: ClusterConfig, log: Uri) -> Iterator[Capacity]:
+    """A cluster to work on, with Ray's own output sent to `log`.
+
+    A connection that the calling program has already made is used, and left open.
+    """
+    address = config.target
+    with _logging_to(log), contextlib.ExitStack() as stack:
+        embedded = not ray.is_initialized() and address is None
+        if not ray.is_initialized():
+            progress.say(f"Ray: {address or 'starting an embedded cluster'} (log: {log})")
+            stack.callback(ray.shutdown)
+            try:
+                _start_embedded(config) if embedded else ray.init(address)
+            except (ConnectionError, ValueError, ray.exceptions.AuthenticationError) as error:
+                cause = str(error).strip().splitlines()[0]
+                raise ConfigError(
+                    f"cannot reach Ray at {address or 'this machine'}: {cause}"
+                ) from error
+        context = ray.data.DataContext.get_current()
+        context.enable_progress_bars = False
+        logging.getLogger("ray.data").setLevel(logging.WARNING)
+        yield _capacity(embedded)

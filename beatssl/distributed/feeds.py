@@ -1,0 +1,172 @@
+"""The two ways to feed pretraining: from a store, and straight from audio."""
+
+import contextlib
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from ray.data import Dataset
+
+from beatssl import progress
+from beatssl.corpora import AudioFile, is_validation
+from beatssl.distributed.mailbox import Mailbox
+from beatssl.distributed.operators import apply, in_order, numbers, through_pipeline, unpack
+from beatssl.errors import DataError
+from beatssl.job import Job, RunFolder
+from beatssl.pipeline.batches import Arrays, Deal, StoredBatches, StreamedBatches, without_segments
+from beatssl.pipeline.outcome import (
+    Collector,
+    Outcome,
+    mark_duplicates,
+    require_usable,
+    write_summary,
+)
+from beatssl.pipeline.work import Order, Work
+from beatssl.store import SegmentIndex, Store
+from beatssl.store.ledger import Ledger
+
+_BLOCK_BYTES = 32 * 2**20
+_MIN_STREAM_TASKS = 2000  # a small corpus is passed over many times before its actors restart
+_ONLY_TEST_AUDIO = "all usable audio belongs to the test set, which is never trained on"
+
+
+class Feed(Protocol):
+    def survey(self, actors: int) -> tuple[list[Arrays], list[Arrays]]:
+        """Some training segments, for the input's statistics, and the validation segments."""
+
+    def batches(self, deal: Deal, steps: range, actors: int, mailbox: Mailbox) -> Dataset:
+        """A dataset whose every row is one worker's part of one step."""
+
+    def count(self, work: Work) -> None:
+        """Take note of a piece that a data actor has finished."""
+
+    def heard(self) -> set[str]:
+        """Digests of the files trained on."""
+
+    def summary(self) -> dict[str, Any]: ...
+
+
+class StoreFeed:
+    def __init__(self, job: Job, ledger: Ledger, excluded: frozenset[str]) -> None:
+        self.job = job
+        usable = [o for o in ledger.outcomes.values() if o.accepted and o.digest not in excluded]
+        if not usable:
+            raise DataError(f"{job.store}: {_ONLY_TEST_AUDIO}")
+        share = job.pretrain.validation_share
+        everything = {outcome.digest for outcome in usable}
+        self._train = {o.digest for o in usable if not is_validation(o.file, share)} or everything
+        held_out = everything - self._train
+        self._index = SegmentIndex.of(ledger, lambda outcome: outcome.digest in self._train)
+        self._validation = SegmentIndex.of(ledger, lambda outcome: outcome.digest in held_out)
+
+    def survey(self, actors: int) -> tuple[list[Arrays], list[Arrays]]:
+        config, seed = self.job.pretrain, self.job.seed
+        sample = self._index.sample(config.statistics_segments, seed)
+        return sample, self._validation.sample(config.validation_examples, seed)
+
+    def batches(self, deal: Deal, steps: range, actors: int, mailbox: Mailbox) -> Dataset:
+        size = sum(array.nbytes for array in deal.share(self._index, 0, 0).values())
+        run = max(min(_BLOCK_BYTES // size, len(steps)), 1)
+        step = StoredBatches(deal, self._index, steps, run)
+        return apply(numbers(len(step)), "Feed", [step], min(actors, len(step)))
+
+    def count(self, work: Work) -> None:
+        pass
+
+    def heard(self) -> set[str]:
+        return self._train
+
+    def summary(self) -> dict[str, Any]:
+        assert self.job.store is not None
+        return Store(self.job.store).summary()
+
+
+@functools.lru_cache(maxsize=2)
+def _pass_order(seed: tuple[int, ...], size: int) -> Any:
+    return np.random.default_rng(seed).permutation(size)
+
+
+class StreamFeed:
+    """Nothing is stored: every pass decodes and mines the audio again."""
+
+    def __init__(
+        self, job: Job, run: RunFolder, files: Sequence[AudioFile], excluded: frozenset[str]
+    ) -> None:
+        self.job, self.run, self.excluded = job, run, excluded
+        order = np.random.default_rng(job.seed).permutation(len(files))
+        self._orders = [Order(files[index], (job.view.key,)) for index in order]
+        self._collector = Collector()
+        self._outcomes: dict[str, Outcome] = {}
+        self._held_out = {f.path for f in files if is_validation(f, job.pretrain.validation_share)}
+
+    def survey(self, actors: int) -> tuple[list[Arrays], list[Arrays]]:
+        config = self.job.pretrain
+        held = [order for order in self._orders if order.file.path in self._held_out]
+        train = [order for order in self._orders if order.file.path not in self._held_out]
+        orders = held[: config.validation_examples] + train
+        dataset = in_order(orders, [self.job.view], [], actors, self.job.cluster.files_per_task)
+        dataset.context.execution_options.preserve_order = True
+        sample: list[Arrays] = []
+        validation: list[Arrays] = []
+        digests = set()
+        with (
+            progress.bar("Sampling the audio", config.statistics_segments) as advance,
+            contextlib.closing(unpack(dataset)) as works,
+        ):
+            for work in works:
+                self.count(without_segments(work))
+                found = [s.arrays for result in work.yields.values() for s in result.segments]
+                if work.digest in self.excluded:
+                    continue
+                if work.order.file.path in self._held_out:
+                    validation += found[:2] if work.index == 0 else []
+                    digests.add(work.digest)
+                elif work.digest not in digests:
+                    sample += found[:2]
+                advance(min(len(sample), config.statistics_segments), "segments")
+                if len(sample) >= config.statistics_segments:
+                    break
+        if not sample and not validation:
+            require_usable(self.run.folder, self.summary())
+            raise DataError(_ONLY_TEST_AUDIO)
+        if not sample:
+            self._held_out = set()
+            return validation, []
+        self.excluded |= digests  # copies of validation audio under other names
+        return sample, validation[: config.validation_examples]
+
+    def batches(self, deal: Deal, steps: range, actors: int, mailbox: Mailbox) -> Dataset:
+        useless = {path for path, outcome in self._outcomes.items() if outcome.rejected}
+        left_out = useless | self._held_out
+        orders = [order for order in self._orders if order.file.path not in left_out]
+        size, seed = self.job.cluster.files_per_task, (deal.seed, steps.start)
+
+        def orders_of(task: int) -> Iterator[Order]:
+            for place in range(task * size, (task + 1) * size):
+                turn, offset = divmod(place, len(orders))
+                yield orders[_pass_order((*seed, turn), len(orders))[offset]]
+
+        def report(works: Iterable[Work]) -> Iterator[Work]:
+            finished = []
+            for work in works:
+                finished.append(without_segments(work))
+                yield work
+            mailbox.send(finished)
+
+        batcher = StreamedBatches(deal, self.job.pretrain.shuffle_segments, self.excluded)
+        tasks = max(-(-len(orders) // size), _MIN_STREAM_TASKS)
+        return through_pipeline(tasks, orders_of, [self.job.view], [report, batcher], actors)
+
+    def count(self, work: Work) -> None:
+        if work.order.file.path not in self._outcomes:
+            self._outcomes |= {o.file.path: o for o in self._collector.add(work).values()}
+
+    def heard(self) -> set[str]:
+        trained = (o for path, o in self._outcomes.items() if path not in self._held_out)
+        return {outcome.digest for outcome in trained if outcome.accepted} - self.excluded
+
+    def summary(self) -> dict[str, Any]:
+        mark_duplicates(self._outcomes.values())
+        summary = write_summary(self.run.folder, {self.job.view.key: self._outcomes.values()})
+        return summary | {"unread": len(self._orders) - len(self._outcomes)}

@@ -1,0 +1,59 @@
+"""Messages from workers to the driver, which shows progress and keeps the counts."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import ray
+
+_POLL_SECONDS = 0.5
+
+
+class _Box:
+    def __init__(self) -> None:
+        self.messages: list[Any] = []
+
+    def put(self, message: Any) -> None:
+        self.messages.append(message)
+
+    def take(self) -> list[Any]:
+        messages, self.messages = self.messages, []
+        return messages
+
+
+@dataclass(frozen=True)
+class Mailbox:
+    _box: Any
+
+    def send(self, message: Any) -> None:
+        ray.get(self._box.put.remote(message))
+
+
+def on_this_node() -> dict[str, Any]:
+    """Actor options that tie it to the driver's node, which is never the one pre-empted."""
+    return {"label_selector": {"ray.io/node-id": ray.get_runtime_context().get_node_id()}}
+
+
+@contextlib.contextmanager
+def open_mailbox(receive: Callable[[Any], None]) -> Iterator[Mailbox]:
+    """`receive` is called in a background thread; every message is delivered before the exit."""
+    box: Any = ray.remote(_Box).options(num_cpus=0, **on_this_node()).remote()
+    closing = threading.Event()
+
+    def deliver() -> None:
+        last = False
+        while not last:
+            last = closing.wait(_POLL_SECONDS)
+            for message in ray.get(box.take.remote()):
+                receive(message)
+
+    thread = threading.Thread(target=deliver, daemon=True)
+    thread.start()
+    try:
+        yield Mailbox(box)
+    finally:
+        closing.set()
+        thread.join(timeout=30)
+        ray.kill(box)

@@ -1,0 +1,80 @@
+"""Runs the pipeline's steps as Ray Data actor pools. A row is one pickled item in transit."""
+
+import pickle
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+import ray.data
+from ray.data import ActorPoolStrategy, Dataset
+
+from beatssl.pipeline.steps import Decode, Extract
+from beatssl.pipeline.view import View
+from beatssl.pipeline.work import Order, Step, chain
+
+_COLUMN = "item"
+
+
+def _items(table: pa.Table) -> Iterator[Any]:
+    if _COLUMN not in table.column_names:  # the numbers that start a pipeline
+        return iter(table["id"].to_pylist())
+    return (pickle.loads(value.as_buffer()) for value in table[_COLUMN])
+
+
+class _Steps:
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self.steps = steps
+
+    def __call__(self, table: pa.Table) -> Iterator[pa.Table]:
+        for item in chain(self.steps, _items(table)):
+            yield pa.table({_COLUMN: pa.array([pickle.dumps(item, 5)], pa.large_binary())})
+
+
+def numbers(count: int) -> Dataset:
+    """0 to `count - 1`, one task each. The first step looks up what a number stands for."""
+    return ray.data.range(count, override_num_blocks=count)
+
+
+def apply(dataset: Dataset, name: str, steps: Sequence[Step], actors: int, **needs: Any) -> Dataset:
+    """Run `steps`, one after the other, in a pool of actors that each hold their own copy."""
+    return dataset.map_batches(
+        type(name, (_Steps,), {}),  # Ray's logs and dashboard show an operator by its class name
+        fn_constructor_args=(steps,),
+        batch_format="pyarrow",
+        batch_size=None,
+        compute=ActorPoolStrategy(size=actors, max_tasks_in_flight_per_actor=2),
+        **{"num_cpus": 1, **needs},
+    )
+
+
+def through_pipeline(
+    tasks: int,
+    orders_of: Callable[[int], Iterable[Order]],
+    views: Sequence[View],
+    then: Sequence[Step],
+    actors: int,
+) -> Dataset:
+    """Audio to segments, and on through `then`. Storing and streaming both go this way."""
+
+    def list_files(task_numbers: Iterable[int]) -> Iterator[Order]:
+        for number in task_numbers:
+            yield from orders_of(number)
+
+    steps: list[Step] = [list_files, Decode(views), Extract(views), *then]
+    return apply(numbers(tasks), "Mine", steps, min(actors, tasks))
+
+
+def in_order(
+    orders: Sequence[Order], views: Sequence[View], then: Sequence[Step], actors: int, most: int
+) -> Dataset:
+    """One pass over `orders`, at most `most` files a task."""
+    size = max(min(most, len(orders) // (4 * actors)), 1)
+    return through_pipeline(
+        -(-len(orders) // size), lambda n: orders[n * size : (n + 1) * size], views, then, actors
+    )
+
+
+def unpack(dataset: Any) -> Generator[Any, None, None]:
+    """The items of a dataset, or of a training worker's shard of one."""
+    for table in dataset.iter_batches(batch_size=None, batch_format="pyarrow"):
+        yield from _items(table) if table.num_rows else ()

@@ -1,0 +1,127 @@
+"""How many actors each stage gets. Ray waits for ever on a plan that cannot fit; we refuse it."""
+
+from dataclasses import dataclass
+
+from beatssl.errors import ConfigError
+from beatssl.job import ClusterConfig, Job
+from beatssl.machine import usable_cores
+
+_FEEDERS_A_GPU = 2
+_STREAMERS_A_GPU = 16  # decoding is far slower than reading a store
+_TRIALS_AN_EVALUATOR = 4
+
+
+@dataclass(frozen=True)
+class Capacity:
+    cpus: int
+    """Logical CPUs that Ray can ever hand out."""
+    gpus: int
+    cores: int
+    """What default sizes go by. An embedded cluster has fewer cores than logical CPUs."""
+    largest_node: int | None
+    """CPUs of the largest node; None where that sets no limit or larger ones may yet start."""
+    embedded: bool
+
+    def require(self, stage: str, cpus: float, gpus: float, parts: str) -> None:
+        if cpus > self.cpus or gpus > self.gpus:
+            raise ConfigError(
+                f"{stage} needs {cpus:g} CPUs and {gpus:g} GPUs ({parts}), but the cluster has at "
+                f"most {self.cpus} and {self.gpus}; change the `cluster` settings or add nodes"
+            )
+
+    def spare(self, taken: int) -> int:
+        """Cores for more actors. On a laptop, actors that mostly wait may share a core."""
+        return max(self.cores if self.embedded else self.cpus - taken, 1)
+
+
+@dataclass(frozen=True)
+class TrainingPlan:
+    workers: int
+    cpus_per_worker: int
+    use_gpu: bool
+    feeders: int
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    trials: int
+    gpus_per_trial: float
+    evaluators: int
+
+
+def embedded_cpus(config: ClusterConfig) -> int:
+    """Logical CPUs for an embedded cluster: enough for any stage, however few cores there are."""
+    cores = usable_cores()
+    training = (config.train_workers or 1) * (config.cpus_per_worker or 1)
+    return max(
+        config.prepare_actors or cores,
+        max(training, cores) + (config.feed_actors or cores),
+        (config.concurrent_trials or cores) + (config.evaluation_workers or cores),
+    )
+
+
+def plan_prepare(config: ClusterConfig, capacity: Capacity) -> int:
+    actors = config.prepare_actors or capacity.spare(0)
+    capacity.require("prepare", actors, 0, f"{actors} actors")
+    return actors
+
+
+def _use_gpu(config: ClusterConfig, capacity: Capacity) -> bool:
+    return capacity.gpus > 0 if config.use_gpu is None else config.use_gpu
+
+
+def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
+    config, batch_size, streamed = job.cluster, job.pretrain.batch_size, job.store is None
+    use_gpu = _use_gpu(config, capacity)
+    workers = config.train_workers or min(max(capacity.gpus, 1) if use_gpu else 1, batch_size)
+    if workers > batch_size:
+        raise ConfigError(f"pretrain.batch_size {batch_size} is less than the {workers} workers")
+    share = capacity.spare(config.feed_actors or 1) // workers
+    threads = 1 if use_gpu or streamed else max(min(share, capacity.largest_node or share, 8), 1)
+    threads = config.cpus_per_worker or threads
+    if threads > (capacity.largest_node or threads):
+        raise ConfigError(
+            f"cluster.cpus_per_worker is {threads}, but the largest node has "
+            f"{capacity.largest_node} CPUs"
+        )
+    wanted = workers * (_STREAMERS_A_GPU if streamed else _FEEDERS_A_GPU if use_gpu else 0)
+    feeders = config.feed_actors or max(min(wanted, capacity.spare(workers * threads)), 1)
+    capacity.require(
+        "pretraining",
+        workers * threads + feeders,
+        workers if use_gpu else 0,
+        f"{workers} workers of {threads} CPUs and {feeders} data actors",
+    )
+    return TrainingPlan(workers, threads, use_gpu, feeders)
+
+
+def gpus_to_finetune(config: ClusterConfig, capacity: Capacity) -> float:
+    gpus = (
+        float(_use_gpu(config, capacity))
+        if config.gpus_per_trial is None
+        else config.gpus_per_trial
+    )
+    capacity.require("fine-tuning", 1, gpus, "one trial")
+    return gpus
+
+
+def plan_sweep(config: ClusterConfig, capacity: Capacity) -> SweepPlan:
+    gpus = gpus_to_finetune(config, capacity)
+    most = config.concurrent_trials or (capacity.gpus * int(1 / gpus) if gpus else capacity.cores)
+    evaluators = config.evaluation_workers or max(most // _TRIALS_AN_EVALUATOR, 1)
+    trials = config.concurrent_trials or max(min(most, capacity.spare(evaluators)), 1)
+    parts = f"{trials} trials at once and {evaluators} evaluation workers"
+    capacity.require("the sweep", trials + evaluators, trials * gpus, parts)
+    return SweepPlan(trials, gpus, evaluators)
+
+
+def check_job(job: Job, capacity: Capacity) -> None:
+    """Refuse now, and not after hours of earlier stages, a job with a stage that cannot fit."""
+    if "prepare" in job.plan:
+        plan_prepare(job.cluster, capacity)
+    if "pretrain" in job.plan:
+        plan_training(job, capacity)
+    if "sweep" in job.plan:
+        plan_sweep(job.cluster, capacity)
+    if "finetune" in job.plan:
+        gpus_to_finetune(job.cluster, capacity)

@@ -1,0 +1,116 @@
+"""Scoring a tracker, or a folder of its results, on an annotated set."""
+
+import posixpath
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from beatssl import progress, storage
+from beatssl.corpora import LabelledTrack, read_annotation
+from beatssl.decoding import Beats
+from beatssl.errors import ConfigError, DataError
+from beatssl.evaluation.material import digests, load_tracks
+from beatssl.evaluation.protocols import Tracks, marked
+from beatssl.evaluation.scoring import all_scores, mean_scores, track_rows
+from beatssl.units import Uri
+
+if TYPE_CHECKING:
+    from beatssl.tracker import Tracker
+
+_ESTIMATE_SUFFIXES = (".beats", ".json", ".txt", ".csv", ".jams")  # the first that exists is read
+
+
+def choose_tracks(labelled: Uri, split: str | None) -> tuple[str, Tracks]:
+    """The name of the split to score, and its tracks."""
+    tracks = load_tracks(labelled)
+    name = split or ("test" if marked(tracks, "test") else "all")
+    if chosen := tracks if name == "all" else marked(tracks, name):
+        return name, chosen
+    known = ["all", *sorted({track.split for track in tracks if track.split})]
+    raise ConfigError(f"{labelled}: has no split '{name}'; choose from {', '.join(known)}")
+
+
+def _result(tracks: Tracks, estimates: Sequence[Beats]) -> dict[str, Any]:
+    scores = [all_scores(t.annotation, beats) for t, beats in zip(tracks, estimates, strict=True)]
+    return {"count": len(tracks), "mean": mean_scores(scores), "tracks": track_rows(tracks, scores)}
+
+
+def score_tracker(tracks: Tracks, tracker: "Tracker") -> dict[str, Any]:
+    digest = digests(tracks)
+    heard = [track.name for track in tracks if digest[track.audio] in tracker.model.heard]
+    if heard:
+        progress.say(
+            f"Warning: the model was trained on the audio of {len(heard)} of these tracks."
+        )
+    estimates = []
+    with progress.bar("Tracking", len(tracks)) as advance:
+        for track in tracks:
+            rhythm = tracker(track.audio)
+            estimates.append(Beats(rhythm.beats, rhythm.positions))
+            advance(len(estimates), "")
+    return _result(tracks, estimates) | {"heard_in_training": heard}
+
+
+def _read_estimate(path: Uri) -> Beats:
+    if not path.endswith(".json"):
+        annotation = read_annotation(path)
+        return Beats(annotation.times, annotation.positions)
+    values = storage.read_json(path)
+    try:
+        times, positions = np.array(values["beats"], float), values.get("positions")
+        if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times) < 0).any():
+            raise ValueError
+        return Beats(
+            times, None if positions is None else np.array(positions, int).reshape(times.shape)
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        raise DataError(f"{path}: `beats` must be a list of ascending times in seconds") from error
+
+
+def _finder(folder: Uri) -> dict[str, list[Uri]]:
+    """Estimates by every ending of their path, so that `track` may have run on any folder."""
+    by_stem: dict[str, Uri] = {}
+    paths = [entry.path for entry in storage.walk(folder)]
+    for suffix in reversed(_ESTIMATE_SUFFIXES):
+        by_stem |= {p[: -len(suffix)]: p for p in paths if p.lower().endswith(suffix)}
+    endings = defaultdict(list)
+    for stem, path in sorted(by_stem.items()):
+        parts = stem.removeprefix(folder).split("/")  # the whole relative path begins with "/"
+        for first in range(len(parts)):
+            endings["/".join(parts[first:])].append(path)
+    return endings
+
+
+def _find(track: LabelledTrack, endings: dict[str, list[Uri]]) -> Uri | None:
+    stem = posixpath.splitext(track.audio_name)[0]
+    parts = stem.split("/")
+    shorter = ["/" + "/".join(parts[first:]) for first in range(len(parts))]
+    for name in (f"/{track.audio_name}", *shorter, f"/{track.name}", stem, track.name):
+        if len(endings.get(name, [])) == 1:
+            return endings[name][0]
+    return None
+
+
+def score_estimates(tracks: Tracks, folder: Uri) -> dict[str, Any]:
+    """A track with no estimate scores 0, and is listed."""
+    folder = storage.absolute(folder)
+    if not storage.is_dir(folder):
+        raise ConfigError(f"{folder}: no such folder")
+    endings = _finder(folder)
+    paths = [_find(track, endings) for track in tracks]
+    found = [path for path in paths if path]
+    if not found:
+        raise DataError(
+            f"{folder}: holds no estimate named after any track, such as {tracks[0].name}"
+        )
+    if len(set(found)) < len(found):
+        raise DataError(
+            f"{max(found, key=found.count)}: fits several tracks; keep their sub-folders"
+        )
+    missing = [track.name for track, path in zip(tracks, paths, strict=True) if path is None]
+    for name in missing:
+        progress.say(f"{name}: has no estimate in {folder}, scored 0")
+    estimates = [_read_estimate(path) if path else Beats(np.zeros(0)) for path in paths]
+    return _result(tracks, estimates) | {"missing": missing}

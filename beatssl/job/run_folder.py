@@ -1,0 +1,70 @@
+"""The folder that a job writes, and resumes from."""
+
+import platform
+from importlib import metadata
+from typing import Any, Self
+
+import yaml
+
+from beatssl import storage
+from beatssl.errors import ConfigError
+from beatssl.job.schema import Job
+from beatssl.job.yaml_files import parse_yaml
+from beatssl.settings import differences
+from beatssl.text import read_text
+from beatssl.units import Uri
+from beatssl.version import __version__
+
+FORMAT_VERSION = 1
+_MAY_CHANGE = ("cluster", "out", "versions")
+
+
+class RunFolder:
+    def __init__(self, folder: Uri) -> None:
+        self.folder = storage.absolute(folder)
+        self.model = self.path("model")
+        self.pretrained = self.path("pretrained")
+        self.report = self.path("report.html")
+        self.log = self.path("ray.log")
+
+    def path(self, *names: str) -> Uri:
+        return storage.join(self.folder, *names)
+
+    @classmethod
+    def start(cls, job: Job) -> Self:
+        """Begin a run, or take up one of the same configuration."""
+        assert job.out is not None
+        run = cls(job.out)
+        config = job.as_dict()
+        if storage.is_file(run.path("config.yaml")):
+            kept = {key: value for key, value in run.config().items() if key not in _MAY_CHANGE}
+            if changed := differences(kept, config):
+                raise ConfigError(
+                    f"{run.folder}: holds a run with another configuration "
+                    f"({'; '.join(changed[:3])}); choose another folder"
+                )
+        else:
+            storage.require_unused(run.folder, "run")
+        config["versions"] = {
+            "run_format": FORMAT_VERSION,
+            "beatssl": __version__,
+            "python": platform.python_version(),
+            **{name: metadata.version(name) for name in ("torch", "ray", "numpy")},
+        }
+        storage.write_text(run.path("config.yaml"), yaml.safe_dump(config, sort_keys=False))
+        return run
+
+    def config(self) -> dict[str, Any]:
+        path = self.path("config.yaml")
+        config = parse_yaml(read_text(path), path) if storage.is_file(path) else None
+        if not isinstance(config, dict) or "versions" not in config:
+            raise ConfigError(f"{self.folder}: not a beatssl run (it has no config.yaml of one)")
+        return config
+
+    def metrics(self) -> dict[str, Any]:
+        """One section for each finished stage."""
+        path = self.path("metrics.json")
+        return storage.read_json(path) if storage.is_file(path) else {}
+
+    def record(self, section: str, values: Any) -> None:
+        storage.write_json(self.path("metrics.json"), self.metrics() | {section: values})

@@ -1,0 +1,160 @@
+"""Every key of a job file."""
+
+import os
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveInt,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
+
+from beatssl import storage
+from beatssl.corpora import CorpusConfig
+from beatssl.decoding import DecoderConfig
+from beatssl.evaluation.protocols import Arm, SweepConfig
+from beatssl.methods import Method, method_class
+from beatssl.models.spec import EncoderSpec, Features, ModelSpec
+from beatssl.pipeline.view import View
+from beatssl.settings import Settings
+from beatssl.training.config import FinetuneConfig, PretrainConfig
+
+Stage = Literal["prepare", "pretrain", "sweep", "finetune", "evaluate"]
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def _absolute_corpus(corpus: CorpusConfig) -> CorpusConfig:
+    return corpus.model_copy(update={"path": storage.absolute(corpus.path)})
+
+
+_OneOrMore = BeforeValidator(_as_list)
+Place = Annotated[str, Field(min_length=1), AfterValidator(storage.absolute)]
+Corpus = Annotated[CorpusConfig, AfterValidator(_absolute_corpus)]
+
+
+class ClusterConfig(Settings):
+    """Where and how widely a job runs. These may change when a run resumes.
+
+    What is left unset is chosen from the cluster's size.
+    """
+
+    address: str | None = None
+    """A running cluster. Unset: `RAY_ADDRESS` (as under `ray job submit`), or an embedded one."""
+    prepare_actors: PositiveInt | None = None
+    files_per_task: PositiveInt = 32
+    train_workers: PositiveInt | None = None
+    cpus_per_worker: PositiveInt | None = None
+    use_gpu: bool | None = None
+    feed_actors: PositiveInt | None = None
+    concurrent_trials: PositiveInt | None = None
+    gpus_per_trial: NonNegativeFloat | None = Field(default=None, le=1)
+    evaluation_workers: PositiveInt | None = None
+    max_failures: NonNegativeInt = 3
+    """Restarts from the last checkpoint, in a row with no progress, before pretraining gives up."""
+
+    @property
+    def target(self) -> str | None:
+        """The cluster to join; None for an embedded one."""
+        address = self.address or os.environ.get("RAY_ADDRESS")
+        return None if address == "local" else address or None
+
+
+class Job(Settings):
+    recipe: str
+    out: Place | None = None
+    seed: NonNegativeInt = 0
+    stages: Annotated[tuple[Stage, ...], _OneOrMore] = ()
+    """By default, those that the inputs allow."""
+
+    audio: Annotated[tuple[Corpus, ...], _OneOrMore] = ()
+    store: Place | None = None
+    labelled: Annotated[tuple[Place, ...], _OneOrMore] = ()
+    test: Annotated[tuple[Place, ...], _OneOrMore] = ()
+    start: Place | None = Field(default=None, alias="from")
+    baselines: Annotated[tuple[Literal["librosa"], ...], _OneOrMore] = ()
+
+    features: Features
+    encoder: EncoderSpec
+    method: SerializeAsAny[Method]
+    pretrain: PretrainConfig = PretrainConfig()
+    finetune: FinetuneConfig = FinetuneConfig()
+    sweep: SweepConfig = SweepConfig()
+    decoder: DecoderConfig = DecoderConfig()
+    cluster: ClusterConfig = ClusterConfig()
+
+    @field_validator("method", mode="before")
+    @classmethod
+    def _named_method(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            return method_class(str(value.get("name"))).model_validate(value)
+        return value
+
+    @model_validator(mode="after")
+    def _check_inputs(self) -> Self:
+        needs = {
+            "prepare": (self.audio and self.store, "`audio` and `store`"),
+            "pretrain": (self.audio or self.store, "`audio` or `store`"),
+            "sweep": (self.labelled and self.sweep.protocol, "`labelled` and `sweep.protocol`"),
+            "finetune": (self.labelled, "`labelled`"),
+            "evaluate": (self.labelled or self.test, "`labelled` or `test`"),
+        }
+        if not self.plan:
+            raise ValueError("nothing to do: set `audio`, `store` or `labelled`")
+        for stage in self.plan:
+            if not needs[stage][0]:
+                raise ValueError(f"the {stage} stage needs {needs[stage][1]}")
+        if self.out is None and self.plan != ["prepare"]:
+            raise ValueError("set `out`, the folder for this run")
+        if self.out and self.out == self.store:
+            raise ValueError("`out` and `store` must be different folders")
+        if "sweep" in self.plan and "pretrained" in self.arms and not self.has_pretrained:
+            raise ValueError("the pretrained arm needs `from`, or audio to pretrain on")
+        self.view  # noqa: B018 - raises if the method cannot use these features
+        self.decoder.interval_range(self.features.fps)  # raises if no tempo fits the frame rate
+        return self
+
+    @property
+    def plan(self) -> list[Stage]:
+        """The stages that will run, in order."""
+        wanted = {
+            "prepare": self.audio and self.store,
+            "pretrain": self.audio or self.store,
+            "sweep": self.sweep.protocol,
+            "finetune": self.labelled and not self.sweep.protocol,
+            "evaluate": (self.labelled or self.test) and not self.sweep.protocol,
+        }
+        return [s for s in get_args(Stage) if (s in self.stages if self.stages else wanted[s])]
+
+    @property
+    def has_pretrained(self) -> bool:
+        return self.start is not None or "pretrain" in self.plan
+
+    @property
+    def arms(self) -> tuple[Arm, ...]:
+        if self.sweep.arms or not self.has_pretrained:
+            return self.sweep.arms or ("scratch",)
+        return ("pretrained", "scratch") if self.sweep.protocol == "few-shot" else ("pretrained",)
+
+    @property
+    def view(self) -> View:
+        return self.method.view(self.features)
+
+    def model_spec(self, *, head: bool = True) -> ModelSpec:
+        return ModelSpec(
+            features=self.features,
+            encoder=self.encoder,
+            head=self.finetune.head if head else None,
+            decoder=self.decoder,
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True)

@@ -1,0 +1,40 @@
+"""Results for the terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from beatssl import storage
+from beatssl.pipeline.outcome import describe
+from beatssl.report.tables import Table, number, results_table
+from beatssl.units import Uri
+
+
+def _render(table: Table) -> str:
+    lines = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+    return "\n".join([*text, table.note]).rstrip()
+
+
+def summarise(metrics: Mapping[str, Any], run: Uri | None) -> str:
+    parts = []
+    if corpus := metrics.get("corpus"):
+        parts.append(f"Corpus: {describe(corpus)}")
+    if pretrain := metrics.get("pretrain"):
+        loss = pretrain["val_loss"]
+        validation = "" if loss is None else f", validation loss {loss:.3f}"
+        parts.append(
+            f"Pretraining: {pretrain['steps']} steps in {pretrain['seconds']:.0f} s{validation}"
+        )
+    if (table := results_table(metrics)).rows:
+        parts.append(f"\n{_render(table)}\n")
+    if run:
+        parts.append(f"Report: {storage.join(run, 'report.html')}")
+    return "\n".join(parts)
+
+
+def score_table(result: Mapping[str, Any]) -> str:
+    rows = [[name, number(value)] for name, value in result["mean"].items()]
+    return _render(
+        Table(["score", "mean"], rows, f"{result['count']} tracks (split: {result['split']})")
+    )

@@ -1,0 +1,122 @@
+"""The stages that need no labels: prepare and pretrain."""
+
+import dataclasses
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from beatssl import progress
+from beatssl.errors import DataError
+from beatssl.job import Job
+from beatssl.pipeline.outcome import Collector, describe, require_usable, write_summary
+from beatssl.pipeline.screen import all_rejected
+from beatssl.pipeline.view import View
+from beatssl.pipeline.work import Order, Work
+from beatssl.store import Store
+from beatssl.store.ledger import Ledger
+from beatssl.workflow.context import Context
+
+_SAVE_EVERY = 2.0  # seconds; at most this much finished work is redone after a kill
+
+
+def _enter(works: Iterable[Work], ledgers: Mapping[str, Ledger], total: int) -> None:
+    collector, done, usable, saved = Collector(), 0, 0, time.monotonic()
+    try:
+        with progress.bar("Preparing", total) as advance:
+            for work in works:
+                if outcomes := collector.add(work):
+                    for key, outcome in outcomes.items():
+                        ledgers[key].add(outcome)
+                    done += 1
+                    usable += any(outcome.accepted for outcome in outcomes.values())
+                    advance(done, f"{done - usable} rejected")
+                if time.monotonic() - saved > _SAVE_EVERY:
+                    for ledger in ledgers.values():
+                        ledger.save()
+                    saved = time.monotonic()
+    finally:
+        for ledger in ledgers.values():
+            ledger.save()
+
+
+def _process(context: Context, orders: Sequence[Order], views: Sequence[View]) -> Iterable[Work]:
+    if (works := all_rejected(orders, views)) is not None:
+        return works
+    from beatssl.distributed.prepare import write_parts
+
+    job = context.job
+    return write_parts(orders, views, str(job.store), job.cluster, context.cluster())
+
+
+def prepare(context: Context) -> dict[str, Any]:
+    """Bring the store up to date with the job's audio; returns its summary."""
+    job = context.job
+    assert job.store is not None
+    store, views = Store(job.store), [job.view]
+    ledgers = {view.key: store.add(view) for view in views}
+    roots = [corpus.path for corpus in job.audio]
+    missing = {key: ledger.missing(context.files, roots) for key, ledger in ledgers.items()}
+    wanted = (
+        (file, tuple(k for k in ledgers if file.path in missing[k])) for file in context.files
+    )
+    if orders := [Order(file, keys) for file, keys in wanted if keys]:
+        _enter(_process(context, orders, views), ledgers, len(orders))
+    for ledger in ledgers.values():
+        ledger.settle()
+    summary = write_summary(
+        job.store, {k: ledger.outcomes.values() for k, ledger in ledgers.items()}
+    )
+    require_usable(job.store, summary)
+    progress.say(f"{job.store}: {describe(summary)}")
+    if earlier := len(ledgers[job.view.key].outcomes) - len(context.files):
+        progress.say(f"That includes {earlier} files from folders that were prepared before.")
+    return summary
+
+
+def stored_ledger(job: Job) -> Ledger:
+    ledger = Store(str(job.store)).ledger(job.view)
+    if not ledger.settled:
+        raise DataError(f"{job.store}: its preparation did not finish; run `beatssl prepare` again")
+    if not any(outcome.accepted for outcome in ledger.outcomes.values()):
+        raise DataError(f"{job.store}: holds no usable audio for {job.method.name}")
+    return ledger
+
+
+def _screen_stream(context: Context) -> None:
+    view, collector = context.job.view, Collector()
+    works = all_rejected((Order(file, (view.key,)) for file in context.files), [view])
+    if works is not None:
+        outcomes = [outcome for work in works for outcome in collector.add(work).values()]
+        require_usable(context.run.folder, write_summary(context.run.folder, {view.key: outcomes}))
+
+
+def pretrain(context: Context) -> dict[str, Any]:
+    job, run = context.job, context.run
+    if not job.store:
+        _screen_stream(context)
+    capacity = context.cluster()
+
+    from beatssl.distributed import feeds, pretrain, resources
+    from beatssl.models.saved import copy_model, save_model
+
+    held_out = context.material.held_out
+    feed: feeds.Feed = (
+        feeds.StoreFeed(job, stored_ledger(job), held_out)
+        if job.store
+        else feeds.StreamFeed(job, run, context.files, held_out)
+    )
+    plan = resources.plan_training(job, capacity)
+    model, state = pretrain.pretrain(job, run, feed, plan)
+    save_model(model, run.pretrained)
+    copy_model(run.pretrained, run.model)
+    run.record("corpus", feed.summary())
+    return {
+        "steps": state.step,
+        "seconds": state.seconds,
+        "best_step": state.best_step or state.step,
+        "val_loss": None if state.best_score is None else -state.best_score,
+        "training_files": len(model.heard),
+        "parameters": sum(parameter.numel() for parameter in model.encoder.parameters()),
+        **dataclasses.asdict(plan),
+        "history": state.history,
+    }

@@ -1,0 +1,54 @@
+"""Jobs on a cluster that was started apart from them."""
+
+import json
+import shutil
+import subprocess
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+from beatssl import Tracker
+from tests.support import TINY, beatssl, write_bad_files
+
+pytestmark = pytest.mark.ray
+JOBS = Path(__file__).parents[2] / "ray_jobs"
+
+
+def test_the_cluster_wants_its_token(head):
+    with pytest.raises(urllib.error.HTTPError, match="401"):
+        urllib.request.urlopen(f"{head.url}/api/jobs/", timeout=10)
+
+
+def test_a_submitted_job_runs_every_stage_on_two_workers(head, unlabelled, labelled, tmp_path):
+    music, run = shutil.copytree(unlabelled, tmp_path / "music"), tmp_path / "run"
+    reasons = write_bad_files(music)
+    shutil.copy(labelled / "song_0010.flac", music / "test_song.flac")
+    settings = [f"audio={music}", f"labelled={labelled}", f"out={run}", f"store={tmp_path}/store"]
+    settings += ["cluster={train_workers: 2, prepare_actors: 2, concurrent_trials: 2}", *TINY]
+    command = [head.ray, "job", "submit", "--address", head.url, "--working-dir", JOBS, "--"]
+    command += ["beatssl", "run", "laptop.yaml", *settings]
+    done = subprocess.run(command, env=head.env, capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+    metrics = json.loads((run / "metrics.json").read_text())
+    corpus, pretrain = metrics["corpus"], metrics["pretrain"]
+    assert corpus["accepted"] + corpus["rejected"] == 22
+    assert set(reasons.values()) <= set(corpus["reasons"])
+    assert (pretrain["workers"], pretrain["steps"]) == (2, 20)
+    assert pretrain["history"][-1]["val_loss"] < pretrain["history"][0]["val_loss"]
+    trials = metrics["sweep"]["trials"]
+    assert len(trials) == 3 and sum(trial["selected"] for trial in trials) == 1
+    assert len(metrics["finetune"]["tracks"]) == 6 and len(metrics["evaluate"]["tracks"]) == 3
+    assert "Pretraining" in (run / "report.html").read_text()
+    assert len(Tracker.load(run)(labelled / "song_0000.flac").beats) > 5
+    scored = json.loads(beatssl("evaluate", labelled, "--model", run, "--json").stdout)
+    assert scored["heard_in_training"] == []
+
+
+def test_a_plan_too_large_for_the_cluster_is_refused_before_any_work(head, unlabelled, tmp_path):
+    settings = [*TINY, f"cluster={{address: '{head.address}', train_workers: 4}}"]
+    done = beatssl("pretrain", unlabelled, "--out", tmp_path, *settings, env=head.env, timeout=90)
+    assert done.returncode == 2
+    assert "needs 5 CPUs" in done.stderr.splitlines()[-1] and "Traceback" not in done.stderr

@@ -1,0 +1,36 @@
+"""Jobs that start their own cluster."""
+
+import csv
+import json
+import shutil
+
+import pytest
+import yaml
+
+from tests.support import TINY, beatssl, write_bad_files
+
+pytestmark = pytest.mark.ray
+
+
+def test_streamed_pretraining_then_a_few_shot_sweep(unlabelled, labelled, tmp_path):
+    music, run = shutil.copytree(unlabelled, tmp_path / "music"), tmp_path / "run"
+    reasons = write_bad_files(music)
+    sweep = {"protocol": "few-shot", "shots": [1, 2], "draws": 2}
+    sweep |= {"learning_rates": [1e-3, 1e30], "scratch_learning_rates": [5e-3]}
+    job = {"audio": str(music), "labelled": str(labelled), "out": str(run), "sweep": sweep}
+    (tmp_path / "job.yaml").write_text(yaml.safe_dump(job))
+    done = beatssl("run", tmp_path / "job.yaml", *TINY, "cluster.train_workers=2")
+
+    # The absurd rate fails its four trials, which shows in the exit code and ends nothing.
+    assert done.returncode == 1 and "4 trials failed" in done.stderr, done.stderr
+    assert "INFO" not in done.stderr and "INFO" in (run / "ray.log").read_text()
+    assert done.stdout.splitlines()[-1] == f"Report: {run}/report.html"
+    assert not list(tmp_path.rglob("*.parquet"))
+    metrics = json.loads((run / "metrics.json").read_text())
+    assert metrics["pretrain"]["steps"] == 20
+    with open(run / "rejected.csv") as file:
+        assert set(reasons) <= {row["path"].split("/")[-1] for row in csv.DictReader(file)}
+    table = [(row["arm"], row["shots"], row["runs"]) for row in metrics["sweep"]["table"]]
+    assert table == [(arm, k, 2) for k in (1, 2) for arm in ("pretrained", "scratch")]
+    with open(run / "tracks.csv") as file:
+        assert len(list(csv.DictReader(file))) == 8 * 3

@@ -1,0 +1,47 @@
+import pytest
+
+from beatssl.distributed.resources import Capacity, check_job, embedded_cpus, plan_training
+from beatssl.errors import ConfigError
+from tests.support import tiny_job
+
+
+def job(*settings):
+    places = {"audio": "a", "store": "s", "labelled": "l", "out": "o"}
+    return tiny_job("sweep.protocol=lr", *settings, **places)
+
+
+def cluster(cpus, gpus=0, largest=None):
+    return Capacity(cpus, gpus, cpus, largest or cpus, embedded=False)
+
+
+@pytest.mark.parametrize(
+    ("setting", "capacity", "message"),
+    [
+        ("cluster.train_workers=2", cluster(2), "pretraining needs 3 CPUs"),
+        ("cluster.use_gpu=true", cluster(8), "and 1 GPUs"),
+        ("cluster.train_workers=4", cluster(32, 2), "and 4 GPUs"),
+        ("cluster.cpus_per_worker=6", cluster(16, largest=4), "largest node has 4"),
+        ("cluster.prepare_actors=9", cluster(8), "prepare needs 9 CPUs"),
+        ("cluster.concurrent_trials=4", cluster(4), "the sweep needs 5 CPUs"),
+        ("cluster.train_workers=5", cluster(8), "batch_size 4 is less than the 5 workers"),
+    ],
+)
+def test_a_plan_that_can_never_fit_is_refused(setting, capacity, message):
+    with pytest.raises(ConfigError, match=message):
+        check_job(job(setting), capacity)
+
+
+def test_each_gpu_gets_a_worker():
+    plan = plan_training(job(), cluster(48, 4))
+    assert (plan.workers, plan.use_gpu, plan.feeders) == (4, True, 8)
+
+
+@pytest.mark.parametrize("cores", [1, 2, 3, 16])
+@pytest.mark.parametrize("workers", ["null", 2, 4])
+def test_an_embedded_cluster_fits_any_plan(monkeypatch, cores, workers):
+    monkeypatch.setattr("beatssl.distributed.resources.usable_cores", lambda: cores)
+    planned = job(f"cluster.train_workers={workers}")
+    capacity = Capacity(embedded_cpus(planned.cluster), 0, cores, None, embedded=True)
+    check_job(planned, capacity)
+    plan = plan_training(planned, capacity)
+    assert plan.workers * plan.cpus_per_worker + plan.feeders <= capacity.cpus

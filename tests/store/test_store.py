@@ -1,0 +1,135 @@
+"""The store's bookkeeping, with the pipeline's steps run in this process."""
+
+import csv
+import json
+import shutil
+
+import pytest
+import soundfile
+from pyarrow import parquet
+
+from beatssl.errors import ConfigError, DataError
+from beatssl.job import make_job
+from beatssl.pipeline.steps import Decode, Extract
+from beatssl.pipeline.work import chain
+from beatssl.store import SegmentIndex, WriteParts
+from beatssl.workflow import run_job, unlabelled
+from tests.support import TINY, clicks, tiny_job, write_bad_files
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.fixture
+def music(tmp_path):
+    folder = tmp_path / "music"
+    folder.mkdir()
+    for seed in range(4):
+        soundfile.write(folder / f"{seed}.wav", clicks(15, seed=seed), 16000)
+    return folder
+
+
+@pytest.fixture
+def prepare(music, tmp_path, monkeypatch):
+    """Prepares `music`, and returns the names of the files that it had to process."""
+
+    def run(*settings, audio=music, die_after=None):
+        processed = []
+
+        def process(context, orders, views):
+            steps = [Decode(views), Extract(views), WriteParts(context.job.store)]
+            for work in chain(steps, orders):
+                if len(processed) == die_after:
+                    raise Killed
+                processed.append(work.order.file.name)
+                yield work
+
+        monkeypatch.setattr(unlabelled, "_process", process)
+        values = {"stages": "prepare", "audio": str(audio), "store": str(tmp_path / "store")}
+        run_job(make_job(values, [*TINY, *settings]))
+        return processed
+
+    return run
+
+
+def rows(tmp_path):
+    tables = (parquet.read_table(part).to_pylist() for part in tmp_path.rglob("*.parquet"))
+    return sorted((row["path"].split("/")[-1], row["start"]) for table in tables for row in table)
+
+
+def both_segments(*names):
+    return [(f"{name}.wav", start) for name in names for start in (0, 7)]
+
+
+def counts(tmp_path):
+    summary = json.loads((tmp_path / "store/summary.json").read_text())
+    return summary["accepted"], summary["rejected"], summary["duplicates"]
+
+
+def test_every_file_is_in_exactly_one_count(prepare, music, tmp_path):
+    reasons = write_bad_files(music)
+    shutil.copy(music / "0.wav", music / "copy.wav")
+    prepare()
+    assert counts(tmp_path) == (4, 5, 1)
+    assert rows(tmp_path) == both_segments(0, 1, 2, 3)
+    with open(tmp_path / "store/rejected.csv") as file:
+        listed = {row["path"]: row["reason"].split(" (")[0] for row in csv.DictReader(file)}
+    assert listed == {str(music / name): reason for name, reason in reasons.items()}
+
+
+def test_only_added_and_changed_files_are_new_work(prepare, music, tmp_path):
+    prepare()
+    assert prepare() == []
+    soundfile.write(music / "1.wav", clicks(8), 16000)
+    soundfile.write(music / "4.wav", clicks(15, seed=4), 16000)
+    (music / "2.wav").unlink()
+    assert prepare() == ["1.wav", "4.wav"]
+    assert rows(tmp_path) == sorted([*both_segments(0, 3, 4), ("1.wav", 0)])
+
+
+def test_a_copy_takes_over_when_its_original_goes(prepare, music, tmp_path):
+    shutil.copy(music / "0.wav", music / "copy.wav")
+    prepare()
+    (music / "0.wav").unlink()
+    assert prepare() == ["copy.wav"]
+    assert rows(tmp_path) == both_segments(1, 2, 3, "copy")
+
+
+def test_preparing_another_folder_adds_to_the_store(prepare, tmp_path):
+    prepare()
+    soundfile.write(tmp_path / "more.wav", clicks(15, seed=9), 16000)
+    prepare(audio=tmp_path / "more.wav")
+    assert counts(tmp_path) == (5, 0, 0)
+
+
+def test_an_interrupted_prepare_goes_on_and_holds_no_row_twice(prepare, tmp_path):
+    with pytest.raises(Killed):
+        prepare(die_after=2)
+    with pytest.raises(DataError, match="did not finish"):
+        unlabelled.stored_ledger(tiny_job(store=tmp_path / "store", out="run"))
+    assert prepare() == ["2.wav", "3.wav"]
+    assert rows(tmp_path) == both_segments(0, 1, 2, 3)
+
+
+def test_a_lost_part_is_made_again(prepare, tmp_path):
+    prepare()
+    next(tmp_path.rglob("*.parquet")).unlink()
+    assert len(prepare()) == 4
+
+
+def test_other_settings_never_reuse_features(prepare, tmp_path):
+    prepare()
+    job = tiny_job("features.bands=40", store=tmp_path / "store", out="run")
+    with pytest.raises(ConfigError, match="features.bands was 128, now 40"):
+        unlabelled.stored_ledger(job)
+    assert len(prepare("features.bands=40")) == 4
+    index = SegmentIndex.of(unlabelled.stored_ledger(job), lambda outcome: True)
+    assert len(index) == 8 and index[7]["features"].shape == (350, 40)
+
+
+def test_a_folder_of_other_files_is_not_made_a_store(prepare, tmp_path):
+    (tmp_path / "store").mkdir()
+    (tmp_path / "store/summary.json").write_text("mine")
+    with pytest.raises(ConfigError, match="neither empty nor a store"):
+        prepare()

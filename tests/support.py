@@ -1,0 +1,60 @@
+"""What several test files share."""
+
+import subprocess
+import sys
+
+import numpy as np
+import soundfile
+
+from beatssl.job import make_job
+
+SONG_SECONDS = 15.0
+
+TINY = [
+    "encoder={width: 16, layers: 4}",
+    "method={segment_seconds: 7, crop_seconds: 5}",
+    "pretrain={steps: 20, batch_size: 4, warmup_steps: 2, validate_every: 10}",
+    "pretrain={validation_share: 0.25, statistics_segments: 8}",
+    "finetune={steps: 20, batch_size: 4, crop_seconds: 5, validate_every: 10}",
+    "finetune.scratch_learning_rate=5e-3",
+]
+
+
+def tiny_job(*settings, **places):
+    """`plp-small`, shrunk. The keyword `start` stands for `from`."""
+    values = {("from" if key == "start" else key): str(value) for key, value in places.items()}
+    return make_job(values, [*TINY, *settings])
+
+
+def beatssl(*arguments, timeout=300, **options):
+    """The command line in a process of its own."""
+    command = [sys.executable, "-m", "beatssl", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+
+
+def clicks(seconds, interval=0.25, rate=16000, first=0.1, seed=0):
+    """Bursts of noise at a steady interval, over faint noise."""
+    rng = np.random.default_rng(seed)
+    samples = rng.normal(0, 1e-3, int(seconds * rate))
+    burst = rng.normal(0, 0.2, rate // 20) * np.exp(-np.arange(rate // 20) / (rate / 200))
+    for time in np.arange(first, seconds - 0.1, interval):
+        samples[round(time * rate) :][: len(burst)] += burst
+    return samples.astype(np.float32)
+
+
+def write_bad_files(folder):
+    """One file of each kind that must be rejected; returns the reason for each name."""
+    folder.mkdir(exist_ok=True)
+    (folder / "empty.mp3").write_bytes(b"")
+    (folder / "text.wav").write_text("These are lyrics, not sound.\n" * 50)
+    soundfile.write(folder / "silent.flac", np.zeros(16000 * 16), 16000)
+    soundfile.write(folder / "short.wav", clicks(1), 16000)
+    soundfile.write(folder / "cut.wav", clicks(16), 16000)
+    (folder / "cut.wav").write_bytes((folder / "cut.wav").read_bytes()[:300_000])
+    return {
+        "empty.mp3": "empty",
+        "text.wav": "not audio",
+        "silent.flac": "silent",
+        "short.wav": "too short",
+        "cut.wav": "truncated",
+    }
