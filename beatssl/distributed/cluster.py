@@ -23,6 +23,9 @@ _EMBEDDED_ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     # Data workers would otherwise run at the lowest priority, and starve beside a busy laptop.
     "RAY_worker_niceness": "0",
+    # glibc would hand each step's tensors back to the system, and fault them in again.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(512 * 2**20),
 }
 
 

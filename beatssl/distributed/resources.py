@@ -73,7 +73,10 @@ def _use_gpu(config: ClusterConfig, capacity: Capacity) -> bool:
 def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
     config, batch_size, streamed = job.cluster, job.pretrain.batch_size, job.store is None
     use_gpu = _use_gpu(config, capacity)
-    workers = config.train_workers or min(max(capacity.gpus, 1) if use_gpu else 1, batch_size)
+    # Threads of one worker wait for each other at every operation, so they suffer more from
+    # sharing a laptop's cores with the feeder than two workers do.
+    usual = capacity.gpus if use_gpu else min(capacity.cores, 2) if capacity.embedded else 1
+    workers = config.train_workers or max(min(usual, batch_size), 1)
     if workers > batch_size:
         raise ConfigError(f"pretrain.batch_size {batch_size} is less than the {workers} workers")
     share = capacity.spare(config.feed_actors or 1) // workers

@@ -28,7 +28,7 @@ class SweepConfig(Settings):
     )
     """Few-shot training sizes: numbers of tracks, or shares such as `10%`."""
     draws: PositiveInt = 10
-    folds: int = Field(FOLDS, ge=1, le=FOLDS)
+    folds: int = Field(default=FOLDS, ge=1, le=FOLDS)
     """How many of the eight rotations of cross-validation and cross-dataset to run."""
     arms: tuple[Arm, ...] | None = Field(default=None, min_length=1)
     """By default the pretrained model if there is one, and for few-shot also scratch."""
