@@ -27,6 +27,11 @@ def preferred(names: Iterable[str], extensions: tuple[str, ...]) -> str:
     return min(names, key=lambda n: (extensions.index(posixpath.splitext(n)[1].lower()), n))
 
 
+def format_rank(audio: str) -> tuple[int, str]:
+    """Sorts the copies of a track with the best format first."""
+    return AUDIO_EXTENSIONS.index(posixpath.splitext(audio)[1].lower()), audio
+
+
 def parent(uri: Uri) -> Uri:
     """The folder that holds `uri`. A bucket, like `/`, is its own parent."""
     return uri if storage.is_remote(uri) and uri.count("/") == 2 else posixpath.dirname(uri)

@@ -39,14 +39,14 @@ class AudioIndex:
                 for key in (base, f"{posixpath.basename(folder)}/{base}"):
                     self._spellings["_".join(_words(without_extension(key)))].append(name)
 
-    def find(self, name: str, source: str) -> list[str]:
+    def find(self, name: str, source: str, *, folders: bool = True) -> list[str]:
         """The files that `name` stands for. `source` begins the error if it is ambiguous."""
         name = unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./")
         found = self._paths.get(name) or self._stems.get(name) or self._respelled(name)
         tracks = sorted({without_extension(audio) for audio in found})
         if len(tracks) > 1:
             raise DataError(f"{source}: '{name}' could be {tracks[0]} or {tracks[1]}")
-        return found or self._folders.get(name.rstrip("/"), [])
+        return found or (self._folders.get(name.rstrip("/"), []) if folders else [])
 
     def _respelled(self, name: str) -> list[str]:
         if not self._prefixed:

@@ -22,14 +22,20 @@ class Row(NamedTuple):
     fields: list[str]
 
 
-def read_rows(uri: Uri, text: str) -> list[Row]:
-    """The lines that are neither blank nor comments, without empty fields at the end."""
+def content_lines(uri: Uri, text: str) -> dict[str, str]:
+    """The lines that are neither blank nor comments, by `file: line N`."""
     lines = {}
     for number, raw in enumerate(unicodedata.normalize("NFKC", text).split("\n"), 1):
         line = _COMMENT.sub("", raw.replace("\u2212", "-").replace("\u200b", "")).rstrip()
         # Audacity puts a label's frequency range on a line that begins with a backslash.
         if line.strip(',;|"\t ') and not line.startswith(("\\", "sep=", '"sep=')):
             lines[f"{uri}: line {number}"] = line
+    return lines
+
+
+def read_rows(uri: Uri, text: str) -> list[Row]:
+    """The fields of each line with content, without empty ones at the end."""
+    lines = content_lines(uri, text)
     decimal_comma = _has_decimal_commas({s: line.strip() for s, line in lines.items()})
     return [Row(source, _fields(line, decimal_comma)) for source, line in lines.items()]
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from beatssl.corpora.files import AUDIO_EXTENSIONS, is_audio, preferred, without_extension
-from beatssl.corpora.labelled.pairing import Pair, annotations_by_track
+from beatssl.corpora.labelled.pairing import Pair, labels_by_track
 from beatssl.units import Uri
 
 PREFIXED = False
@@ -20,10 +20,10 @@ def pair(root: Uri, names: Sequence[str]) -> list[Pair]:
     for name in filter(is_audio, names):
         audio[_composed(without_extension(name))].append(name)
     pairs = []
-    for track, annotation in annotations_by_track(names).items():
+    for track, labels in labels_by_track(names).items():
         copies = audio.get(_composed(track))
         best = preferred(copies, AUDIO_EXTENSIONS) if copies else None
-        pairs.append(Pair(track, annotation, best))
+        pairs.append(Pair(track, labels, best))
     return pairs
 
 

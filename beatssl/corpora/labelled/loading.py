@@ -2,45 +2,21 @@
 
 import os
 import posixpath
-from dataclasses import dataclass
 
 from beatssl import storage
-from beatssl.corpora.annotations import Annotation, read_annotation
-from beatssl.corpora.files import is_audio, visible_files
+from beatssl.corpora.annotations import read_annotation
+from beatssl.corpora.files import format_rank, is_audio, visible_files, without_extension
 from beatssl.corpora.labelled import beat_this, beside
+from beatssl.corpora.labelled.labels import read_labels, read_tables
+from beatssl.corpora.labelled.pairing import Pair
+from beatssl.corpora.labelled.track import LabelledSet, LabelledTrack
 from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_folds, read_splits
 from beatssl.errors import ConfigError, DataError
 from beatssl.units import Uri
 
 _LAYOUTS = (beat_this, beside)  # the first that fits is used
-
-
-@dataclass(frozen=True)
-class LabelledTrack:
-    """An audio file and its beats. `name` is unique in the set that `dataset` names."""
-
-    name: str
-    dataset: str
-    audio: Uri
-    audio_name: str
-    """The audio's path relative to the set's root."""
-    annotation_path: Uri
-    annotation: Annotation
-    split: str | None
-    """`train`, `val` or `test`."""
-    fold: int | None
-
-
-@dataclass(frozen=True)
-class LabelledSet:
-    """The tracks of one folder, sorted by name, and the files that found no partner."""
-
-    name: str
-    root: Uri
-    tracks: list[LabelledTrack]
-    unlabelled: list[Uri]
-    without_audio: list[Uri]
+_TEXT = (".txt", ".csv", ".tsv")
 
 
 def load_labelled(path: Uri | os.PathLike[str]) -> LabelledSet:
@@ -52,46 +28,63 @@ def load_labelled(path: Uri | os.PathLike[str]) -> LabelledSet:
     files = {name: entry.path for name, entry in sorted(visible_files(root).items())}
     audio = [name for name in files if is_audio(name)]
     layout = next(layout for layout in _LAYOUTS if layout.has_layout(root))
-    pairs = sorted(layout.pair(root, list(files)))
-    without_audio = [
-        files[p.annotation] for p in pairs if not p.audio and _is_annotation(files[p.annotation])
-    ]
-    paired: dict[str, str] = {}
-    for pair in (pair for pair in pairs if pair.audio):
-        if (first := paired.setdefault(pair.audio, pair.annotation)) != pair.annotation:
-            raise DataError(f"{files[pair.audio]}: matches both {first} and {pair.annotation}")
-    if not paired:
+    pairs = layout.pair(root, list(files))
+    paired: dict[str, Pair] = {}
+    for pair in pairs:
+        if pair.audio and (first := paired.setdefault(pair.audio, pair)) != pair:
+            raise DataError(
+                f"{files[pair.audio]}: matches both {first.labels[0]} and {pair.labels[0]}"
+            )
+    index = AudioIndex(audio, prefixed=layout.PREFIXED)
+    used = {label for pair in paired.values() for label in pair.labels}
+    spare = [files[name] for name in files if "/" not in name and name not in used]
+    tables = read_tables((uri for uri in spare if uri.lower().endswith(_TEXT)), index)
+    orphans = (files[pair.labels[0]] for pair in sorted(pairs) if not pair.audio)
+    without_audio = [uri for uri in orphans if uri not in tables.paths and _is_annotation(uri)]
+    without_audio += tables.without_audio
+    stems = {without_extension(name) for name in paired}
+    for name in sorted(tables.tempi, key=format_rank):
+        if (stem := without_extension(name)) not in stems:
+            stems.add(stem)
+            paired[name] = Pair(stem, (), name)
+    labelled = {
+        name: labels
+        for name, pair in paired.items()
+        if (labels := read_labels([files[n] for n in pair.labels], tables.tempi.get(name)))
+    }
+    if not labelled:
         raise DataError(
             f"{given}: no audio has an annotation under the same stem "
             f"({len(audio)} audio files, {len(without_audio)} annotations)"
         )
 
-    index = AudioIndex(audio, prefixed=layout.PREFIXED)
     split_file, fold_file = find_split_file(root), find_split_file(root, folds=True)
     splits = read_splits(split_file, index) if split_file else {}
     folds = read_folds(fold_file, index) if fold_file else {}
     dataset = posixpath.basename(root)
     tracks = [
         LabelledTrack(
-            name=pair.name,
+            name=paired[name].name,
             dataset=dataset,
-            audio=files[pair.audio],
-            audio_name=pair.audio,
-            annotation_path=files[pair.annotation],
-            annotation=read_annotation(files[pair.annotation]),
-            split=splits.get(pair.audio),
-            fold=folds.get(pair.audio),
+            audio=files[name],
+            audio_name=name,
+            annotation_path=labels.path,
+            annotation=labels.annotation,
+            split=splits.get(name),
+            fold=folds.get(name),
+            tempo=labels.tempo,
+            has_beats=labels.has_beats,
         )
-        for pair in pairs
-        if pair.audio
+        for name, labels in labelled.items()
     ]
-    unlabelled = [files[name] for name in audio if name not in paired]
+    tracks.sort(key=lambda track: track.name)
+    unlabelled = [files[name] for name in audio if name not in labelled]
     return LabelledSet(dataset, root, tracks, unlabelled, without_audio)
 
 
 def _is_annotation(uri: Uri) -> bool:
     """Tells an annotation whose audio is missing from a README or a track list."""
-    if not uri.lower().endswith((".txt", ".csv", ".tsv")):
+    if not uri.lower().endswith(_TEXT):
         return True
     if posixpath.basename(uri).lower().startswith(("readme", "licen")):
         return False

@@ -1,13 +1,14 @@
 """What a layout makes of a set's files."""
 
 import posixpath
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from beatssl.corpora.files import preferred, without_extension
+from beatssl.corpora.files import without_extension
 
-ANNOTATION_EXTENSIONS = (".beats", ".beat", ".jams", ".svl", ".csv", ".tsv", ".lab", ".txt")
+LABEL_EXTENSIONS = (".bpm", ".beats", ".beat", ".jams", ".svl", ".csv", ".tsv", ".lab", ".txt")
 """In order of preference, where a track has several."""
 
 
@@ -15,14 +16,31 @@ class Pair(NamedTuple):
     """A track's name and its files, relative to the root. `audio` is None if there is none."""
 
     name: str
-    annotation: str
+    labels: tuple[str, ...]
+    """Best first."""
     audio: str | None
 
 
-def annotations_by_track(names: Iterable[str]) -> dict[str, str]:
-    """The best annotation file for each path without extension; `a.beats.txt` is that of `a`."""
+def is_label(name: str) -> bool:
+    return name.lower().endswith(LABEL_EXTENSIONS)
+
+
+def label_stem(name: str) -> str:
+    """The path without extension; `a.beats.txt` and `a.bpm.txt` are labels of `a`."""
+    return re.sub(r"\.(beats|bpm)$", "", without_extension(name))
+
+
+def best_first(labels: Iterable[str]) -> tuple[str, ...]:
+    def rank(name: str) -> tuple[int, str]:
+        return LABEL_EXTENSIONS.index(posixpath.splitext(name)[1].lower()), name
+
+    return tuple(sorted(labels, key=rank))
+
+
+def labels_by_track(names: Iterable[str], folders: str = "") -> dict[str, tuple[str, ...]]:
+    """The label files for each stem, less the start of it that the pattern `folders` matches."""
     candidates = defaultdict(list)
-    for name in names:
-        if posixpath.splitext(name)[1].lower() in ANNOTATION_EXTENSIONS:
-            candidates[without_extension(name).removesuffix(".beats")].append(name)
-    return {track: preferred(files, ANNOTATION_EXTENSIONS) for track, files in candidates.items()}
+    for name in filter(is_label, names):
+        if start := re.match(folders, name):
+            candidates[label_stem(name[start.end() :])].append(name)
+    return {track: best_first(files) for track, files in candidates.items()}

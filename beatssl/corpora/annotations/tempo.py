@@ -1,0 +1,31 @@
+"""Reading the tempo that a track's own label file states."""
+
+import os
+
+from beatssl.corpora.annotations import bpm, jams
+from beatssl.text import read_text
+from beatssl.units import Bpm, Uri
+
+
+def read_tempo(uri: Uri | os.PathLike[str]) -> Bpm | None:
+    """The tempo in a `.bpm` or JAMS file, the more salient of two; None if it is 0 or absent."""
+    uri = os.fspath(uri)
+    return (jams.parse_tempo if _is_jams(uri) else bpm.parse)(uri, _text(uri))
+
+
+def states_tempo(uri: Uri) -> bool:
+    if _is_jams(uri):
+        return jams.has_tempo(uri, _text(uri))
+    return uri.lower().endswith((".bpm", ".bpm.txt"))
+
+
+def is_tempo_only(uri: Uri) -> bool:
+    return states_tempo(uri) and not (_is_jams(uri) and jams.has_beats(uri, _text(uri)))
+
+
+def _is_jams(uri: Uri) -> bool:
+    return uri.lower().endswith(".jams")
+
+
+def _text(uri: Uri) -> str:
+    return read_text(uri, ascii_matters_only=True)

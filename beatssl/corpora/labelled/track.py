@@ -1,0 +1,55 @@
+"""Labelled tracks, and sets of them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from beatssl.corpora.annotations import Annotation, read_annotation
+from beatssl.units import Bpm, Seconds, Uri
+
+
+@dataclass(frozen=True)
+class LabelledTrack:
+    """An audio file and its beats or tempo. `name` is unique in the set that `dataset` names."""
+
+    name: str
+    dataset: str
+    audio: Uri
+    audio_name: str
+    """The audio's path relative to the set's root."""
+    annotation_path: Uri
+    """The file of beats or, for a track without them, the one that states its tempo."""
+    annotation: Annotation
+    split: str | None
+    """`train`, `val` or `test`."""
+    fold: int | None
+    tempo: Bpm | None = None
+    """As the labels state it."""
+    has_beats: bool = True
+    """False if only the tempo is labelled; `annotation` is then empty."""
+
+    @property
+    def bpm(self) -> Bpm | None:
+        """The stated tempo, or else that of the median interval between the beats."""
+        if self.tempo is not None or len(self.annotation.times) < 2:
+            return self.tempo
+        return 60 / float(np.median(np.diff(self.annotation.times)))
+
+    def check_duration(self, seconds: Seconds) -> None:
+        """Raises `DataError`, naming file and line, if a beat is past the end of the audio."""
+        if self.has_beats and (self.annotation.times > seconds).any():
+            read_annotation(self.annotation_path, seconds)
+
+
+@dataclass(frozen=True)
+class LabelledSet:
+    """The tracks of one folder, sorted by name, and the files that were left out."""
+
+    name: str
+    root: Uri
+    tracks: list[LabelledTrack]
+    unlabelled: list[Uri]
+    without_audio: list[Uri]
+    """Label files, and rows of tempo tables as `file: line N (name)`."""
+    duplicates: list[Uri] = field(default_factory=list)
+    """Audio that is known to repeat one of `tracks`."""
