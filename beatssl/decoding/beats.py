@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from beatssl.units import Array, Times
 
 
@@ -11,3 +13,7 @@ class Beats:
 
     times: Times
     positions: Array | None = None
+
+
+def no_beats(positions: bool) -> Beats:
+    return Beats(np.empty(0), np.empty(0, np.int64) if positions else None)

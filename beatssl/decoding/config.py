@@ -1,9 +1,9 @@
 """The `decoder:` section of a job."""
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from beatssl.errors import ConfigError
 from beatssl.settings import Settings
@@ -12,11 +12,14 @@ from beatssl.units import Bpm
 _SHORTEST_BEAT = 2  # frames: one on the beat and one off it
 _LONGEST_BEAT = 4096  # frames: the table of tempo changes grows with the square of this
 
+_BarLength = Annotated[int, Field(ge=2, le=24)]
+_Weight = Annotated[float, Field(gt=0)]
+
 
 class DecoderConfig(Settings):
-    """Settings of the dynamic Bayesian network, named and defaulted as in madmom."""
+    """Decoder settings. Those of the DBN are named and defaulted as in madmom's beat tracker."""
 
-    name: Literal["dbn", "madmom"] = "dbn"
+    name: Literal["dbn", "madmom", "dp", "peaks"] = "dbn"
     min_bpm: Bpm = Field(default=55.0, gt=0)
     max_bpm: Bpm = Field(default=215.0, gt=0)
     transition_lambda: float = Field(default=100.0, ge=0)
@@ -29,12 +32,47 @@ class DecoderConfig(Settings):
     """Move each beat to the highest activation in the part where it is expected."""
     num_tempi: int | None = Field(default=None, ge=1)
     """Model about this many log-spaced tempi. `None` models every whole number of frames."""
+    beats_per_bar: tuple[_BarLength, ...] = (3, 4)
+    """The bar lengths to choose from, given a downbeat activation."""
+    bar_weights: tuple[_Weight, ...] | None = None
+    """Their prior weights. `None` weighs them equally."""
+    tightness: float = Field(default=100.0, ge=0)
+    """For `dp`: the higher, the closer the beats keep to the estimated tempo."""
+    peak_threshold: float = Field(default=0.5, ge=0, le=1)
+    """For `peaks`: the activation that a peak must exceed."""
+
+    @field_validator("beats_per_bar", "bar_weights", mode="before")
+    @classmethod
+    def _allow_bare_number(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int | float) else value
+
+    @model_validator(mode="after")
+    def _check_bars(self) -> Self:
+        lengths, weights = self.beats_per_bar, self.bar_weights
+        if not lengths or len(set(lengths)) < len(lengths):
+            raise ValueError(f"beats_per_bar needs one or more distinct lengths, not {[*lengths]}")
+        if weights is not None and len(weights) != len(lengths):
+            raise ValueError(
+                f"bar_weights needs one weight for each of beats_per_bar {[*lengths]}, "
+                f"not {[*weights]}"
+            )
+        return self
 
     @model_validator(mode="after")
     def _check_tempo_order(self) -> Self:
         if self.min_bpm > self.max_bpm:
             raise ValueError(f"min_bpm ({self.min_bpm:g}) is above max_bpm ({self.max_bpm:g})")
         return self
+
+    @property
+    def log_bar_weights(self) -> list[float]:
+        """The log prior of each of `beats_per_bar`, up to a constant."""
+        return [math.log(weight) for weight in self.bar_weights or [1] * len(self.beats_per_bar)]
+
+    @property
+    def usual_bar(self) -> int:
+        """The bar length of the highest weight, and of several such the longest."""
+        return max(zip(self.log_bar_weights, self.beats_per_bar, strict=True))[1]
 
     def interval_range(self, fps: float) -> tuple[float, float]:
         """The shortest and longest beat in frames, unrounded.

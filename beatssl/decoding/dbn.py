@@ -3,6 +3,7 @@
 import numpy as np
 
 from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.span import strong_span
 from beatssl.decoding.states import StateSpace, state_space
 from beatssl.decoding.viterbi import Path, best_path
 from beatssl.units import Array, Times
@@ -15,17 +16,17 @@ _LOG_ZERO = -1e4
 def dbn_beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
     """Beat times in seconds for a `(frames,)` activation in [0, 1]."""
     space = state_space(fps, config)
-    strong = np.flatnonzero(activation >= config.threshold)
-    if not len(strong) or (config.threshold and strong[-1] == 0):  # madmom drops a lone frame 0
-        return np.empty(0)
-    span = activation[strong[0] : strong[-1] + 1]
+    strong = strong_span(activation, config.threshold)
+    span = activation[strong]
     if not span.any():
         return np.empty(0)
     path = best_path(_gains(span, config.observation_lambda)[None], [0], space)
     if len(span) == 1 and path.starts[0] == path.tempi[0] == 0:  # and a path of state 0 alone
         return np.empty(0)
-    frames = _peaks(span, path, space) if config.correct else _starts(len(span), path, space)
-    return (strong[0] + frames) / fps
+    if not config.correct:
+        return (strong.start + _starts(len(span), path, space)) / fps
+    frames, kept = peak_frames(span, path.starts, space.widths[path.tempi])
+    return (strong.start + frames[kept]) / fps
 
 
 def _gains(activation: Array, observation_lambda: float) -> Array:
@@ -35,14 +36,13 @@ def _gains(activation: Array, observation_lambda: float) -> Array:
     return np.maximum(on, _LOG_ZERO, dtype=np.float64) - np.maximum(off, _LOG_ZERO)
 
 
-def _peaks(activation: Array, path: Path, space: StateSpace) -> Array:
-    """The frame of the highest activation in the opening part of each beat."""
-    widths = space.widths[path.tempi]
+def peak_frames(activation: Array, starts: Array, widths: Array) -> tuple[Array, Array]:
+    """The frame of the highest activation in the opening part of each beat, and which have one."""
     offsets = np.arange(widths.max())
-    frames = path.starts[:, None] + offsets
+    frames = starts[:, None] + offsets
     inside = (offsets < widths[:, None]) & (frames >= 0) & (frames < len(activation))
     heights = np.where(inside, activation.take(frames, mode="clip"), -1)
-    return (path.starts + heights.argmax(axis=1))[inside.any(axis=1)]
+    return starts + heights.argmax(axis=1), inside.any(axis=1)
 
 
 def _starts(frames: int, path: Path, space: StateSpace) -> Array:

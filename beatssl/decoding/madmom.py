@@ -1,4 +1,4 @@
-"""madmom's `DBNBeatTrackingProcessor` as a decoder, from the `madmom` extra."""
+"""madmom's beat and downbeat DBNs as decoders, from the `madmom` extra."""
 
 import importlib
 import sys
@@ -11,9 +11,21 @@ from typing import Any
 
 import numpy as np
 
+from beatssl.decoding.beats import Beats
 from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.span import strong_span
 from beatssl.errors import ConfigError
 from beatssl.units import Array, Times
+
+_SHARED_SETTINGS = {
+    "min_bpm",
+    "max_bpm",
+    "transition_lambda",
+    "observation_lambda",
+    "threshold",
+    "correct",
+    "num_tempi",
+}
 
 
 class _PrebuiltAlias(metadata.DistributionFinder):
@@ -55,7 +67,25 @@ def madmom_beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
         return np.asarray(processor(activation), np.float64)
 
 
+def madmom_bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:
+    """Beats and their positions for `(frames, 2)` probabilities from `exclusive_classes`."""
+    lengths = config.beats_per_bar
+    span = classes[strong_span(classes.max(axis=1), config.threshold)]
+    if config.bar_weights and len(span):  # madmom has no prior, so the length is chosen here
+        scores = [model.viterbi(span)[1] for model in _bar_processor(fps, config, lengths).hmms]
+        lengths = (lengths[np.argmax(np.add(scores, config.log_bar_weights))],)
+    times, positions = _bar_processor(fps, config, lengths)(classes).T
+    return Beats(times.astype(np.float64), positions.astype(np.int64))
+
+
+@lru_cache(maxsize=16)
+def _bar_processor(fps: float, config: DecoderConfig, lengths: tuple[int, ...]) -> Any:
+    settings = config.model_dump(include=_SHARED_SETTINGS)
+    downbeats = import_madmom().features.downbeats
+    return downbeats.DBNDownBeatTrackingProcessor(list(lengths), fps=fps, **settings)
+
+
 @lru_cache(maxsize=16)
 def _processor(fps: float, config: DecoderConfig) -> Any:
-    settings = config.model_dump(exclude={"name"})
+    settings = config.model_dump(include=_SHARED_SETTINGS)
     return import_madmom().features.beats.DBNBeatTrackingProcessor(fps=fps, **settings)

@@ -39,6 +39,24 @@ def state_space(fps: float, config: DecoderConfig) -> StateSpace:
     return StateSpace(intervals, widths, log_change, reach)
 
 
+@lru_cache(maxsize=64)
+def bar_widths(fps: float, config: DecoderConfig) -> Array:
+    """`(beats, tempi)`: `StateSpace.widths` for each beat of the longest bar.
+
+    Rows differ only where a frame lies exactly on the edge of the opening part. As in madmom, the
+    rounding of its position in the bar then decides.
+    """
+    intervals = state_space(fps, config).intervals
+    widths = np.array(
+        [
+            [_width(frames, config.observation_lambda, beat) for frames in intervals]
+            for beat in range(max(config.beats_per_bar))
+        ]
+    )
+    widths.setflags(write=False)
+    return widths
+
+
 def _intervals(shortest: float, longest: float, wanted: int | None) -> Array:
     """Every whole interval, or the coarsest logarithmic grid with `wanted` distinct ones."""
     every = np.arange(round(shortest), round(longest) + 1)
@@ -52,8 +70,8 @@ def _intervals(shortest: float, longest: float, wanted: int | None) -> Array:
     return every
 
 
-def _width(interval: int, observation_lambda: float) -> int:
-    phases = np.arange(interval) * (1 / interval)
+def _width(interval: int, observation_lambda: float, beat: int = 0) -> int:
+    phases = (beat + np.arange(interval) * (1 / interval)) % 1
     return int(np.count_nonzero(phases < 1 / observation_lambda))
 
 

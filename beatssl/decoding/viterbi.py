@@ -6,12 +6,12 @@ is known at its first frame. It waits in a ring buffer until the beat ends. Work
 are therefore per tempo, not per state, and the result is still the exact best path.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from beatssl.compiled import compiled
 from beatssl.decoding.states import StateSpace
 from beatssl.units import Array
 
@@ -29,23 +29,27 @@ class Path(NamedTuple):
     """Log probability, less that of observing "no beat" in every frame."""
 
 
-def best_path(gains: Array, rows: Sequence[int], space: StateSpace) -> Path:
+def best_path(
+    gains: Array, rows: Sequence[int], space: StateSpace, widths: Array | None = None
+) -> Path:
     """The most probable path through bars of `len(rows)` beats, from a uniform start.
 
     `gains` is `(kinds, frames)`, finite, with at least one frame: the log likelihood of each kind
-    of beat less that of no beat. Beat `b` of the bar observes `gains[rows[b]]`.
+    of beat less that of no beat. Beat `b` of the bar observes `gains[rows[b]]`, for
+    `widths[b, tempo]` frames if `widths` is given and `space.widths[tempo]` if not.
     """
     if gains.ndim != 2 or not gains.shape[1]:
         raise ValueError(f"gains have shape (kinds, frames > 0), not {gains.shape}")
     if not len(rows) or min(rows) < 0 or max(rows) >= len(gains):
         raise ValueError(f"rows {rows} do not index {len(gains)} kinds of beat")
     frames, tempi = gains.shape[1], len(space.intervals)
+    widths = np.broadcast_to(space.widths if widths is None else widths, (len(rows), tempi))
     came_from = np.empty((frames, len(rows), tempi), np.min_scalar_type(tempi - 1))
     ring = _forward(
         np.ascontiguousarray(gains, np.float64),
         np.array(rows, np.int64),
         space.intervals,
-        space.widths,
+        np.array(widths, np.int64, order="C"),
         space.log_change,
         space.reach,
         came_from,
@@ -55,14 +59,7 @@ def best_path(gains: Array, rows: Sequence[int], space: StateSpace) -> Path:
     return Path(steps[:, 0], steps[:, 1], steps[:, 2], float(score - np.log(states)))
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, nogil=True)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(nogil=True)(function)
-
-
-@_compiled
+@compiled
 def _forward(
     gains: Array,
     rows: Array,
@@ -102,14 +99,14 @@ def _forward(
                     came_from[start, beat, tempo] = origin[tempo]
             frame, gain = max(start, 0), 0.0
             for tempo in range(tempi):  # widths ascend, so one running sum serves them all
-                while frame < min(start + widths[tempo], frames):
+                while frame < min(start + widths[beat, tempo], frames):
                     gain += gains[rows[beat], frame]
                     frame += 1
                 ring[start & mask, beat, tempo] = best[tempo] + gain
     return ring
 
 
-@_compiled
+@compiled
 def _backtrack(ring: Array, came_from: Array, intervals: Array) -> tuple[Array, float]:
     """The best path as rows of (start, tempo, beat), in time order, and its score."""
     frames, beats, tempi = came_from.shape

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from beatssl.compiled import compiled
 from beatssl.decoding import DecoderConfig
 from beatssl.decoding.states import state_space
-from beatssl.decoding.viterbi import _compiled, best_path
+from beatssl.decoding.viterbi import best_path
 
 SPACE = state_space(10.0, DecoderConfig(transition_lambda=30, observation_lambda=3))
 
@@ -66,6 +67,6 @@ def test_kernels_compile_with_nowhere_to_cache_them(monkeypatch):
         raise PermissionError("read-only file system")
 
     monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
-    kernel = _compiled(lambda value: value + 1)
+    kernel = compiled(lambda value: value + 1)
     assert kernel(1) == 2
     assert kernel.stats.cache_path is None

@@ -1,0 +1,37 @@
+"""Joint beat and downbeat tracking: one bar-pointer model for each bar length, and the best wins.
+
+The model is that of Böck, Krebs and Widmer (ISMIR 2016).
+"""
+
+import numpy as np
+
+from beatssl.decoding.beats import Beats, no_beats
+from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.dbn import peak_frames
+from beatssl.decoding.span import strong_span
+from beatssl.decoding.states import bar_widths, state_space
+from beatssl.decoding.viterbi import best_path
+from beatssl.units import Array
+
+
+def dbn_bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:
+    """Beats and their positions for `(frames, 2)` probabilities from `exclusive_classes`."""
+    space = state_space(fps, config)
+    heights = np.maximum(classes[:, 0], classes[:, 1])
+    span = strong_span(heights, config.threshold)
+    other, down = classes[span].T
+    if not len(other):
+        return no_beats(positions=True)
+    gains = np.log([other, down]) - np.log((1 - (other + down)) / (config.observation_lambda - 1))
+
+    widths = bar_widths(fps, config)
+    paths = [
+        best_path(gains, [1] + [0] * (length - 1), space, widths[:length])
+        for length in config.beats_per_bar
+    ]
+    path = paths[np.argmax(np.add([path.score for path in paths], config.log_bar_weights))]
+    if config.correct:
+        frames, kept = peak_frames(heights[span], path.starts, widths[path.positions, path.tempi])
+    else:
+        frames, kept = path.starts, path.starts > 0
+    return Beats((span.start + frames[kept]) / fps, path.positions[kept] + 1)
