@@ -4,7 +4,7 @@ import posixpath
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from beatssl.corpora.files import without_extension
 from beatssl.errors import DataError
@@ -18,10 +18,19 @@ class AudioIndex:
     """Finds audio by relative path or by stem, with or without the extension, or by folder.
 
     With `prefixed`, case and punctuation may differ too, and a name may begin with that of its
-    data set: `gtzan_blues_00010` finds `audio/blues/blues.00010.wav`.
+    data set: `gtzan_blues_00010` finds `audio/blues/blues.00010.wav`. As a last resort, a name
+    finds the audio to which `track_name` gives the same letters and digits.
     """
 
-    def __init__(self, audio_names: Iterable[str], *, prefixed: bool) -> None:
+    def __init__(
+        self,
+        audio_names: Iterable[str],
+        *,
+        prefixed: bool,
+        track_name: Callable[[str], str | None] | None = None,
+    ) -> None:
+        self._track_name = track_name
+        self._tracks: dict[str, list[str]] = defaultdict(list)
         self._prefixed = prefixed
         self._paths: dict[str, list[str]] = defaultdict(list)
         self._stems: dict[str, list[str]] = defaultdict(list)
@@ -35,6 +44,8 @@ class AudioIndex:
             for key in (base, without_extension(base)):
                 self._stems[key].append(name)
             self._folders[folder].append(name)
+            if track := self._track(path):
+                self._tracks[track].append(name)
             if prefixed:
                 for key in (base, f"{posixpath.basename(folder)}/{base}"):
                     self._spellings["_".join(_words(without_extension(key)))].append(name)
@@ -43,10 +54,14 @@ class AudioIndex:
         """The files that `name` stands for. `source` begins the error if it is ambiguous."""
         name = unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./")
         found = self._paths.get(name) or self._stems.get(name) or self._respelled(name)
+        found = found or self._tracks.get(self._track(name), [])
         tracks = sorted({without_extension(audio) for audio in found})
         if len(tracks) > 1:
             raise DataError(f"{source}: '{name}' could be {tracks[0]} or {tracks[1]}")
         return found or (self._folders.get(name.rstrip("/"), []) if folders else [])
+
+    def _track(self, name: str) -> str:
+        return "".join(_words(self._track_name(name) or "")) if self._track_name else ""
 
     def _respelled(self, name: str) -> list[str]:
         if not self._prefixed:

@@ -5,21 +5,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from beatssl.corpora.annotations import bpm
 from beatssl.corpora.annotations.annotation import Mark
+from beatssl.corpora.annotations.bars import counted
 from beatssl.errors import DataError
-from beatssl.units import Bpm, Uri
+from beatssl.units import Bpm, Seconds, Uri
 
 _BEATS = ("beat", "beat_position")
 _TEMPO = ("tempo",)
+_SAME_BEAT: Seconds = 0.07
 
 
 def parse(uri: Uri, text: str) -> list[Mark]:
-    beats = _first(uri, text, _BEATS)
+    """GTZAN-Rhythm keeps beats and downbeats apart, told by the sandbox's `annotation_type`."""
+    typed = _first(uri, text, _BEATS, "beat")
+    beats = _first(uri, text, _BEATS) if typed is None else typed
     if beats is None:
         raise DataError(f"{uri}: has no annotation in the 'beat' or 'beat_position' namespace")
     with _expecting_jams(uri):
-        return [_mark(f"{uri}: beat {number}", beat) for number, beat in enumerate(beats, 1)]
+        marks = [_mark(f"{uri}: beat {number}", beat) for number, beat in enumerate(beats, 1)]
+        if not typed:
+            return marks
+        times = np.array([mark.time for mark in marks])
+        downbeats = _first(uri, text, _BEATS, "downbeat") or []
+        offsets = (np.abs(times - float(downbeat["time"])) for downbeat in downbeats)
+        return counted(marks, (int(o.argmin()) for o in offsets if o.min() <= _SAME_BEAT))
 
 
 def parse_tempo(uri: Uri, text: str) -> Bpm | None:
@@ -41,16 +53,21 @@ def has_tempo(uri: Uri, text: str) -> bool:
     return _first(uri, text, _TEMPO) is not None
 
 
-def _first(uri: Uri, text: str, namespaces: tuple[str, ...]) -> list[Any] | None:
+def _first(uri: Uri, text: str, namespaces: tuple[str, ...], kind: str = "") -> list[Any] | None:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
         raise DataError(f"{uri}: line {error.lineno}: not valid JSON ({error.msg})") from error
     with _expecting_jams(uri):
         for annotation in document["annotations"]:
-            if annotation["namespace"] in namespaces:
+            if annotation["namespace"] in namespaces and kind in ("", _kind(annotation)):
                 return list(_observations(annotation["data"]))
     return None
+
+
+def _kind(annotation: Any) -> Any:
+    sandbox = annotation.get("sandbox")
+    return sandbox.get("annotation_type") if isinstance(sandbox, dict) else None
 
 
 @contextmanager

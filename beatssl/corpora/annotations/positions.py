@@ -9,7 +9,7 @@ from beatssl.corpora.annotations.annotation import Mark
 from beatssl.errors import DataError
 from beatssl.units import Array
 
-_LONGEST_BAR = 32
+LONGEST_BAR = 32
 _BAR_AND_BEAT = re.compile(r"\d+[.,:|]([1-9]\d?)")
 
 Column = list[int | None]
@@ -26,7 +26,7 @@ def read_positions(marks: list[Mark]) -> Array | None:
     for mark, position in zip(marks, best, strict=True):
         if position is None:
             raise DataError(f"{mark.source}: no position in the bar, though other beats have one")
-        if not 1 <= position <= _LONGEST_BAR:
+        if not 1 <= position <= LONGEST_BAR:
             raise DataError(
                 f"{mark.source}: {position} is not a position in the bar; the downbeat is 1"
             )

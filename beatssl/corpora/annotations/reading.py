@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from beatssl.corpora.annotations import columns, jams, sonic_visualiser
+from beatssl.corpora.annotations import aist, columns, isophonics, jams, sonic_visualiser
 from beatssl.corpora.annotations.annotation import Annotation, Mark
 from beatssl.corpora.annotations.positions import read_positions
 from beatssl.errors import DataError
@@ -32,12 +32,20 @@ def read_annotation(uri: Uri | os.PathLike[str], duration: Seconds | None = None
         marks = jams.parse(uri, text)
     elif re.match(r"\s*<(\?xml|!DOCTYPE|sv>)", text):
         marks = sonic_visualiser.parse(uri, text)
+    elif aist.FILE_NAME.search(uri):
+        marks = aist.parse(uri, text)
+    elif isophonics.FILE_NAME.search(uri):
+        marks = isophonics.parse(uri, text)
     else:
         marks = columns.parse(uri, text)
+    return checked_annotation(marks, duration)
+
+
+def checked_annotation(marks: list[Mark], duration: Seconds | None = None) -> Annotation:
     _check_order(marks)
     _check_unit(marks)
     if duration is not None:
-        _check_end(marks, duration)
+        check_end(marks, duration)
     return Annotation(np.array([m.time for m in marks], dtype=np.float64), read_positions(marks))
 
 
@@ -67,7 +75,7 @@ def _check_unit(marks: list[Mark]) -> None:
         )
 
 
-def _check_end(marks: list[Mark], duration: Seconds) -> None:
+def check_end(marks: list[Mark], duration: Seconds) -> None:
     for mark in marks:
         if mark.time > duration + _OVERHANG:
             raise DataError(

@@ -16,7 +16,7 @@ def read_tempo(uri: Uri | os.PathLike[str]) -> Bpm | None:
 def states_tempo(uri: Uri) -> bool:
     if _is_jams(uri):
         return jams.has_tempo(uri, _text(uri))
-    return uri.lower().endswith((".bpm", ".bpm.txt"))
+    return uri.lower().endswith((".bpm", ".bpm.txt", ".mirex"))
 
 
 def is_tempo_only(uri: Uri) -> bool:

@@ -1,4 +1,4 @@
-"""Labelled sets. A new layout is a file with `has_layout` and `pair`, listed in `loading`."""
+"""Labelled sets. `detection` tries each layout; those of named data sets are in `published`."""
 
 from beatssl.corpora.labelled.loading import load_labelled
 from beatssl.corpora.labelled.track import LabelledSet, LabelledTrack

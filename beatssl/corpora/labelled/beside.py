@@ -4,26 +4,18 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
-from beatssl.corpora.files import AUDIO_EXTENSIONS, is_audio, preferred, without_extension
+from beatssl.corpora.files import format_rank, is_audio, without_extension
 from beatssl.corpora.labelled.pairing import Pair, labels_by_track
-from beatssl.units import Uri
-
-PREFIXED = False
 
 
-def has_layout(root: Uri) -> bool:
-    return True
-
-
-def pair(root: Uri, names: Sequence[str]) -> list[Pair]:
+def pair(names: Sequence[str]) -> list[Pair]:
     audio = defaultdict(list)
     for name in filter(is_audio, names):
         audio[_composed(without_extension(name))].append(name)
     pairs = []
     for track, labels in labels_by_track(names).items():
-        copies = audio.get(_composed(track))
-        best = preferred(copies, AUDIO_EXTENSIONS) if copies else None
-        pairs.append(Pair(track, labels, best))
+        copies = audio[_composed(track)]
+        pairs.append(Pair(track, labels, min(copies, key=format_rank, default=None)))
     return pairs
 
 

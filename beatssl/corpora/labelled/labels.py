@@ -23,6 +23,7 @@ class Labels(NamedTuple):
     annotation: Annotation
     tempo: Bpm | None
     has_beats: bool
+    line: int | None = None
 
 
 class Tables(NamedTuple):
@@ -50,10 +51,10 @@ def read_labels(files: Sequence[Uri], listed: Stated | None) -> Labels | None:
     return Labels(stated.path, Annotation(np.empty(0)), stated.tempo, False) if stated else None
 
 
-def read_tables(candidates: Iterable[Uri], audio: AudioIndex) -> Tables:
-    """The tempi in those of `candidates` that are tempo tables."""
+def read_tables(candidates: Iterable[tuple[Uri, AudioIndex]]) -> Tables:
+    """The tempi in those of `candidates` that are tempo tables, each of its own audio."""
     tables = Tables([], {}, [])
-    for uri in candidates:
+    for uri, audio in candidates:
         rows = read_tempo_table(uri)
         if rows:
             tables.paths.append(uri)

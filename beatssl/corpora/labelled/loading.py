@@ -2,84 +2,152 @@
 
 import os
 import posixpath
+from typing import NamedTuple
 
 from beatssl import storage
 from beatssl.corpora.annotations import read_annotation
 from beatssl.corpora.files import format_rank, is_audio, visible_files, without_extension
-from beatssl.corpora.labelled import beat_this, beside
-from beatssl.corpora.labelled.labels import read_labels, read_tables
+from beatssl.corpora.labelled import published
+from beatssl.corpora.labelled.detection import Detected, detect
+from beatssl.corpora.labelled.labels import Labels, Tables, read_labels, read_tables
 from beatssl.corpora.labelled.pairing import Pair
+from beatssl.corpora.labelled.published import ballroom
 from beatssl.corpora.labelled.track import LabelledSet, LabelledTrack
 from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_folds, read_splits
 from beatssl.errors import ConfigError, DataError
 from beatssl.units import Uri
 
-_LAYOUTS = (beat_this, beside)  # the first that fits is used
 _TEXT = (".txt", ".csv", ".tsv")
+
+Files = dict[str, Uri]
+"""By the path relative to the root."""
+
+
+class _Assigned(NamedTuple):
+    splits: dict[str, str]
+    folds: dict[str, int]
 
 
 def load_labelled(path: Uri | os.PathLike[str]) -> LabelledSet:
-    """Pair the audio and annotations under a folder, and read the annotations and splits."""
+    """Pair the audio and labels under a folder, and read the labels and splits."""
     root, given = storage.absolute(path), os.fspath(path)
     if not storage.is_dir(root):
         cause = "is a file, not a folder" if storage.is_file(root) else "no such folder"
         raise ConfigError(f"{given}: {cause}")
     files = {name: entry.path for name, entry in sorted(visible_files(root).items())}
     audio = [name for name in files if is_audio(name)]
-    layout = next(layout for layout in _LAYOUTS if layout.has_layout(root))
-    pairs = layout.pair(root, list(files))
-    paired: dict[str, Pair] = {}
-    for pair in pairs:
-        if pair.audio and (first := paired.setdefault(pair.audio, pair)) != pair:
-            raise DataError(
-                f"{files[pair.audio]}: matches both {first.labels[0]} and {pair.labels[0]}"
-            )
-    index = AudioIndex(audio, prefixed=layout.PREFIXED)
-    used = {label for pair in paired.values() for label in pair.labels}
-    spare = [files[name] for name in files if "/" not in name and name not in used]
-    tables = read_tables((uri for uri in spare if uri.lower().endswith(_TEXT)), index)
-    orphans = (files[pair.labels[0]] for pair in sorted(pairs) if not pair.audio)
-    without_audio = [uri for uri in orphans if uri not in tables.paths and _is_annotation(uri)]
-    without_audio += tables.without_audio
-    stems = {without_extension(name) for name in paired}
-    for name in sorted(tables.tempi, key=format_rank):
-        if (stem := without_extension(name)) not in stems:
-            stems.add(stem)
-            paired[name] = Pair(stem, (), name)
+    found = detect(root, list(files))
+    indexes = _indexes(audio, found)
+    tables = _read_tables(files, found, indexes)
+    paired = found.paired | _only_in_tables(found, tables)
     labelled = {
-        name: labels
-        for name, pair in paired.items()
-        if (labels := read_labels([files[n] for n in pair.labels], tables.tempi.get(name)))
+        name: labels for name, pair in paired.items() if (labels := _read(pair, files, tables))
     }
+    without_audio = _without_audio(files, found, tables)
     if not labelled:
         raise DataError(
             f"{given}: no audio has an annotation under the same stem "
             f"({len(audio)} audio files, {len(without_audio)} annotations)"
         )
 
-    split_file, fold_file = find_split_file(root), find_split_file(root, folds=True)
-    splits = read_splits(split_file, index) if split_file else {}
-    folds = read_folds(fold_file, index) if fold_file else {}
-    dataset = posixpath.basename(root)
+    duplicates = ballroom.duplicates(audio, labelled)
+    assigned = _read_splits(root, indexes)
+    set_name = posixpath.basename(root)
+    datasets = _datasets(found.folders)
     tracks = [
         LabelledTrack(
             name=paired[name].name,
-            dataset=dataset,
+            dataset=datasets.get(paired[name].folder, set_name),
             audio=files[name],
             audio_name=name,
             annotation_path=labels.path,
             annotation=labels.annotation,
-            split=splits.get(name),
-            fold=folds.get(name),
+            split=assigned.splits.get(name),
+            fold=assigned.folds.get(name),
             tempo=labels.tempo,
             has_beats=labels.has_beats,
+            annotation_line=labels.line,
         )
         for name, labels in labelled.items()
+        if name not in duplicates
     ]
-    tracks.sort(key=lambda track: track.name)
-    unlabelled = [files[name] for name in audio if name not in labelled]
-    return LabelledSet(dataset, root, tracks, unlabelled, without_audio)
+    tracks.sort(key=lambda track: (track.name, track.dataset))
+    unlabelled = [files[name] for name in audio if name not in labelled and name not in duplicates]
+    repeated = [files[name] for name in duplicates]
+    return LabelledSet(set_name, root, tracks, unlabelled, without_audio, repeated)
+
+
+def _datasets(folders: list[str]) -> dict[str | None, str]:
+    """In a tree of several data sets, the name of each: that of its folder, or else its path."""
+    names = [posixpath.basename(folder.rstrip("/")) for folder in folders]
+    return {
+        folder: name if names.count(name) == 1 else folder.rstrip("/")
+        for folder, name in zip(folders, names, strict=True)
+        if len(folders) > 1
+    }
+
+
+def _indexes(audio: list[str], found: Detected) -> dict[str, AudioIndex]:
+    """For the root and each data set's folder, the audio that its tables and splits may name."""
+    scopes = {"": audio}
+    for folder in filter(None, found.folders):
+        own = {name for name, pair in found.paired.items() if pair.folder == folder}
+        if own:
+            scopes[folder] = [name for name in audio if name in own or name.startswith(folder)]
+    track_name = published.track_name if found.is_published else None
+    return {
+        folder: AudioIndex(names, prefixed=found.is_published, track_name=track_name)
+        for folder, names in scopes.items()
+    }
+
+
+def _read_tables(files: Files, found: Detected, indexes: dict[str, AudioIndex]) -> Tables:
+    used = {label for pair in found.paired.values() for label in pair.labels}
+    candidates = [(files[name], indexes[""]) for name in found.tempo_tables]
+    for name, uri in files.items():
+        folder = name.removesuffix(posixpath.basename(name))
+        if folder in indexes and name not in used and name.lower().endswith(_TEXT):
+            candidates.append((uri, indexes[folder]))
+    return read_tables(candidates)
+
+
+def _only_in_tables(found: Detected, tables: Tables) -> dict[str, Pair]:
+    pairs = {}
+    stems = {without_extension(name) for name in found.paired}
+    for name in sorted(tables.tempi, key=format_rank):
+        if (stem := without_extension(name)) not in stems:
+            stems.add(stem)
+            pairs[name] = Pair(stem, (), name)
+    return pairs
+
+
+def _read(pair: Pair, files: Files, tables: Tables) -> Labels | None:
+    listed = tables.tempi.get(pair.audio or "")
+    return pair.line_labels or read_labels([files[name] for name in pair.labels], listed)
+
+
+def _without_audio(files: Files, found: Detected, tables: Tables) -> list[Uri]:
+    orphans = []
+    for pair in found.without_audio:
+        uri = files[pair.labels[0]]
+        if pair.line_labels:
+            orphans.append(f"{uri}: line {pair.line_labels.line} ({pair.name})")
+        elif uri not in tables.paths and (pair.is_certain or _is_annotation(uri)):
+            orphans.append(uri)
+    return orphans + tables.without_audio
+
+
+def _read_splits(root: Uri, indexes: dict[str, AudioIndex]) -> _Assigned:
+    """A data set's own files overrule those at the root of its tree."""
+    assigned = _Assigned({}, {})
+    for folder, index in indexes.items():
+        place = storage.join(root, folder.rstrip("/")) if folder else root
+        if split_file := find_split_file(place):
+            assigned.splits.update(read_splits(split_file, index))
+        if fold_file := find_split_file(place, folds=True):
+            assigned.folds.update(read_folds(fold_file, index))
+    return assigned
 
 
 def _is_annotation(uri: Uri) -> bool:

@@ -3,12 +3,16 @@
 import posixpath
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from beatssl.corpora.files import without_extension
+from beatssl.corpora.files import format_rank, without_extension
+from beatssl.corpora.labelled.labels import Labels
 
-LABEL_EXTENSIONS = (".bpm", ".beats", ".beat", ".jams", ".svl", ".csv", ".tsv", ".lab", ".txt")
+LABEL_EXTENSIONS = (
+    *(".bpm", ".mirex"),
+    *(".beats", ".beat", ".jams", ".svl", ".csv", ".tsv", ".lab", ".txt"),
+)
 """In order of preference, where a track has several."""
 
 
@@ -19,6 +23,18 @@ class Pair(NamedTuple):
     labels: tuple[str, ...]
     """Best first."""
     audio: str | None
+    line_labels: Labels | None = None
+    """The labels, where they are one line of a file that the whole set shares."""
+    folder: str | None = None
+    """The data set's folder, in the layout of beat_this_annotations."""
+    is_certain: bool = False
+    """Whether the names alone prove that the files are labels."""
+
+
+def best_audio(copies: Sequence[str]) -> str | None:
+    """The best format of a track; None unless the files are copies of just one."""
+    is_one_track = len({without_extension(copy) for copy in copies}) == 1
+    return min(copies, key=format_rank) if is_one_track else None
 
 
 def is_label(name: str) -> bool:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from beatssl.corpora.annotations import Annotation, read_annotation
+from beatssl.corpora.annotations.annotation import Mark
+from beatssl.corpora.annotations.reading import check_end
 from beatssl.units import Bpm, Seconds, Uri
 
 
@@ -27,6 +29,8 @@ class LabelledTrack:
     """As the labels state it."""
     has_beats: bool = True
     """False if only the tempo is labelled; `annotation` is then empty."""
+    annotation_line: int | None = None
+    """The track's line in `annotation_path`, if that file labels the whole set."""
 
     @property
     def bpm(self) -> Bpm | None:
@@ -37,7 +41,11 @@ class LabelledTrack:
 
     def check_duration(self, seconds: Seconds) -> None:
         """Raises `DataError`, naming file and line, if a beat is past the end of the audio."""
-        if self.has_beats and (self.annotation.times > seconds).any():
+        late = self.annotation.times[self.annotation.times > seconds]
+        if self.annotation_line is not None:
+            source = f"{self.annotation_path}: line {self.annotation_line}"
+            check_end([Mark(source, time, []) for time in late], seconds)
+        elif len(late):
             read_annotation(self.annotation_path, seconds)
 
 
@@ -50,6 +58,6 @@ class LabelledSet:
     tracks: list[LabelledTrack]
     unlabelled: list[Uri]
     without_audio: list[Uri]
-    """Label files, and rows of tempo tables as `file: line N (name)`."""
+    """Label files, and rows of tables as `file: line N (name)`."""
     duplicates: list[Uri] = field(default_factory=list)
     """Audio that is known to repeat one of `tracks`."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from beatssl import storage
 from beatssl.corpora.config import CorpusConfig
 from beatssl.corpora.files import parent, without_extension
-from beatssl.corpora.labelled import beat_this
+from beatssl.corpora.labelled import beat_this, published
 from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_splits
 from beatssl.corpora.unlabelled.layout import Facts
@@ -30,15 +30,20 @@ def splits(config: CorpusConfig, root: Uri, names: Sequence[str]) -> dict[str, s
     if named and storage.is_file(named):
         if not named.endswith(".split"):
             return None
-        return read_splits(named, AudioIndex(names, prefixed=True))
+        return read_splits(named, _index(names, prefixed=True))
     home = named or (parent(root) if beat_this.has_layout(parent(root)) else root)
     try:
         file = find_split_file(home)
         if file is None:
             return None
-        return read_splits(file, AudioIndex(names, prefixed=beat_this.has_layout(home)))
+        return read_splits(file, _index(names, prefixed=beat_this.has_layout(home)))
     except DataError:
         # Other tools write `.split` files too; one that nobody asked for need not be ours.
         if config.split or named or beat_this.has_layout(home):
             raise
         return None
+
+
+def _index(names: Sequence[str], *, prefixed: bool) -> AudioIndex:
+    """Resolves names as a labelled set does, so that its test tracks stay out of pretraining."""
+    return AudioIndex(names, prefixed=prefixed, track_name=published.track_name)

@@ -1,0 +1,32 @@
+"""What sets one published data set's files apart."""
+
+import posixpath
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from beatssl.corpora.files import AUDIO_EXTENSIONS
+from beatssl.corpora.labelled.pairing import LABEL_EXTENSIONS
+
+_EXTENSIONS = re.compile(
+    f"({'|'.join(map(re.escape, AUDIO_EXTENSIONS + LABEL_EXTENSIONS))})+$", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    """The set's folder in beat_this_annotations."""
+    track_name: Callable[[str], str | None]
+    """One name for a track's audio, its labels and its entry in a split file; None for others."""
+    labels: str
+    """A pattern found in the path of each label file that has a `track_name`."""
+    choose: Callable[[Sequence[str]], Sequence[str]] = tuple
+    """Which of a track's label files to use."""
+    tempo_table: str | None = None
+    """A pattern found in the path of the set's tempo table."""
+
+
+def bare_name(path: str) -> str:
+    """`blues.00000` for `jams/blues.00000.wav.jams`."""
+    return _EXTENSIONS.sub("", posixpath.basename(path))
