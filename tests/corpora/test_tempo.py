@@ -97,3 +97,9 @@ def test_table(tree, name, text, encoding):
 def test_bad_table(tree, header, row):
     with pytest.raises(DataError, match="tempo.csv: line 3: "):
         tempi(tree("a.wav", "b.wav", {"tempo.csv": f"{header}\na,90\n{row}\n"}))
+
+
+@pytest.mark.parametrize("value", ["about 120", "#DIV/0!"])
+def test_damaged_first_row_is_not_taken_for_a_header(tree, value):
+    with pytest.raises(DataError, match="tempo.csv: line 1: "):
+        tempi(tree("a.wav", "b.wav", {"tempo.csv": f"a;{value}\nb;90\n"}))

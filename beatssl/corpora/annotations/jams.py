@@ -60,7 +60,10 @@ def _first(uri: Uri, text: str, namespaces: tuple[str, ...], kind: str = "") -> 
         raise DataError(f"{uri}: line {error.lineno}: not valid JSON ({error.msg})") from error
     with _expecting_jams(uri):
         for annotation in document["annotations"]:
-            if annotation["namespace"] in namespaces and kind in ("", _kind(annotation)):
+            if str(annotation["namespace"]).strip() in namespaces and kind in (
+                "",
+                _kind(annotation),
+            ):
                 return list(_observations(annotation["data"]))
     return None
 

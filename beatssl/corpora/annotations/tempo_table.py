@@ -3,6 +3,7 @@
 import csv
 import posixpath
 import re
+import unicodedata
 from typing import NamedTuple
 
 from beatssl.corpora.annotations import bpm
@@ -20,6 +21,7 @@ _NAMES = (
 )
 """Headings of the column of names, best first."""
 _NO_VALUE = {"", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null"}
+_DAMAGED = re.compile(r"\D*\d{2,3}([.,]\d+)?\D*|-?inf|#.+[!?]")
 
 Lines = list[tuple[str, str]]
 
@@ -100,8 +102,8 @@ def _without_header(lines: Lines) -> list[TempoRow]:
         if delimiter == " ":
             name, values = " ".join([name, *values[:-1]]), values[-1:]
         values = [value for value in values if value] or values[:1]
-        if not rows and not any(map(bpm.is_number, values)):
-            continue
+        if not rows and not any(bpm.is_number(v) or _DAMAGED.fullmatch(v) for v in values):
+            continue  # a title or a header
         if not values:
             raise DataError(f"{source}: too few columns; expected a name and a tempo")
         rows.append(TempoRow(source, name, _tempo(source, values)))
@@ -109,6 +111,7 @@ def _without_header(lines: Lines) -> list[TempoRow]:
 
 
 def _tempo(source: str, fields: list[str]) -> Bpm | None:
+    fields = [unicodedata.normalize("NFKC", field) for field in fields]
     return None if "".join(fields).lower() in _NO_VALUE else bpm.from_fields(source, fields)
 
 

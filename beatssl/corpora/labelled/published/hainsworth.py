@@ -53,7 +53,7 @@ def _read(uri: Uri, line: int, fields: list[str]) -> Labels:
     if len(fields) <= _DOWNBEATS:
         raise DataError(f"{source}: expected {_DOWNBEATS + 1} fields parted by {_SEPARATOR}")
     try:
-        samples = [float(n) for n in fields[_BEATS].split(",") if n.strip()]
+        samples = [float(n) for n in fields[_BEATS].rstrip(",").split(",") if fields[_BEATS]]
         downbeats = [int(n) - 1 for n in fields[_DOWNBEATS].split(",") if n.strip()]
     except ValueError as error:
         raise DataError(f"{source}: beats and downbeats must be numbers ({error})") from error
