@@ -42,7 +42,7 @@ def peak_frames(activation: Array, starts: Array, widths: Array) -> tuple[Array,
     frames = starts[:, None] + offsets
     inside = (offsets < widths[:, None]) & (frames >= 0) & (frames < len(activation))
     heights = np.where(inside, activation.take(frames, mode="clip"), -1)
-    return starts + heights.argmax(axis=1), inside.any(axis=1)
+    return starts + heights.argmax(axis=1), np.asarray(inside.any(axis=1))
 
 
 def _starts(frames: int, path: Path, space: StateSpace) -> Array:

@@ -24,7 +24,7 @@ class StateSpace:
     log_change: Array
     """`(tempi, tempi)`: log probability that the column's tempo follows the row's."""
     reach: Array
-    """`(tempi, 2)`: the half-open range of columns in which a row of `log_change` is finite."""
+    """`(tempi, 2)`: the half-open range of rows in which a column of `log_change` is finite."""
 
 
 @lru_cache(maxsize=64)
@@ -33,7 +33,9 @@ def state_space(fps: float, config: DecoderConfig) -> StateSpace:
     intervals = _intervals(*config.interval_range(fps), config.num_tempi)
     widths = np.array([_width(frames, config.observation_lambda) for frames in intervals])
     log_change = _log_change(intervals, config.transition_lambda)
-    reach = np.array([np.flatnonzero(np.isfinite(row))[[0, -1]] + (0, 1) for row in log_change])
+    reach = np.array(
+        [np.flatnonzero(finite)[[0, -1]] + (0, 1) for finite in np.isfinite(log_change.T)]
+    )
     for table in (intervals, widths, log_change, reach):
         table.setflags(write=False)
     return StateSpace(intervals, widths, log_change, reach)

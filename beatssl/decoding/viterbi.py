@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beatssl.compiled import compiled
+from beatssl.decoding.forward import forward
 from beatssl.decoding.states import StateSpace
 from beatssl.units import Array
 
@@ -44,8 +45,8 @@ def best_path(
         raise ValueError(f"rows {rows} do not index {len(gains)} kinds of beat")
     frames, tempi = gains.shape[1], len(space.intervals)
     widths = np.broadcast_to(space.widths if widths is None else widths, (len(rows), tempi))
-    came_from = np.empty((frames, len(rows), tempi), np.min_scalar_type(tempi - 1))
-    ring = _forward(
+    came_from = np.empty((len(rows), tempi, frames), np.min_scalar_type(tempi - 1))
+    ring = forward(
         np.ascontiguousarray(gains, np.float64),
         np.array(rows, np.int64),
         space.intervals,
@@ -60,71 +61,24 @@ def best_path(
 
 
 @compiled
-def _forward(
-    gains: Array,
-    rows: Array,
-    intervals: Array,
-    widths: Array,
-    log_change: Array,
-    reach: Array,
-    came_from: Array,
-) -> Array:
-    """Fill `came_from[frame, beat, tempo]` with the tempo before a beat that starts there.
-
-    Returns the ring: `[start % slots, beat, tempo]` is the best score up to the end of that beat.
-    """
-    frames, beats, tempi = came_from.shape
-    slots = 1
-    while slots <= intervals[-1]:
-        slots *= 2
-    mask = slots - 1
-    ring = np.zeros((slots, beats, tempi))
-    best = np.zeros(tempi)
-    origin = np.zeros(tempi, np.int64)
-    for start in range(-intervals[-1], frames):
-        for beat in range(beats):
-            if start >= 0:  # a beat already under way at frame 0 has no history to pay for
-                before = (beat + beats - 1) % beats
-                for tempo in range(tempi):
-                    best[tempo] = -np.inf
-                for source in range(tempi):
-                    ended = ring[(start - intervals[source]) & mask, before, source]
-                    # Unsigned indices skip the check for negative ones, so the loop vectorises.
-                    for target in range(np.uint64(reach[source, 0]), np.uint64(reach[source, 1])):
-                        score = ended + log_change[source, target]
-                        held, held_origin = best[target], origin[target]
-                        best[target] = score if score > held else held
-                        origin[target] = source if score > held else held_origin
-                for tempo in range(tempi):
-                    came_from[start, beat, tempo] = origin[tempo]
-            frame, gain = max(start, 0), 0.0
-            for tempo in range(tempi):  # widths ascend, so one running sum serves them all
-                while frame < min(start + widths[beat, tempo], frames):
-                    gain += gains[rows[beat], frame]
-                    frame += 1
-                ring[start & mask, beat, tempo] = best[tempo] + gain
-    return ring
-
-
-@compiled
 def _backtrack(ring: Array, came_from: Array, intervals: Array) -> tuple[Array, float]:
     """The best path as rows of (start, tempo, beat), in time order, and its score."""
-    frames, beats, tempi = came_from.shape
-    mask = len(ring) - 1
+    beats, tempi, frames = came_from.shape
+    mask = ring.shape[2] - 1
     score, start, tempo, beat = -np.inf, 0, 0, 0
     for last_beat in range(beats):
         for last_tempo in range(tempi):
             for last_start in range(frames - 1, frames - 1 - intervals[last_tempo], -1):
-                if ring[last_start & mask, last_beat, last_tempo] > score:
+                if ring[last_beat, last_tempo, last_start & mask] > score:
                     start, tempo, beat = last_start, last_tempo, last_beat
-                    score = ring[start & mask, beat, tempo]
+                    score = ring[beat, tempo, start & mask]
 
     steps = np.empty((frames // intervals[0] + 2, 3), np.int64)
     for step in range(len(steps) - 1, -1, -1):
         steps[step, 0], steps[step, 1], steps[step, 2] = start, tempo, beat
         if start <= 0:
             break
-        tempo = came_from[start, beat, tempo]
+        tempo = came_from[beat, tempo, start]
         beat = (beat + beats - 1) % beats
         start -= intervals[tempo]
     return steps[step:], score

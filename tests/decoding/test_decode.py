@@ -21,7 +21,7 @@ AWKWARD = {
 }
 
 
-@pytest.fixture(params=["dbn", "madmom"])
+@pytest.fixture(params=["dbn", "madmom", "dp", "peaks"])
 def config(request):
     if request.param == "madmom" and not find_spec("madmom"):
         pytest.skip("needs the madmom extra")
@@ -39,6 +39,7 @@ def test_a_pulse_is_returned_in_seconds(fps, floor):
     assert beats.positions is None
 
 
+@pytest.mark.parametrize("config", ["dbn", "madmom", "dp"], indirect=True)
 def test_a_gap_is_bridged_and_quiet_ends_are_cut(config):
     activation = np.full(1000, 0.01)
     activation[200:801:25] = 0.9

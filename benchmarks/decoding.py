@@ -1,0 +1,96 @@
+"""Compares the joint beat and downbeat DBN with madmom's on a model's activations.
+
+Prints the CPU time of each, how often they agree, and the memory needed for an hour of audio.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+import beatssl
+from beatssl.decoding import Beats, DecoderConfig, decode
+from beatssl.units import Array, Seconds
+
+HOUR: Seconds = 3600.0
+
+
+def timed(clips: Sequence[Array], fps: float, config: DecoderConfig) -> tuple[list[Beats], Seconds]:
+    """The beats of each `(frames, 2)` clip and the CPU time they took, after a warm-up."""
+    decode(np.full(10, 1.0), fps, config, np.full(10, 0.5))
+    began = time.thread_time()
+    results = [decode(clip[:, 0], fps, config, clip[:, 1]) for clip in clips]
+    return results, time.thread_time() - began
+
+
+def identical(ours: Beats, theirs: Beats) -> bool:
+    return np.array_equal(ours.times, theirs.times) and np.array_equal(
+        np.asarray(ours.positions), np.asarray(theirs.positions)
+    )
+
+
+def peak_bytes() -> int:
+    """The peak resident memory of this process."""
+    if sys.platform == "linux":  # where getrusage would count the parent's memory too
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _decode_long(activations: Array, fps: float, config: DecoderConfig) -> tuple[int, Seconds]:
+    _, seconds = timed([activations], fps, config)
+    return peak_bytes(), seconds
+
+
+def hour_cost(clips: Sequence[Array], fps: float, config: DecoderConfig) -> tuple[int, Seconds]:
+    """Peak bytes and CPU time of a new process that decodes the clips tiled to an hour."""
+    tiled = np.resize(np.concatenate(clips), (round(HOUR * fps), 2))
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_decode_long, (tiled, fps, config))
+
+
+def report(clips: Sequence[Array], fps: float, config: DecoderConfig) -> str:
+    built_in = config.changed({"name": "dbn"})
+    ours, our_time = timed(clips, fps, built_in)
+    theirs, their_time = timed(clips, fps, config.changed({"name": "madmom"}))
+    same = sum(map(identical, ours, theirs))
+    memory, hour_time = hour_cost(clips, fps, built_in)
+    rows = {
+        "clips": f"{len(clips)}, {sum(map(len, clips)) / fps / 60:.1f} min at {fps:g} fps",
+        "settings": built_in.model_dump(exclude_defaults=True) or "defaults",
+        "dbn": f"{our_time:.3f} CPU s",
+        "madmom": f"{their_time:.3f} CPU s",
+        "ratio": f"{their_time / our_time:.1f}",
+        "identical": f"{same / len(clips):.1%} of clips ({same}), in beats and positions",
+        "one hour": f"{memory / 1e6:.0f} MB peak for the whole process, {hour_time:.1f} CPU s",
+    }
+    return "\n".join(f"{name:<11}{value}" for name, value in rows.items())
+
+
+def main() -> None:
+    from beatssl.corpora import load_labelled
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("labelled", metavar="LABELLED", help="a labelled data set")
+    parser.add_argument("--model", required=True, help="a model or run with a downbeat head")
+    arguments = parser.parse_args()
+    try:
+        tracker = beatssl.Tracker.load(arguments.model)
+        clips = []
+        for track in load_labelled(arguments.labelled).tracks:
+            clips.append(tracker.activations(track.audio))
+            if clips[-1].shape[1:] != (2,):
+                parser.error(f"{arguments.model} does not give beat and downbeat activations")
+        if not clips:
+            parser.error(f"{arguments.labelled} holds no tracks")
+        print(report(clips, tracker.spec.features.fps, tracker.spec.decoder))
+    except beatssl.BeatsslError as error:
+        parser.exit(error.exit_code, f"{error}\n")
+
+
+if __name__ == "__main__":
+    main()
