@@ -101,7 +101,7 @@ def _without_header(lines: Lines) -> list[TempoRow]:
         name, *values = _cells(source, line.strip().strip("|"), delimiter)
         if delimiter == " ":
             name, values = " ".join([name, *values[:-1]]), values[-1:]
-        values = [value for value in values if value] or values[:1]
+        values = [unicodedata.normalize("NFKC", value) for value in values if value] or values[:1]
         if not rows and not any(bpm.is_number(v) or _DAMAGED.fullmatch(v) for v in values):
             continue  # a title or a header
         if not values:
