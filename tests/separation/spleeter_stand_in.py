@@ -1,0 +1,46 @@
+"""The real worker's loop around a model that halves its input, so without TensorFlow.
+
+A file beside the checkpoint makes it misbehave: `FAULT` every time, `FAULT-once` the next time.
+"""
+
+import os
+import runpy
+import sys
+import time
+from pathlib import Path
+
+sys.argv = sys.argv[2:]  # what follows `python -I`
+worker = runpy.run_path(sys.argv[0])
+folder = Path(sys.argv[1]).parent
+
+
+def asked_to(fault):
+    once = folder / f"{fault}-once"
+    if once.exists():
+        once.unlink()
+        return True
+    return (folder / fault).exists()
+
+
+def halve(samples):
+    print("chatter from a library", flush=True)
+    if asked_to("die"):
+        os._exit(3)
+    if asked_to("raise"):
+        raise MemoryError("no room\nand more lines")
+    if asked_to("hang"):
+        (folder / "hanging").touch()
+        time.sleep(60)
+    if asked_to("stale"):
+        worker["send"](os.fdopen(os.dup(replies), "wb"), 999, bytes(samples.nbytes))
+    return samples[1:] if asked_to("short") else samples / 2
+
+
+def load(checkpoint):
+    if asked_to("refuse"):
+        raise ValueError("not a checkpoint")
+    return halve
+
+
+replies = os.dup(1)
+worker["main"](load)
