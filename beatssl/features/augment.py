@@ -40,11 +40,11 @@ class Augment(Settings):
         return TimeMap.at_rates(rates[instants.searchsorted(np.arange(length))], available, rng)
 
     def colour(self, level: Array, rng: np.random.Generator) -> Array:
-        """`level` `(frames, bands)` with another timbre; it may be changed in place."""
-        bands = np.arange(level.shape[1])
+        """`level` `(frames, ..., bands)` with another timbre; it may be changed in place."""
+        bands = np.arange(level.shape[-1])
         if self.shift_bands:
             shift = rng.integers(-self.shift_bands, self.shift_bands + 1)
-            level = level.take(bands - shift, axis=1, mode="clip")
+            level = level.take(bands - shift, axis=-1, mode="clip")
         gain = np.zeros(len(bands), np.float32)
         if self.eq_db:
             points = rng.uniform(-self.eq_db, self.eq_db, _EQ_POINTS)
@@ -57,7 +57,7 @@ class Augment(Settings):
         return level
 
     def crop(self, features: Array, length: int, rng: np.random.Generator) -> tuple[Array, TimeMap]:
-        """An augmented crop `(length, size)`, filled up with silence, and its time map."""
+        """An augmented crop of `length` frames, filled up with silence, and its time map."""
         time_map = self.time_map(length, len(features), rng)
         return pad_silence(self.colour(time_map.frames(features), rng), length), time_map
 
@@ -65,4 +65,5 @@ class Augment(Settings):
 def pad_silence(level: Array, length: int) -> Array:
     if len(level) == length:
         return level
-    return np.pad(level, ((0, length - len(level)), (0, 0)), constant_values=SILENCE_DB)
+    silence = np.full((length - len(level), *level.shape[1:]), SILENCE_DB, level.dtype)
+    return np.concatenate([level, silence])

@@ -32,11 +32,6 @@ class Mel(Settings):
     def fps(self) -> float:
         return self.sample_rate / self.hop
 
-    @property
-    def size(self) -> int:
-        """Values in one frame."""
-        return self.bands
-
     def from_power(self, power: Array) -> Array:
         """`(frames, bands)` dB from a linear power spectrogram."""
         return decibels(power @ _filterbank(self))

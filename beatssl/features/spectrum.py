@@ -40,3 +40,8 @@ def decibels(power: Array) -> Array:
     np.log(level, out=level)  # numpy vectorises log on more processors than log10
     level *= np.float32(10 / np.log(10))
     return level
+
+
+def mixed(stems: Array) -> Array:
+    """The dB spectrogram of a mixture, estimated from its stems' `(frames, stems, bands)`."""
+    return decibels(np.exp(stems * np.float32(np.log(10) / 10)).sum(axis=1))

@@ -11,6 +11,7 @@ from beatssl.audio.decode import read_audio
 from beatssl.audio.synth import compose
 from beatssl.features.mel import Mel
 from beatssl.features.pulse import find_peaks, local_pulse
+from beatssl.features.vqt import Vqt
 from beatssl.methods.plp.mining import mine
 
 
@@ -58,3 +59,14 @@ def test_peaks_of_flat_topped_curves_are_scipys(values):
 
 def test_no_onsets_give_no_pulse():
     assert not local_pulse(np.zeros(500), 50.0).any()
+
+
+def test_vqt_is_librosas():
+    samples = compose(3, 6.0).mixture
+    theirs = np.abs(librosa.vqt(samples, sr=16000, hop_length=256, fmin=16.35, n_bins=96)).T
+    ours = 10 ** (Vqt()(samples) / 20)
+    error = np.linalg.norm(ours - theirs, axis=0) / np.linalg.norm(theirs, axis=0)
+    by_octave = error.reshape(8, 12).mean(axis=1)
+    assert by_octave[2:].max() < 0.035
+    # Under 65 Hz the filters are wider than the low sample rates that librosa runs them at.
+    assert by_octave[:2].max() < 0.35
