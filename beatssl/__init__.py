@@ -1,12 +1,14 @@
 """Self-supervised rhythm learning: unlabelled music in, a few-shot beat tracker out."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from beatssl.errors import AudioError, BeatsslError, ConfigError, DataError
 from beatssl.version import __version__
 
 if TYPE_CHECKING:
-    from beatssl.tracker import Rhythm, Tracker
+    from beatssl.rhythm import Rhythm
+    from beatssl.tracker import Tracker
 
 __all__ = [
     "AudioError",
@@ -22,7 +24,5 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `beatssl --help` does not wait for torch.
     if name in ("Rhythm", "Tracker"):
-        from beatssl import tracker
-
-        return getattr(tracker, name)
+        return getattr(importlib.import_module(f"beatssl.{name.lower()}"), name)
     raise AttributeError(f"module 'beatssl' has no attribute {name!r}")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from beatssl.tracker import Rhythm
+    from beatssl.rhythm import Rhythm
 
 
 class Format(NamedTuple):
@@ -14,6 +14,8 @@ class Format(NamedTuple):
 
 
 def _beats(rhythm: "Rhythm") -> str:
+    if rhythm.bar_lines is not None:
+        return "".join(f"{time:.3f}\t1\n" for time in rhythm.bar_lines)
     if rhythm.positions is None:
         return "".join(f"{time:.3f}\n" for time in rhythm.beats)
     pairs = zip(rhythm.beats, rhythm.positions, strict=True)
@@ -22,5 +24,6 @@ def _beats(rhythm: "Rhythm") -> str:
 
 FORMATS = {
     "beats": Format(".beats", _beats),
+    "bpm": Format(".bpm", lambda rhythm: f"{rhythm.bpm:.2f}\n" if rhythm.bpm else ""),
     "json": Format(".json", lambda rhythm: json.dumps(rhythm.as_dict()) + "\n"),
 }

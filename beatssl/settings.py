@@ -47,7 +47,7 @@ class Settings(BaseModel):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A validated copy with other values. Raises `ConfigError`."""
-        values = self.model_dump() | dict(changes)
+        values = self.model_dump(by_alias=True) | dict(changes)
         try:
             return self.model_validate(values)
         except ValidationError as error:

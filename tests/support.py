@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import socket
 import subprocess
 import sys
 
@@ -30,6 +31,12 @@ def beatssl(*arguments, timeout=300, **options):
     """The command line in a process of its own."""
     command = [sys.executable, "-m", "beatssl", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def clicks(seconds, interval=0.25, rate=16000, first=0.1, seed=0):

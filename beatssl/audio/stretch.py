@@ -28,14 +28,14 @@ class TimeMap:
         return len(self.source)
 
     def frames(self, features: Array) -> Array:
-        """`features` `(frames, size)` interpolated at the mapped times, as float32."""
+        """Time-major `features` interpolated at the mapped times, as float32."""
         first = int(self.source[0])
         span = features[first : int(self.source[-1]) + 2].astype(np.float32)
         below = self.source.astype(np.intp) - first
         out = span[np.minimum(below + 1, len(span) - 1)]
         base = span[below]
         out -= base
-        out *= (self.source % 1).astype(np.float32)[:, None]
+        out *= (self.source % 1).astype(np.float32).reshape(-1, *[1] * (out.ndim - 1))
         out += base
         return out
 

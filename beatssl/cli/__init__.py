@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from beatssl.cli import demo, jobs, tracking
+from beatssl.cli import demo, jobs, spleeter, tracking
 from beatssl.errors import BeatsslError
 from beatssl.version import __version__
 
@@ -27,6 +27,7 @@ for _command in (
     tracking.evaluate,
     tracking.track,
     jobs.report,
+    spleeter.install_spleeter,
 ):
     app.command()(_command)
 

@@ -61,11 +61,15 @@ def prepare(
         list[str], Argument(metavar="AUDIO...", help=f"Folders or files. {_SETTINGS}")
     ],
     out: Annotated[str, Option(metavar="STORE", help="Store to write or bring up to date.")],
-    recipe: Recipe = None,
+    recipe: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Default plp-small. Repeat it to serve several in one pass."),
+    ] = None,
 ) -> None:
     """Decode and mine audio into a Parquet store."""
     paths, settings = split_arguments(audio)
-    _execute({"stages": "prepare", "audio": paths, "store": out, "recipe": recipe}, settings)
+    recipes = {"recipe": recipe[0], "also_prepare": recipe[1:]} if recipe else {}
+    _execute({"stages": "prepare", "audio": paths, "store": out, **recipes}, settings)
 
 
 def pretrain(
@@ -108,7 +112,7 @@ def sweep(
     protocol: Annotated[
         str,
         Option(
-            metavar="lr|few-shot|cross-validation|cross-dataset",
+            metavar="lr|few-shot|cross-validation|cross-dataset|search",
             help="Cross-dataset tests on the last set and fits on the others.",
         ),
     ],
@@ -129,7 +133,7 @@ def sweep(
 def report(run: Annotated[str, Argument(metavar="RUN")]) -> None:
     """Write a run's report.html again, and print its results."""
     from beatssl.job import RunFolder
-    from beatssl.report import write_report
+    from beatssl.report.page import write_report
     from beatssl.report.text import summarise
 
     folder = RunFolder(run)

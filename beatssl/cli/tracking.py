@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from beatssl.tracker import Tracker
 
 Model = Annotated[str | None, Option(metavar="MODEL", help="A model folder or a run.")]
-Decoder = Annotated[str | None, Option(metavar="dbn|madmom", help="Replace the model's decoder.")]
+Decoder = Annotated[
+    str | None, Option(metavar="dbn|madmom|dp|peaks", help="Replace the model's decoder.")
+]
 
 
 def _tracker(model: str | None, decoder: str | None) -> "Tracker":

@@ -1,37 +1,33 @@
 """A pool of actors that decode activations and score the beats, shared by all trials."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import ray
 
-from beatssl.corpora import Annotation
-from beatssl.evaluation.scoring import Measure, Scores, decode_and_score
+from beatssl.evaluation.scoring import Pairs, Scores, decode_and_score
 from beatssl.models.spec import ModelSpec
-from beatssl.units import Array
-
-Pairs = Sequence[tuple[Annotation, Array]]
 
 
 class EvaluationWorker:
     """An actor, so that the compiled decoder and its state spaces are loaded once."""
 
-    def score(self, spec: ModelSpec, measure: Measure, pairs: Pairs) -> list[Scores]:
-        return decode_and_score(spec, measure, pairs)
+    def score(self, spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scores]:
+        return decode_and_score(spec, pairs, quick=quick)
 
 
 @dataclass(frozen=True)
 class Evaluators:
     _workers: list[Any]
 
-    def score(self, spec: ModelSpec, measure: Measure, pairs: Pairs) -> list[Scores]:
+    def score(self, spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scores]:
         """As `decode_and_score`, spread over the pool."""
         size = max(-(-len(pairs) // len(self._workers)), 1)
         parts = [pairs[first : first + size] for first in range(0, len(pairs), size)]
         calls = [
-            w.score.remote(spec, measure, p) for w, p in zip(self._workers, parts, strict=False)
+            w.score.remote(spec, p, quick=quick) for w, p in zip(self._workers, parts, strict=False)
         ]
         return [scores for part in ray.get(calls) for scores in part]
 

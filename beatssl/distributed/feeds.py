@@ -12,8 +12,11 @@ from beatssl import progress
 from beatssl.corpora import AudioFile, is_validation
 from beatssl.distributed.mailbox import Mailbox
 from beatssl.distributed.operators import apply, in_order, numbers, through_pipeline, unpack
+from beatssl.distributed.resources import Pools
 from beatssl.errors import DataError
+from beatssl.experiments.pretraining import ONLY_TEST_AUDIO, StoredSegments
 from beatssl.job import Job, RunFolder
+from beatssl.monitor import Monitor
 from beatssl.pipeline.batches import Arrays, Deal, StoredBatches, StreamedBatches, without_segments
 from beatssl.pipeline.outcome import (
     Collector,
@@ -23,19 +26,17 @@ from beatssl.pipeline.outcome import (
     write_summary,
 )
 from beatssl.pipeline.work import Order, Work
-from beatssl.store import SegmentIndex, Store
-from beatssl.store.ledger import Ledger
+from beatssl.store import Store
 
 _BLOCK_BYTES = 32 * 2**20
 _MIN_STREAM_TASKS = 2000  # a small corpus is passed over many times before its actors restart
-_ONLY_TEST_AUDIO = "all usable audio belongs to the test set, which is never trained on"
 
 
 class Feed(Protocol):
-    def survey(self, actors: int) -> tuple[list[Arrays], list[Arrays]]:
+    def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
         """Some training segments, for the input's statistics, and the validation segments."""
 
-    def batches(self, deal: Deal, steps: range, actors: int, mailbox: Mailbox) -> Dataset:
+    def batches(self, deal: Deal, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         """A dataset whose every row is one worker's part of one step."""
 
     def count(self, work: Work) -> None:
@@ -48,34 +49,23 @@ class Feed(Protocol):
 
 
 class StoreFeed:
-    def __init__(self, job: Job, ledger: Ledger, excluded: frozenset[str]) -> None:
-        self.job = job
-        usable = [o for o in ledger.outcomes.values() if o.accepted and o.digest not in excluded]
-        if not usable:
-            raise DataError(f"{job.store}: {_ONLY_TEST_AUDIO}")
-        share = job.pretrain.validation_share
-        everything = {outcome.digest for outcome in usable}
-        self._train = {o.digest for o in usable if not is_validation(o.file, share)} or everything
-        held_out = everything - self._train
-        self._index = SegmentIndex.of(ledger, lambda outcome: outcome.digest in self._train)
-        self._validation = SegmentIndex.of(ledger, lambda outcome: outcome.digest in held_out)
+    def __init__(self, job: Job, stored: StoredSegments) -> None:
+        self.job, self.stored = job, stored
 
-    def survey(self, actors: int) -> tuple[list[Arrays], list[Arrays]]:
-        config, seed = self.job.pretrain, self.job.seed
-        sample = self._index.sample(config.statistics_segments, seed)
-        return sample, self._validation.sample(config.validation_examples, seed)
+    def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
+        return self.stored.survey(self.job)
 
-    def batches(self, deal: Deal, steps: range, actors: int, mailbox: Mailbox) -> Dataset:
-        size = sum(array.nbytes for array in deal.share(self._index, 0, 0).values())
+    def batches(self, deal: Deal, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
+        size = sum(array.nbytes for array in deal.share(self.stored.train, 0, 0).values())
         run = max(min(_BLOCK_BYTES // size, len(steps)), 1)
-        step = StoredBatches(deal, self._index, steps, run)
-        return apply(numbers(len(step)), "Feed", [step], min(actors, len(step)))
+        step = StoredBatches(deal, self.stored.train, steps, run)
+        return apply(numbers(len(step)), "Feed", [step], min(pools.actors, len(step)))
 
     def count(self, work: Work) -> None:
         pass
 
     def heard(self) -> set[str]:
-        return self._train
+        return self.stored.heard
 
     def summary(self) -> dict[str, Any]:
         assert self.job.store is not None
@@ -91,21 +81,26 @@ class StreamFeed:
     """Nothing is stored: every pass decodes and mines the audio again."""
 
     def __init__(
-        self, job: Job, run: RunFolder, files: Sequence[AudioFile], excluded: frozenset[str]
+        self,
+        job: Job,
+        run: RunFolder,
+        files: Sequence[AudioFile],
+        excluded: frozenset[str],
+        monitor: Monitor,
     ) -> None:
-        self.job, self.run, self.excluded = job, run, excluded
+        self.job, self.run, self.excluded, self.monitor = job, run, excluded, monitor
         order = np.random.default_rng(job.seed).permutation(len(files))
         self._orders = [Order(files[index], (job.view.key,)) for index in order]
         self._collector = Collector()
         self._outcomes: dict[str, Outcome] = {}
         self._held_out = {f.path for f in files if is_validation(f, job.pretrain.validation_share)}
 
-    def survey(self, actors: int) -> tuple[list[Arrays], list[Arrays]]:
+    def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
         config = self.job.pretrain
         held = [order for order in self._orders if order.file.path in self._held_out]
         train = [order for order in self._orders if order.file.path not in self._held_out]
         orders = held[: config.validation_examples] + train
-        dataset = in_order(orders, [self.job.view], [], actors, self.job.cluster.files_per_task)
+        dataset = in_order(orders, [self.job.view], [], pools, self.job.cluster.files_per_task)
         dataset.context.execution_options.preserve_order = True
         sample: list[Arrays] = []
         validation: list[Arrays] = []
@@ -129,14 +124,14 @@ class StreamFeed:
                     break
         if not sample and not validation:
             require_usable(self.run.folder, self.summary())
-            raise DataError(_ONLY_TEST_AUDIO)
+            raise DataError(ONLY_TEST_AUDIO)
         if not sample:
             self._held_out = set()
             return validation, []
         self.excluded |= digests  # copies of validation audio under other names
         return sample, validation[: config.validation_examples]
 
-    def batches(self, deal: Deal, steps: range, actors: int, mailbox: Mailbox) -> Dataset:
+    def batches(self, deal: Deal, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         useless = {path for path, outcome in self._outcomes.items() if outcome.rejected}
         left_out = useless | self._held_out
         orders = [order for order in self._orders if order.file.path not in left_out]
@@ -156,11 +151,12 @@ class StreamFeed:
 
         batcher = StreamedBatches(deal, self.job.pretrain.shuffle_segments, self.excluded)
         tasks = max(-(-len(orders) // size), _MIN_STREAM_TASKS)
-        return through_pipeline(tasks, orders_of, [self.job.view], [report, batcher], actors)
+        return through_pipeline(tasks, orders_of, [self.job.view], [report, batcher], pools)
 
     def count(self, work: Work) -> None:
-        if work.order.file.path not in self._outcomes:
-            self._outcomes |= {o.file.path: o for o in self._collector.add(work).values()}
+        for outcome in self._collector.add(work).values():
+            first = self._outcomes.setdefault(outcome.file.path, outcome) is outcome
+            self.monitor.file(outcome.seconds, outcome.reason if first else None)
 
     def heard(self) -> set[str]:
         trained = (o for path, o in self._outcomes.items() if path not in self._held_out)

@@ -8,6 +8,8 @@ import pyarrow as pa
 import ray.data
 from ray.data import ActorPoolStrategy, Dataset
 
+from beatssl.distributed.resources import Pools
+from beatssl.errors import BeatsslError
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pipeline.view import View
 from beatssl.pipeline.work import Order, Step, chain
@@ -15,10 +17,18 @@ from beatssl.pipeline.work import Order, Step, chain
 _COLUMN = "item"
 
 
+def _row(item: Any) -> pa.Table:
+    return pa.table({_COLUMN: pa.array([pickle.dumps(item, 5)], pa.large_binary())})
+
+
 def _items(table: pa.Table) -> Iterator[Any]:
     if _COLUMN not in table.column_names:  # the numbers that start a pipeline
-        return iter(table["id"].to_pylist())
-    return (pickle.loads(value.as_buffer()) for value in table[_COLUMN])
+        yield from table["id"].to_pylist()
+        return
+    for value in table[_COLUMN]:
+        if isinstance(item := pickle.loads(value.as_buffer()), BeatsslError):
+            raise item
+        yield item
 
 
 class _Steps:
@@ -26,8 +36,10 @@ class _Steps:
         self.steps = steps
 
     def __call__(self, table: pa.Table) -> Iterator[pa.Table]:
-        for item in chain(self.steps, _items(table)):
-            yield pa.table({_COLUMN: pa.array([pickle.dumps(item, 5)], pa.large_binary())})
+        try:
+            yield from map(_row, chain(self.steps, _items(table)))
+        except BeatsslError as error:
+            yield _row(error)  # Ray would bury it in a traceback; `_items` raises it downstream
 
 
 def numbers(count: int) -> Dataset:
@@ -52,7 +64,7 @@ def through_pipeline(
     orders_of: Callable[[int], Iterable[Order]],
     views: Sequence[View],
     then: Sequence[Step],
-    actors: int,
+    pools: Pools,
 ) -> Dataset:
     """Audio to segments, and on through `then`. Storing and streaming both go this way."""
 
@@ -60,17 +72,22 @@ def through_pipeline(
         for number in task_numbers:
             yield from orders_of(number)
 
-    steps: list[Step] = [list_files, Decode(views), Extract(views), *then]
-    return apply(numbers(tasks), "Mine", steps, min(actors, tasks))
+    decode: list[Step] = [list_files, Decode(views)]
+    mine: list[Step] = [Extract(views), *then]
+    if not pools.separators:
+        return apply(numbers(tasks), "Mine", decode + mine, min(pools.actors, tasks))
+    needs = {"num_cpus": pools.cpus_per_separator, "num_gpus": pools.gpus_per_separator}
+    stems = apply(numbers(tasks), "Separate", decode, min(pools.separators, tasks), **needs)
+    return apply(stems, "Mine", mine, min(pools.actors, tasks))
 
 
 def in_order(
-    orders: Sequence[Order], views: Sequence[View], then: Sequence[Step], actors: int, most: int
+    orders: Sequence[Order], views: Sequence[View], then: Sequence[Step], pools: Pools, most: int
 ) -> Dataset:
     """One pass over `orders`, at most `most` files a task."""
-    size = max(min(most, len(orders) // (4 * actors)), 1)
+    size = max(min(most, len(orders) // (4 * max(pools.actors, pools.separators))), 1)
     return through_pipeline(
-        -(-len(orders) // size), lambda n: orders[n * size : (n + 1) * size], views, then, actors
+        -(-len(orders) // size), lambda n: orders[n * size : (n + 1) * size], views, then, pools
     )
 
 

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 import uuid
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +11,7 @@ import ray
 import ray.train
 import torch
 from ray.data import ExecutionOptions, ExecutionResources
+from ray.data._internal.execution.execution_callback import ExecutionCallback
 from ray.train.torch import TorchTrainer, get_device
 
 from beatssl import progress, storage
@@ -18,15 +20,17 @@ from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import unpack
 from beatssl.distributed.resources import TrainingPlan
 from beatssl.errors import BeatsslError, TrainingError
+from beatssl.experiments.pretraining import finished_model, plan_pretraining
 from beatssl.job import Job, RunFolder
 from beatssl.models.model import RhythmModel
-from beatssl.models.saved import load_model
+from beatssl.monitor import Monitor
 from beatssl.pipeline.batches import Arrays, Deal
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Batch, Progress, Record
-from beatssl.training.pretrain import Pretraining, validation_batches
+from beatssl.training.pretrain import Pretraining
 
 _BUFFER_BYTES_A_WORKER = 256 * 2**20  # of batches made ahead
+_SCHEDULER_PERIOD = 0.05  # seconds
 
 
 def _endless(shard: Any) -> Iterator[Batch]:
@@ -53,14 +57,13 @@ def _worker(config: dict[str, Any]) -> None:
         raise
 
 
-def _initial_model(job: Job, sample: list[Arrays]) -> RhythmModel:
-    torch.manual_seed(job.seed)
-    spec = job.model_spec(head=job.method.trains_head())
-    if job.start:
-        return load_model(job.start).respecified(spec)
-    model = RhythmModel(spec)
-    model.encoder.standardise.fit(arrays["features"] for arrays in sample)
-    return model
+class _Pace(ExecutionCallback):
+    """Ray Data's scheduler spins while its output buffer is full, which costs half a core."""
+
+    def on_execution_step(self, executor: Any) -> None:
+        if (idle := getattr(self, "_next", 0.0) - time.monotonic()) > 0:
+            time.sleep(idle)
+        self._next = time.monotonic() + _SCHEDULER_PERIOD
 
 
 def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str) -> None:
@@ -69,6 +72,7 @@ def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str)
         object_store_memory=_BUFFER_BYTES_A_WORKER * plan.workers
     )
     options = ExecutionOptions(resource_limits=limits, preserve_order=True)
+    dataset.context.custom_execution_callback_classes = [_Pace]
     trainer = TorchTrainer(
         _worker,
         train_loop_config=config,
@@ -99,8 +103,8 @@ def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str)
 class _Watcher:
     """Turns the workers' and data actors' messages into progress."""
 
-    def __init__(self, feed: Feed, advance: progress.Advance) -> None:
-        self.feed, self.advance = feed, advance
+    def __init__(self, feed: Feed, advance: progress.Advance, monitor: Monitor) -> None:
+        self.feed, self.advance, self.monitor = feed, advance, monitor
         self.error: BeatsslError | None = None
         self.validation = ""
 
@@ -111,13 +115,20 @@ class _Watcher:
             for work in message:
                 self.feed.count(work)
         else:
+            self.monitor.record("pretrain", message)
             if "val_loss" in message:
                 self.validation = f", validation {message['val_loss']:.3f}"
             self.advance(message["step"], f"loss {message['loss']:.3f}{self.validation}")
 
 
 def _train(
-    job: Job, run: RunFolder, feed: Feed, plan: TrainingPlan, deal: Deal, task: Pretraining
+    job: Job,
+    run: RunFolder,
+    feed: Feed,
+    plan: TrainingPlan,
+    deal: Deal,
+    task: Pretraining,
+    monitor: Monitor,
 ) -> None:
     """Train to the end. After a failure, start again from the checkpoint's place in the data."""
     state, failures = task.checkpoints.progress(), 0
@@ -125,11 +136,11 @@ def _train(
     title = f"Pretraining on {plan.workers} {'GPU' if plan.use_gpu else 'CPU'} worker(s)"
     with progress.bar(title, job.pretrain.steps) as advance:
         while not state.finished:
-            watcher, first = _Watcher(feed, advance), state.step
+            watcher, first = _Watcher(feed, advance, monitor), state.step
             try:
                 with open_mailbox(watcher) as mailbox:
                     dataset = feed.batches(
-                        deal, range(first, job.pretrain.steps), plan.feeders, mailbox
+                        deal, range(first, job.pretrain.steps), plan.pools, mailbox
                     )
                     _fit(config | {"mailbox": mailbox}, dataset, plan, run.path("ray"))
                 return
@@ -146,20 +157,15 @@ def _train(
 
 
 def pretrain(
-    job: Job, run: RunFolder, feed: Feed, plan: TrainingPlan
-) -> tuple[RhythmModel, Progress]:
-    """The model at its best validation loss."""
-    sample, held_out = feed.survey(plan.feeders)
+    job: Job, run: RunFolder, feed: Feed, plan: TrainingPlan, monitor: Monitor
+) -> tuple[RhythmModel, Progress, list[Arrays]]:
+    """The model at its best validation loss, how it got there, and segments to show it on."""
+    sample, held_out = feed.survey(plan.pools)
     if not held_out:
         progress.say("No track fell into the validation share; the last step's model is kept.")
-    deal = Deal(job.method, job.features.fps, job.pretrain.batch_size, plan.workers, job.seed)
-    model = _initial_model(job, sample)
     checkpoints = Checkpoints(run.path("checkpoints", "pretrain"))
-    validation = validation_batches(held_out, deal)
-    task = Pretraining(model, job.method, job.pretrain, validation, checkpoints, job.seed)
-    _train(job, run, feed, plan, deal, task)
+    deal, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints)
+    _train(job, run, feed, plan, deal, task, monitor)
     storage.remove(run.path("ray"))
-    model.load_state_dict(checkpoints.best_model_weights())
-    model.heard |= feed.heard()
-    model.recipe = job.recipe
-    return model.eval(), checkpoints.progress()
+    model = finished_model(job, task, sample, feed.heard())
+    return model, checkpoints.progress(), held_out or sample

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from beatssl.errors import ConfigError
 from beatssl.job import ClusterConfig, Job
 from beatssl.machine import usable_cores
+from beatssl.separation import Separator
 
 _FEEDERS_A_GPU = 2
 _STREAMERS_A_GPU = 16  # decoding is far slower than reading a store
@@ -35,11 +36,33 @@ class Capacity:
 
 
 @dataclass(frozen=True)
+class Pools:
+    """The Ray Data actors that turn audio, or a store, into what a stage needs."""
+
+    actors: int
+    separators: int = 0
+    cpus_per_separator: int = 1
+    gpus_per_separator: float = 0.0
+
+    @property
+    def cpus(self) -> int:
+        return self.actors + self.separators * self.cpus_per_separator
+
+    @property
+    def gpus(self) -> float:
+        return self.separators * self.gpus_per_separator
+
+    def __str__(self) -> str:
+        separators = f" and {self.separators} separators" if self.separators else ""
+        return f"{self.actors} data actors{separators}"
+
+
+@dataclass(frozen=True)
 class TrainingPlan:
     workers: int
     cpus_per_worker: int
     use_gpu: bool
-    feeders: int
+    pools: Pools
 
 
 @dataclass(frozen=True)
@@ -53,17 +76,42 @@ def embedded_cpus(config: ClusterConfig) -> int:
     """Logical CPUs for an embedded cluster: enough for any stage, however few cores there are."""
     cores = usable_cores()
     training = (config.train_workers or 1) * (config.cpus_per_worker or 1)
+    separating = (config.separation_actors or cores) * config.cpus_per_separator
     return max(
-        config.prepare_actors or cores,
-        max(training, cores) + (config.feed_actors or cores),
+        (config.prepare_actors or cores) + separating,
+        max(training, cores) + (config.feed_actors or cores) + separating,
         (config.concurrent_trials or cores) + (config.evaluation_workers or cores),
     )
 
 
-def plan_prepare(config: ClusterConfig, capacity: Capacity) -> int:
-    actors = config.prepare_actors or capacity.spare(0)
-    capacity.require("prepare", actors, 0, f"{actors} actors")
-    return actors
+def _pools(
+    config: ClusterConfig,
+    capacity: Capacity,
+    separator: Separator | None,
+    actors: int | None,
+    cpus: int,
+    gpus: int,
+) -> Pools:
+    """Share `cpus` and `gpus` between the pools, as far as their sizes are not set."""
+    if separator is None:
+        return Pools(actors or cpus)
+    on_gpu = separator.uses_gpu and gpus > 0 and config.use_gpu is not False
+    share = float(on_gpu) if config.gpus_per_separator is None else config.gpus_per_separator
+    if capacity.embedded:
+        actors, left = actors or max(cpus // 2, 1), cpus
+    else:  # separation is the slower step, so it gets most of the CPUs
+        actors = actors or max(cpus // 4, 1)
+        left = cpus - actors
+    most = min(left // config.cpus_per_separator, gpus * int(1 / share) if share else left)
+    return Pools(actors, config.separation_actors or max(most, 1), config.cpus_per_separator, share)
+
+
+def plan_prepare(config: ClusterConfig, capacity: Capacity, separator: Separator | None) -> Pools:
+    pools = _pools(
+        config, capacity, separator, config.prepare_actors, capacity.spare(0), capacity.gpus
+    )
+    capacity.require("prepare", pools.cpus, pools.gpus, str(pools))
+    return pools
 
 
 def _use_gpu(config: ClusterConfig, capacity: Capacity) -> bool:
@@ -88,14 +136,12 @@ def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
             f"{capacity.largest_node} CPUs"
         )
     wanted = workers * (_STREAMERS_A_GPU if streamed else _FEEDERS_A_GPU if use_gpu else 0)
-    feeders = config.feed_actors or max(min(wanted, capacity.spare(workers * threads)), 1)
-    capacity.require(
-        "pretraining",
-        workers * threads + feeders,
-        workers if use_gpu else 0,
-        f"{workers} workers of {threads} CPUs and {feeders} data actors",
-    )
-    return TrainingPlan(workers, threads, use_gpu, feeders)
+    cpus, gpus = max(min(wanted, capacity.spare(workers * threads)), 1), workers if use_gpu else 0
+    separator = job.view.separator if streamed else None
+    pools = _pools(config, capacity, separator, config.feed_actors, cpus, capacity.gpus - gpus)
+    parts = f"{workers} workers of {threads} CPUs, {pools}"
+    capacity.require("pretraining", workers * threads + pools.cpus, gpus + pools.gpus, parts)
+    return TrainingPlan(workers, threads, use_gpu, pools)
 
 
 def gpus_to_finetune(config: ClusterConfig, capacity: Capacity) -> float:
@@ -118,13 +164,15 @@ def plan_sweep(config: ClusterConfig, capacity: Capacity) -> SweepPlan:
     return SweepPlan(trials, gpus, evaluators)
 
 
-def check_job(job: Job, capacity: Capacity) -> None:
+def check_job(job: Job, capacity: Capacity, separator: Separator | None = None) -> None:
     """Refuse now, and not after hours of earlier stages, a job with a stage that cannot fit."""
     if "prepare" in job.plan:
-        plan_prepare(job.cluster, capacity)
+        plan_prepare(job.cluster, capacity, separator)
     if "pretrain" in job.plan:
         plan_training(job, capacity)
     if "sweep" in job.plan:
         plan_sweep(job.cluster, capacity)
     if "finetune" in job.plan:
         gpus_to_finetune(job.cluster, capacity)
+        if job.finetune.self_training.steps:
+            capacity.require("self-training", 2, 0, "the student and one labelling actor")

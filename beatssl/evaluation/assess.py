@@ -9,17 +9,26 @@ import numpy as np
 
 from beatssl import progress, storage
 from beatssl.corpora import LabelledTrack, read_annotation
-from beatssl.decoding import Beats
 from beatssl.errors import ConfigError, DataError
 from beatssl.evaluation.material import digests, load_tracks
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import all_scores, mean_scores, track_rows
+from beatssl.models.spec import Task
+from beatssl.rhythm import Rhythm
+from beatssl.text import read_text
 from beatssl.units import Uri
 
 if TYPE_CHECKING:
     from beatssl.tracker import Tracker
 
-_ESTIMATE_SUFFIXES = (".beats", ".json", ".txt", ".csv", ".jams")  # the first that exists is read
+_ESTIMATE_SUFFIXES = (
+    ".beats",
+    ".json",
+    ".txt",
+    ".csv",
+    ".jams",
+    ".bpm",
+)  # the first that exists is read
 
 
 def choose_tracks(labelled: Uri, split: str | None) -> tuple[str, Tracks]:
@@ -32,8 +41,8 @@ def choose_tracks(labelled: Uri, split: str | None) -> tuple[str, Tracks]:
     raise ConfigError(f"{labelled}: has no split '{name}'; choose from {', '.join(known)}")
 
 
-def _result(tracks: Tracks, estimates: Sequence[Beats]) -> dict[str, Any]:
-    scores = [all_scores(t.annotation, beats) for t, beats in zip(tracks, estimates, strict=True)]
+def _result(tracks: Tracks, estimates: Sequence[Rhythm], task: Task) -> dict[str, Any]:
+    scores = [all_scores(*pair, task) for pair in zip(tracks, estimates, strict=True)]
     return {"count": len(tracks), "mean": mean_scores(scores), "tracks": track_rows(tracks, scores)}
 
 
@@ -47,24 +56,40 @@ def score_tracker(tracks: Tracks, tracker: "Tracker") -> dict[str, Any]:
     estimates = []
     with progress.bar("Tracking", len(tracks)) as advance:
         for track in tracks:
-            rhythm = tracker(track.audio)
-            estimates.append(Beats(rhythm.beats, rhythm.positions))
+            estimates.append(tracker(track.audio))
             advance(len(estimates), "")
-    return _result(tracks, estimates) | {"heard_in_training": heard}
+    assert tracker.spec.head is not None
+    return _result(tracks, estimates, tracker.spec.head.task) | {"overlap": heard}
 
 
-def _read_estimate(path: Uri) -> Beats:
+def _read_tempo(path: Uri) -> float | None:
+    words = read_text(path).replace(",", ".").split()
+    try:
+        return float(words[0]) if words else None
+    except ValueError:
+        raise DataError(f"{path}, line 1: '{words[0]}' is not a tempo") from None
+
+
+def _task_of(estimates: Sequence[Rhythm]) -> Task:
+    """What the tracker that made these was trying to find."""
+    if not any(len(rhythm.beats) for rhythm in estimates) and any(r.tempo for r in estimates):
+        return "tempo"
+    return "joint" if any(len(rhythm.downbeats) for rhythm in estimates) else "beats"
+
+
+def _read_estimate(path: Uri) -> Rhythm:
+    if path.endswith(".bpm"):
+        return Rhythm(np.zeros(0), tempo=_read_tempo(path))
     if not path.endswith(".json"):
         annotation = read_annotation(path)
-        return Beats(annotation.times, annotation.positions)
+        return Rhythm(annotation.times, annotation.positions)
     values = storage.read_json(path)
     try:
         times, positions = np.array(values["beats"], float), values.get("positions")
         if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times) < 0).any():
             raise ValueError
-        return Beats(
-            times, None if positions is None else np.array(positions, int).reshape(times.shape)
-        )
+        places = None if positions is None else np.array(positions, int).reshape(times.shape)
+        return Rhythm(times, places, tempo=values.get("bpm") and float(values["bpm"]))
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(f"{path}: `beats` must be a list of ascending times in seconds") from error
 
@@ -112,5 +137,5 @@ def score_estimates(tracks: Tracks, folder: Uri) -> dict[str, Any]:
     missing = [track.name for track, path in zip(tracks, paths, strict=True) if path is None]
     for name in missing:
         progress.say(f"{name}: has no estimate in {folder}, scored 0")
-    estimates = [_read_estimate(path) if path else Beats(np.zeros(0)) for path in paths]
-    return _result(tracks, estimates) | {"missing": missing}
+    estimates = [_read_estimate(path) if path else Rhythm(np.zeros(0)) for path in paths]
+    return _result(tracks, estimates, _task_of(estimates)) | {"missing": missing}

@@ -5,20 +5,33 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from beatssl.corpora import LabelledTrack, load_labelled
+from beatssl.errors import DataError
 from beatssl.evaluation.protocols import Tracks, marked
+from beatssl.evaluation.scoring import has_labels
+from beatssl.models.spec import Task
 from beatssl.pipeline.digest import digest_file
 from beatssl.progress import say
 from beatssl.units import Uri
 
 
-def load_tracks(path: Uri) -> list[LabelledTrack]:
+def load_tracks(path: Uri, task: Task | None = None) -> list[LabelledTrack]:
     """A labelled set's tracks. Audio and annotations that have no partner are listed."""
     labelled = load_labelled(path)
     for file in labelled.unlabelled:
         say(f"{file}: has no annotation, left out")
     for file in labelled.without_audio:
         say(f"{file}: has no audio, left out")
-    return labelled.tracks
+    for file in labelled.duplicates:
+        say(f"{file}: a known duplicate, left out")
+    if task is None:
+        return labelled.tracks
+    usable = [track for track in labelled.tracks if has_labels(track, task)]
+    if not usable:
+        raise DataError(f"{path}: no track has labels for the task '{task}'")
+    for track in labelled.tracks:
+        if not has_labels(track, task):
+            say(f"{track.audio}: has no labels for the task '{task}', left out")
+    return usable
 
 
 def digests(tracks: Tracks) -> dict[Uri, str]:
@@ -36,12 +49,14 @@ class Material:
     """Digests of all test audio, which pretraining leaves out too."""
 
 
-def load_material(labelled: Sequence[Uri], test_sets: Sequence[Uri]) -> Material:
+def load_material(
+    labelled: Sequence[Uri], test_sets: Sequence[Uri], task: Task = "beats"
+) -> Material:
     """Test on `test_sets` if given, else on the tracks that `labelled` marks as test."""
-    tracks = [track for path in labelled for track in load_tracks(path)]
+    tracks = [track for path in labelled for track in load_tracks(path, task)]
     test = []
     for path in test_sets:
-        candidates = load_tracks(path)
+        candidates = load_tracks(path, task)
         test += marked(candidates, "test") or candidates
     digest = digests([*tracks, *test])
     held_out = frozenset(digest[track.audio] for track in [*test, *marked(tracks, "test")])

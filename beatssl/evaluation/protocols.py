@@ -4,9 +4,16 @@ import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, StringConstraints
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    StringConstraints,
+    model_validator,
+)
 
 from beatssl.corpora import LabelledTrack
 from beatssl.errors import ConfigError
@@ -15,10 +22,35 @@ from beatssl.settings import Settings
 FOLDS = 8
 MIN_TRACKS_TO_VALIDATE = 16  # with fewer, a validation fold costs more than it tells
 
-Protocol = Literal["lr", "few-shot", "cross-validation", "cross-dataset"]
+Protocol = Literal["lr", "few-shot", "cross-validation", "cross-dataset", "search"]
 Arm = Literal["pretrained", "scratch"]
 Shots = PositiveInt | Annotated[str, StringConstraints(pattern=r"^\d+(\.\d+)?%$")]
 Tracks = Sequence[LabelledTrack]
+
+
+class Interval(Settings):
+    """Values to search: whole numbers if both ends are."""
+
+    min: int | float
+    max: int | float
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        if self.min >= self.max or (self.log and self.min <= 0):
+            raise ValueError("min must be below max, and above 0 on a log scale")
+        return self
+
+
+def _values_or_interval(value: Any) -> Any:
+    if isinstance(value, dict):
+        return Interval.model_validate(value)
+    if not isinstance(value, Interval) and not (isinstance(value, list | tuple) and value):
+        raise ValueError("give a list of values, or a mapping with min and max")
+    return value
+
+
+Axis = Annotated[Interval | tuple[Any, ...], BeforeValidator(_values_or_interval)]
 
 
 class SweepConfig(Settings):
@@ -27,13 +59,34 @@ class SweepConfig(Settings):
         default=(1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96), min_length=1
     )
     """Few-shot training sizes: numbers of tracks, or shares such as `10%`."""
-    draws: PositiveInt = 10
+    draws: PositiveInt | None = None
+    """By default ten for few-shot, and one for a search."""
     folds: int = Field(default=FOLDS, ge=1, le=FOLDS)
     """How many of the eight rotations of cross-validation and cross-dataset to run."""
     arms: tuple[Arm, ...] | None = Field(default=None, min_length=1)
     """By default the pretrained model if there is one, and for few-shot also scratch."""
     learning_rates: tuple[PositiveFloat, ...] | None = Field(default=None, min_length=1)
     scratch_learning_rates: tuple[PositiveFloat, ...] | None = Field(default=None, min_length=1)
+    space: dict[str, Axis] = Field(default_factory=dict)
+    """For a search: the values of each dotted job key."""
+    searcher: Literal["optuna", "grid"] = "optuna"
+    samples: PositiveInt = 20
+    asha: bool = True
+
+    @model_validator(mode="after")
+    def _check_search(self) -> Self:
+        if (self.protocol == "search") != bool(self.space):
+            raise ValueError("`space` and the protocol `search` go together")
+        if self.searcher == "grid" and any(isinstance(v, Interval) for v in self.space.values()):
+            raise ValueError("a grid needs a list of values for every key")
+        if self.space and len(self.arms or ()) > 1:
+            raise ValueError("a search takes one arm")
+        return self
+
+    @property
+    def stops_early(self) -> bool:
+        """Only sweeps that look for one winner stop trials for trailing; the rest fill a table."""
+        return self.asha and self.protocol in ("lr", "search")
 
 
 @dataclass(frozen=True)
@@ -44,6 +97,10 @@ class Split:
     shots: int | None = None
     draw: int = 0
     fold: int = 0
+
+    @property
+    def key(self) -> tuple[int | None, int, int]:
+        return self.shots, self.draw, self.fold
 
 
 def _shuffled(tracks: Tracks, *seed: object) -> list[LabelledTrack]:
@@ -114,13 +171,16 @@ def sweep_splits(
         pool = _without(pool, test)
     validation = marked(pool, "val") or _hold_out(pool, seed, 0, "validation")
     train = _without(pool, validation)
-    if config.protocol == "lr":
-        yield Split(draw_shots(train, shots or len(train), seed), validation, test, shots)
+    if config.protocol != "few-shot":
+        for draw in range((config.draws or 1) if config.space else 1):
+            yield Split(
+                draw_shots(train, shots or len(train), seed, draw), validation, test, shots, draw
+            )
         return
     # Sizes beyond the set are left out, so that the default list suits a small set too.
     sizes = [k for k in config.shots if isinstance(k, str) or k <= len(train)] or config.shots[:1]
     for count in sorted({len(draw_shots(train, size, seed)) for size in sizes}):
-        for draw in range(config.draws):
+        for draw in range(config.draws or 10):
             yield Split(draw_shots(train, count, seed, draw), validation, test, count, draw)
 
 

@@ -1,34 +1,69 @@
-"""Scores of tracks and their means."""
+"""Scores of tracks and their means. A score is left out where the track has no labels for it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from beatssl.corpora import Annotation, LabelledTrack
-from beatssl.decoding import Beats
+from beatssl.corpora import LabelledTrack
+from beatssl.evaluation.activation import salience_scores
 from beatssl.evaluation.metrics import beat_scores, f_measure
-from beatssl.models.spec import ModelSpec
-from beatssl.units import Array
+from beatssl.models.spec import ModelSpec, Task
+from beatssl.rhythm import Rhythm
+from beatssl.units import Array, Bpm, Times
 
 Scores = dict[str, float]
-Measure = Callable[[Annotation, Beats], Scores]
+Pairs = Sequence[tuple[LabelledTrack, Array]]
+"""Tracks with a model's activations for them."""
+
+_TEMPO_TOLERANCE = 0.04
+_RELATED_TEMPI = (1, 2, 3, 1 / 2, 1 / 3)
+_DECISIVE = ("f1", "downbeat_f1")
 
 
-def all_scores(reference: Annotation, estimate: Beats) -> Scores:
-    return beat_scores(reference.times, estimate.times)
+def tempo_scores(reference: Bpm, estimate: Bpm | None) -> Scores:
+    """Accuracy 1: within 4 % of the tempo. Accuracy 2: or of 2, 3, 1/2 or 1/3 times it."""
+    right = [abs((estimate or 0) / (reference * f) - 1) <= _TEMPO_TOLERANCE for f in _RELATED_TEMPI]
+    return {"accuracy1": float(right[0]), "accuracy2": float(any(right))}
 
 
-def selection_score(reference: Annotation, estimate: Beats) -> Scores:
-    """The one figure that picks checkpoints and settings."""
-    return {"f1": f_measure(reference.times, estimate.times)}
+def has_labels(track: LabelledTrack, task: Task) -> bool:
+    if task == "tempo":
+        return track.bpm is not None
+    return track.annotation.downbeats is not None if task == "downbeats" else track.has_beats
 
 
-def decode_and_score(
-    spec: ModelSpec, measure: Measure, pairs: Sequence[tuple[Annotation, Array]]
-) -> list[Scores]:
-    """The scores of each `(annotation, activations)` pair."""
-    return [measure(annotation, spec.decode(activations)) for annotation, activations in pairs]
+def all_scores(
+    track: LabelledTrack,
+    rhythm: Rhythm,
+    task: Task,
+    compare: Callable[[Times, Times], Scores] = beat_scores,
+) -> Scores:
+    scores: Scores = {}
+    if task in ("beats", "joint") and track.has_beats:
+        scores |= compare(track.annotation.times, rhythm.beats)
+    if task in ("downbeats", "joint") and (downbeats := track.annotation.downbeats) is not None:
+        scores |= {f"downbeat_{k}": v for k, v in compare(downbeats, rhythm.downbeats).items()}
+    if task != "downbeats" and track.bpm:
+        scores |= tempo_scores(track.bpm, rhythm.bpm)
+    return scores
+
+
+def _f1_alone(reference: Times, estimate: Times) -> Scores:
+    return {"f1": f_measure(reference, estimate)}
+
+
+def decode_and_score(spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scores]:
+    """Each track's scores; if `quick`, only those that `validation_score` needs."""
+    assert spec.head is not None
+    rows = []
+    for track, activations in pairs:
+        compare = _f1_alone if quick else beat_scores
+        scores = all_scores(track, spec.decode(activations), spec.head.task, compare)
+        if not quick and "f1" in scores:
+            scores |= salience_scores(activations[:, 0], track.annotation.times, spec.features.fps)
+        rows.append(scores)
+    return rows
 
 
 def mean_scores(rows: Sequence[Mapping[str, Any]]) -> Scores:
@@ -37,6 +72,19 @@ def mean_scores(rows: Sequence[Mapping[str, Any]]) -> Scores:
     return {name: float(np.mean([row[name] for row in rows if name in row])) for name in names}
 
 
+def main_score(scores: Mapping[str, Any]) -> str:
+    """The name of the score that a task is known by."""
+    return next((name for name in _DECISIVE if name in scores), "accuracy2")
+
+
+def validation_score(rows: Sequence[Scores]) -> float:
+    """What picks checkpoints and settings: the mean of the F1 scores, or of the two accuracies."""
+    means = mean_scores(rows)
+    return float(np.mean([means[name] for name in _DECISIVE if name in means] or [*means.values()]))
+
+
 def track_rows(tracks: Sequence[LabelledTrack], scores: Sequence[Scores]) -> list[dict[str, Any]]:
     pairs = zip(tracks, scores, strict=True)
-    return [{"dataset": track.dataset, "track": track.name, **score} for track, score in pairs]
+    return [
+        {"dataset": t.dataset, "track": t.name, "audio": t.audio, **score} for t, score in pairs
+    ]

@@ -1,7 +1,17 @@
 """Jobs: their settings, how those are read, and the folder that a job runs in."""
 
-from beatssl.job.loading import load_job, make_job, recipe_names
+from beatssl.job.loading import load_job, make_job, recipe_names, vary, views_of
 from beatssl.job.run_folder import RunFolder
 from beatssl.job.schema import ClusterConfig, Job, Stage
 
-__all__ = ["ClusterConfig", "Job", "RunFolder", "Stage", "load_job", "make_job", "recipe_names"]
+__all__ = [
+    "ClusterConfig",
+    "Job",
+    "RunFolder",
+    "Stage",
+    "load_job",
+    "make_job",
+    "recipe_names",
+    "vary",
+    "views_of",
+]

@@ -11,6 +11,7 @@ from beatssl.errors import ConfigError, DataError
 from beatssl.job.schema import Job
 from beatssl.job.yaml_files import parse_yaml
 from beatssl.models.description import read_description
+from beatssl.pipeline.view import View
 from beatssl.settings import differences, explain, suggest
 from beatssl.text import read_text
 from beatssl.units import Uri
@@ -32,7 +33,7 @@ def _recipe(name: str) -> dict[str, Any]:
 
 
 # A section of these that names another kind starts afresh: the old kind's keys would not apply.
-_SECTIONS_OF_A_KIND = ("features", "encoder", "method")
+_SECTIONS_OF_A_KIND = ("features", "separator", "encoder", "method")
 
 
 def _merge(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,15 +48,19 @@ def _merge(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]
     return merged
 
 
+def _nested(key: str, value: Any) -> dict[str, Any]:
+    for name in reversed(key.split(".")):
+        value = {name: value}
+    return value
+
+
 def _override(text: str) -> dict[str, Any]:
     key, equals, raw = text.partition("=")
     if not equals or not key:
         raise ConfigError(f"'{text}' is not KEY=VALUE")
     # A folder may be called 2024 or 'a: b'.
     value: Any = raw if key in _PATH_KEYS and raw not in ("", "null") else parse_yaml(raw, text)
-    for name in reversed(key.split(".")):
-        value = {name: value}
-    return value
+    return _nested(key, value)
 
 
 def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: str = "") -> Job:
@@ -68,7 +73,9 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
     base, fixed = _recipe(own["recipe"]), {}
     if start:
         fixed = start.spec.model_dump(mode="json", include={"features", "encoder"})
-        base |= fixed
+        base |= fixed | start.spec.model_dump(mode="json", include={"separator"}, exclude_none=True)
+        if start.labelled_tracks and start.spec.head:  # go on with the task that it was tuned for
+            base = _merge(base, {"finetune": {"head": start.spec.head.model_dump(mode="json")}})
     merged = _merge(base, own)
     try:
         job = Job.model_validate(merged)
@@ -77,6 +84,21 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
     if changed := differences(fixed, job.as_dict()):
         raise ConfigError(f"{job.start}: a model's features and encoder are fixed ({changed[0]})")
     return job
+
+
+def vary(job: Job, settings: Mapping[str, Any]) -> Job:
+    """`job` with other values for some dotted keys."""
+    values = job.as_dict()
+    for key, value in settings.items():
+        values = _merge(values, _nested(key, value))
+    return job.changed(values)
+
+
+def views_of(recipe: str, job: Job) -> list[View]:
+    """What another recipe would store of `job`'s audio, with the same separator."""
+    inputs = {k: v for k, v in job.as_dict().items() if k in ("audio", "store", "separator")}
+    other = make_job(inputs | {"recipe": recipe, "stages": "prepare"})
+    return [view for view in (other.method.pretrains and other.view, other.plain_view) if view]
 
 
 def load_job(path: Uri, overrides: Sequence[str] = ()) -> Job:

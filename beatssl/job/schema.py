@@ -20,12 +20,17 @@ from beatssl.corpora import CorpusConfig
 from beatssl.decoding import DecoderConfig
 from beatssl.evaluation.protocols import Arm, SweepConfig
 from beatssl.methods import Method, method_class
-from beatssl.models.spec import EncoderSpec, Features, ModelSpec
+from beatssl.models.encoder_specs import EncoderSpec
+from beatssl.models.front_end import Features
+from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.view import View
+from beatssl.separation import AnySeparator
+from beatssl.separation.hpss import Hpss
 from beatssl.settings import Settings
 from beatssl.training.config import FinetuneConfig, PretrainConfig
 
 Stage = Literal["prepare", "pretrain", "sweep", "finetune", "evaluate"]
+PRETRAINING_SECTIONS = ("features", "separator", "encoder", "method", "pretrain")
 
 
 def _as_list(value: Any) -> Any:
@@ -50,6 +55,9 @@ class ClusterConfig(Settings):
     address: str | None = None
     """A running cluster. Unset: `RAY_ADDRESS` (as under `ray job submit`), or an embedded one."""
     prepare_actors: PositiveInt | None = None
+    separation_actors: PositiveInt | None = None
+    cpus_per_separator: PositiveInt = 1
+    gpus_per_separator: NonNegativeFloat | None = Field(default=None, le=1)
     files_per_task: PositiveInt = 32
     train_workers: PositiveInt | None = None
     cpus_per_worker: PositiveInt | None = None
@@ -77,12 +85,15 @@ class Job(Settings):
 
     audio: Annotated[tuple[Corpus, ...], _OneOrMore] = ()
     store: Place | None = None
+    also_prepare: Annotated[tuple[str, ...], _OneOrMore] = ()
+    """Other recipes to serve from the same pass over the audio."""
     labelled: Annotated[tuple[Place, ...], _OneOrMore] = ()
     test: Annotated[tuple[Place, ...], _OneOrMore] = ()
     start: Place | None = Field(default=None, alias="from")
     baselines: Annotated[tuple[Literal["librosa"], ...], _OneOrMore] = ()
 
     features: Features
+    separator: AnySeparator = Hpss()
     encoder: EncoderSpec
     method: SerializeAsAny[Method]
     pretrain: PretrainConfig = PretrainConfig()
@@ -118,7 +129,14 @@ class Job(Settings):
             raise ValueError("`out` and `store` must be different folders")
         if "sweep" in self.plan and "pretrained" in self.arms and not self.has_pretrained:
             raise ValueError("the pretrained arm needs `from`, or audio to pretrain on")
-        self.view  # noqa: B018 - raises if the method cannot use these features
+        if self.finetune.uses_unlabelled and not self.store:
+            raise ValueError("fine-tuning on unlabelled audio needs a `store`")
+        if "pretrain" in self.plan and not self.method.pretrains:
+            raise ValueError(f"{self.method.name} has no pretraining; use `beatssl finetune`")
+        self.model_spec()  # raises if its parts do not fit together
+        if self.method.pretrains and not (self.start and "pretrain" not in self.plan):
+            self.method.check(self.model_spec(pretraining=True))
+            self.view  # noqa: B018 - raises if the method cannot use these features
         self.decoder.interval_range(self.features.fps)  # raises if no tempo fits the frame rate
         return self
 
@@ -127,7 +145,7 @@ class Job(Settings):
         """The stages that will run, in order."""
         wanted = {
             "prepare": self.audio and self.store,
-            "pretrain": self.audio or self.store,
+            "pretrain": self._can_pretrain and not self.start and not self.searches_pretraining,
             "sweep": self.sweep.protocol,
             "finetune": self.labelled and not self.sweep.protocol,
             "evaluate": (self.labelled or self.test) and not self.sweep.protocol,
@@ -136,7 +154,17 @@ class Job(Settings):
 
     @property
     def has_pretrained(self) -> bool:
-        return self.start is not None or "pretrain" in self.plan
+        in_trials = self.searches_pretraining and self._can_pretrain
+        return self.start is not None or "pretrain" in self.plan or in_trials
+
+    @property
+    def _can_pretrain(self) -> bool:
+        return bool(self.audio or self.store) and self.method.pretrains
+
+    @property
+    def searches_pretraining(self) -> bool:
+        """Whether each trial has to pretrain for itself."""
+        return any(key.split(".")[0] in PRETRAINING_SECTIONS for key in self.sweep.space)
 
     @property
     def arms(self) -> tuple[Arm, ...]:
@@ -146,13 +174,23 @@ class Job(Settings):
 
     @property
     def view(self) -> View:
-        return self.method.view(self.features)
+        """What the method pretrains on."""
+        return self.method.view(self.features, self.separator)
 
-    def model_spec(self, *, head: bool = True) -> ModelSpec:
+    @property
+    def plain_view(self) -> View | None:
+        """What fine-tuning needs of unlabelled audio, if anything."""
+        if not self.finetune.uses_unlabelled:
+            return None
+        seconds = round(self.finetune.crop_seconds * max(self.finetune.augment.max_rate, 1), 1)
+        return View(**dict(self.model_spec().front_end), segment_seconds=seconds)
+
+    def model_spec(self, *, pretraining: bool = False) -> ModelSpec:
         return ModelSpec(
             features=self.features,
+            separator=self.separator if self.encoder.per_stem else None,
             encoder=self.encoder,
-            head=self.finetune.head if head else None,
+            head=self.method.head(self.finetune.head) if pretraining else self.finetune.head,
             decoder=self.decoder,
         )
 

@@ -1,13 +1,16 @@
 """What the pipeline and the training loop ask of a pretext task."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from beatssl.models.spec import Features
+from beatssl.models.front_end import Features
+from beatssl.models.spec import HeadSpec, ModelSpec
+from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.view import View
+from beatssl.separation import Separator
 from beatssl.settings import Settings
-from beatssl.units import Array
 
 if TYPE_CHECKING:
     from beatssl.models.model import RhythmModel
@@ -21,14 +24,14 @@ class Method(Settings):
     """
 
     name: str
+    pretrains: ClassVar[bool] = True
+    per_stem: ClassVar[bool] = False
 
-    def view(self, features: Features) -> View:
+    def view(self, features: Features, separator: Separator) -> View:
         """What to compute from each track."""
         raise NotImplementedError
 
-    def example(
-        self, arrays: dict[str, Array], fps: float, rng: np.random.Generator
-    ) -> dict[str, Array]:
+    def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays:
         """One training example from a segment's arrays. Shapes must not depend on the segment."""
         raise NotImplementedError
 
@@ -36,6 +39,16 @@ class Method(Settings):
         """The loss on a batch of stacked examples."""
         raise NotImplementedError
 
-    def trains_head(self) -> bool:
-        """Whether pretraining leaves a beat head, so that the model tracks with no labels."""
-        return False
+    def head(self, later: HeadSpec) -> HeadSpec | None:
+        """The beat head that pretraining trains, if any, given the one that fine-tuning wants."""
+        return None
+
+    def finish(self, model: "RhythmModel", segments: Sequence[Arrays]) -> None:
+        """Adjust the pretrained model, given some training segments."""
+
+    def check(self, spec: ModelSpec) -> None:
+        """Raise `ValueError` if this model cannot be pretrained by this method."""
+        if spec.encoder.per_stem != self.per_stem:
+            raise ValueError(
+                f"{self.name} needs encoder.per_stem to be {str(self.per_stem).lower()}"
+            )

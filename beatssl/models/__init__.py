@@ -1,1 +1,1 @@
-"""Encoders, heads and the saved-model format. Only `spec` can be imported without torch."""
+"""Encoders, heads and the saved-model format. The specs and descriptions import no torch."""

@@ -4,10 +4,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from beatssl.models.encoder import Encoder
-from beatssl.models.spec import DilatedSpec
+from beatssl.models.encoder import Network
+from beatssl.models.encoder_specs import DilatedSpec
 
 _FLUX_GAIN = 4.0  # brings a band's rise to about the scale of its standardised level
+
+
+def rise(x: Tensor) -> Tensor:
+    """How much each band of `(batch, frames, bands)` has risen since the frame before."""
+    return _FLUX_GAIN * x.diff(dim=1, prepend=x[:, :1]).relu()
 
 
 class TimeConv(nn.Conv1d):
@@ -29,11 +34,11 @@ class TimeConv(nn.Conv1d):
         return image.permute(0, 2, 3, 1).squeeze(1)
 
 
-class Dilated(Encoder):
-    def __init__(self, spec: DilatedSpec, size: int) -> None:
-        super().__init__(size, spec.width, spec.layers, spec.level_range_db)
+class Dilated(Network):
+    def __init__(self, spec: DilatedSpec, bands: int) -> None:
+        super().__init__(spec.width, spec.layers)
         self.flux = spec.flux
-        self.stem = TimeConv(size * (2 if spec.flux else 1), spec.width, 3)
+        self.stem = TimeConv(bands * (2 if spec.flux else 1), spec.width, 3)
         cycle = spec.max_dilation.bit_length()
         self.layers = nn.ModuleList(
             nn.Sequential(
@@ -45,11 +50,9 @@ class Dilated(Encoder):
             for index in range(spec.layers)
         )
 
-    def encode(self, standardised: Tensor) -> list[Tensor]:
-        x = standardised
+    def forward(self, x: Tensor) -> list[Tensor]:
         if self.flux:
-            rise = x.diff(dim=1, prepend=x[:, :1]).relu()
-            x = torch.cat([x, _FLUX_GAIN * rise], dim=-1)
+            x = torch.cat([x, rise(x)], dim=-1)
         x = self.stem(x)
         outputs = []
         for layer in self.layers:

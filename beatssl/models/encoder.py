@@ -1,4 +1,4 @@
-"""What all encoders share: input scaling, and one output a layer."""
+"""An encoder: input scaling, then one network, or one for each stem."""
 
 import math
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from beatssl.features.spectrum import SILENCE_DB
+from beatssl.models.spec import ModelSpec
 from beatssl.units import Array
 
 _NEPERS = math.log(10) / 10  # of power, per dB
@@ -19,25 +20,26 @@ class Standardise(nn.Module):
     mean: Tensor
     deviation: Tensor
 
-    def __init__(self, size: int, level_range_db: float | None) -> None:
+    def __init__(self, shape: tuple[int, ...], level_range_db: float | None) -> None:
         super().__init__()
         self.level_range_db = level_range_db
-        self.register_buffer("mean", torch.zeros(size))
-        self.register_buffer("deviation", torch.ones(size))
+        self.register_buffer("mean", torch.zeros(shape))
+        self.register_buffer("deviation", torch.ones(shape))
 
     def _relative(self, level: Tensor) -> Tensor:
         level = level.float()
         if self.level_range_db is None:
             return level
-        power = (level * _NEPERS).exp().mean(dim=(1, 2), keepdim=True)
+        power = (level * _NEPERS).exp().mean(dim=tuple(range(1, level.ndim)), keepdim=True)
         reference = (power.log() / _NEPERS).clamp(min=_QUIETEST_DB + self.level_range_db)
         return (level - reference).clamp(min=-self.level_range_db)
 
     def fit(self, spectrograms: Iterable[Array]) -> None:
-        """Take the statistics from `(frames, size)` arrays."""
+        """Take the statistics from time-major arrays. Stems that share a network share them."""
         count, total, squares = 0, torch.zeros(1).double(), torch.zeros(1).double()
         for spectrogram in spectrograms:
-            level = self._relative(torch.tensor(spectrogram)[None])[0].double()
+            level = self._relative(torch.tensor(spectrogram)[None]).double()
+            level = level.reshape(-1, *self.mean.shape)
             count += len(level)
             total, squares = total + level.sum(0), squares + level.square().sum(0)
         mean = total / count
@@ -49,17 +51,43 @@ class Standardise(nn.Module):
         return (self._relative(level) - self.mean) / self.deviation
 
 
-class Encoder(nn.Module):
-    """Maps `(batch, frames, size)` dB to `depth` tensors `(batch, frames, width)`."""
+class Network(nn.Module):
+    """Maps standardised `(batch, frames, bands)` to `depth` tensors `(batch, frames, width)`."""
 
-    def __init__(self, size: int, width: int, depth: int, level_range_db: float | None) -> None:
+    def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         self.width = width
         self.depth = depth
-        self.standardise = Standardise(size, level_range_db)
 
-    def encode(self, standardised: Tensor) -> list[Tensor]:
-        raise NotImplementedError
+    def tempo_axis(self) -> Tensor | None:
+        """The tempo that each unit of the last layer stands for, if they stand for tempi."""
+        return None
+
+
+def delayed(frames: Tensor, by: int) -> Tensor:
+    """`(batch, frames, ...)` moved `by` frames later; the first or last frame fills the gap."""
+    index = torch.arange(frames.shape[1], device=frames.device) - by
+    return frames.index_select(1, index.clamp(0, frames.shape[1] - 1))
+
+
+class Encoder(nn.Module):
+    """Maps a batch of dB spectrograms to one tensor a layer. Branches stand side by side in it."""
+
+    def __init__(self, spec: ModelSpec) -> None:
+        super().__init__()
+        self.branch_count = 2 if spec.encoder.per_stem else 1
+        networks = [spec.encoder.build(spec.features) for _ in range(self.branch_count)]
+        self.branches = nn.ModuleList(networks)
+        self.width, self.depth = networks[0].width * self.branch_count, networks[0].depth
+        self.tempo_axis = networks[0].tempo_axis
+        shape = (2, spec.features.bands) if spec.encoder.per_stem else (spec.features.bands,)
+        self.standardise = Standardise(shape, spec.encoder.level_range_db)
 
     def forward(self, features: Tensor) -> list[Tensor]:
-        return self.encode(self.standardise(features))
+        level = self.standardise(features)
+        if self.branch_count == 1:
+            return self.branches[0](level)
+        outputs = [
+            branch(stem) for branch, stem in zip(self.branches, level.unbind(2), strict=True)
+        ]
+        return [torch.cat(layer, dim=-1) for layer in zip(*outputs, strict=True)]

@@ -1,81 +1,71 @@
 """What a model is made of. This is the configuration, and the JSON half of a saved model."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+import numpy as np
+from pydantic import PositiveFloat, model_validator
 
-from beatssl.decoding import Beats, DecoderConfig, decode
-from beatssl.features.mel import Mel
+from beatssl.decoding import DecoderConfig, decode
+from beatssl.models.encoder_specs import EncoderSpec
+from beatssl.models.front_end import FrontEnd
+from beatssl.rhythm import Rhythm
 from beatssl.settings import Settings
-from beatssl.units import Array
+from beatssl.units import Array, Bpm
 
-if TYPE_CHECKING:
-    from beatssl.models.encoder import Encoder
+Task = Literal["beats", "downbeats", "joint", "tempo"]
+TEMPO_CLASSES = 300  # class c is c BPM
 
-
-class _EncoderSpec(Settings):
-    level_range_db: PositiveFloat | None = None
-    """If set, input is measured against its own mean power and cut off this far below it."""
-
-
-class TransformerSpec(_EncoderSpec):
-    """The encoder of Gagneré, Essid and Peeters (2024)."""
-
-    name: Literal["transformer"] = "transformer"
-    layers: PositiveInt = 8
-    heads: PositiveInt = 8
-    width: PositiveInt = 512
-    feed_forward: PositiveInt = 1024
-    dropout: float = Field(default=0.1, ge=0, lt=1)
-    position_kernel: PositiveInt = 128
-    position_groups: PositiveInt = 16
-
-    @model_validator(mode="after")
-    def _check_width(self) -> Self:
-        if self.width % self.heads or self.width % self.position_groups:
-            raise ValueError("width must be a multiple of heads and of position_groups")
-        return self
-
-    def build(self, size: int) -> "Encoder":
-        from beatssl.models.transformer import Transformer
-
-        return Transformer(self, size)
-
-
-class DilatedSpec(_EncoderSpec):
-    """Residual convolutions over time, whose dilation doubles from layer to layer."""
-
-    name: Literal["dilated"] = "dilated"
-    layers: PositiveInt = 8
-    width: PositiveInt = 64
-    kernel: Literal[3, 5, 7] = 5
-    max_dilation: PositiveInt = 128
-    """Past this, the dilation starts again from 1."""
-    flux: bool = True
-    """Also feed each band's rise since the previous frame."""
-
-    def build(self, size: int) -> "Encoder":
-        from beatssl.models.dilated import Dilated
-
-        return Dilated(self, size)
-
-
-EncoderSpec = Annotated[TransformerSpec | DilatedSpec, Field(discriminator="name")]
-Features = Mel
+_OUTPUTS = {"beats": ("beat",), "downbeats": ("downbeat",), "joint": ("beat", "downbeat")}
 
 
 class HeadSpec(Settings):
-    """A probe on a learned weighted sum of the encoder's layers."""
+    name: Literal["linear", "mlp", "max"] = "linear"
+    """A probe on a learned weighted sum of the layers, or the maximum of each branch's probe."""
+    task: Task = "beats"
+    bars_a_minute: tuple[PositiveFloat, PositiveFloat] = (10.0, 75.0)
+    """The decoder's range when downbeats are tracked alone."""
 
-    name: Literal["linear", "mlp"] = "linear"
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What each column of the frame-wise activations stands for."""
+        return _OUTPUTS.get(self.task, ())
 
 
-class ModelSpec(Settings):
-    features: Features
+class ModelSpec(FrontEnd):
     encoder: EncoderSpec
     head: HeadSpec | None = None
     decoder: DecoderConfig = DecoderConfig()
 
-    def decode(self, activations: Array) -> Beats:
-        """Beats from this model's `(frames, outputs)` activations."""
-        return decode(activations[:, 0], self.features.fps, self.decoder)
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        self.encoder.check(self.features.bands)
+        if self.encoder.per_stem != (self.separator is not None):
+            raise ValueError("a separator and encoder.per_stem go together")
+        if self.head and self.head.outputs and not self.encoder.framewise:
+            raise ValueError(f"a {self.encoder.name} encoder suits only finetune.head.task tempo")
+        return self
+
+    @property
+    def front_end(self) -> FrontEnd:
+        return FrontEnd(features=self.features, separator=self.separator)
+
+    def decode(self, activations: Array) -> Rhythm:
+        """From this model's `(frames, outputs)` activations, or its `(1, classes)` for tempo."""
+        assert self.head is not None
+        task, fps, nothing = self.head.task, self.features.fps, np.zeros(0)
+        if task == "tempo":
+            return Rhythm(nothing, tempo=_likeliest_tempo(activations[0]))
+        if task == "downbeats":
+            slowest, fastest = self.head.bars_a_minute
+            bars = self.decoder.changed({"min_bpm": slowest, "max_bpm": fastest})
+            return Rhythm(nothing, bar_lines=decode(activations[:, 0], fps, bars).times)
+        found = decode(activations[:, 0], fps, self.decoder, *activations.T[1:])
+        return Rhythm(found.times, found.positions)
+
+
+def _likeliest_tempo(probabilities: Array) -> Bpm:
+    """The centre of the 8 % wide range of classes that holds the most probability."""
+    bpm = np.arange(1, len(probabilities))
+    near = probabilities[1:] * (np.abs(bpm / bpm[:, None] - 1) <= 0.04)
+    best = near[near.sum(axis=1).argmax()]
+    return float(best @ bpm / max(best.sum(), 1e-30))

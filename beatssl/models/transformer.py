@@ -3,8 +3,8 @@
 from torch import Tensor, nn
 from torch.nn import functional
 
-from beatssl.models.encoder import Encoder
-from beatssl.models.spec import TransformerSpec
+from beatssl.models.encoder import Network
+from beatssl.models.encoder_specs import TransformerSpec
 
 
 class _Layer(nn.Module):
@@ -32,10 +32,10 @@ class _Layer(nn.Module):
         return self.feed_forward_norm(x + self.dropout(self.feed_forward(x)))
 
 
-class Transformer(Encoder):
-    def __init__(self, spec: TransformerSpec, size: int) -> None:
-        super().__init__(size, spec.width, spec.layers, spec.level_range_db)
-        self.project = nn.Linear(size, spec.width)
+class Transformer(Network):
+    def __init__(self, spec: TransformerSpec, bands: int) -> None:
+        super().__init__(spec.width, spec.layers)
+        self.project = nn.Linear(bands, spec.width)
         self.position = nn.Conv1d(
             spec.width,
             spec.width,
@@ -46,8 +46,8 @@ class Transformer(Encoder):
         self.norm = nn.LayerNorm(spec.width)
         self.layers = nn.ModuleList(_Layer(spec) for _ in range(spec.layers))
 
-    def encode(self, standardised: Tensor) -> list[Tensor]:
-        x = self.project(standardised)
+    def forward(self, x: Tensor) -> list[Tensor]:
+        x = self.project(x)
         position = self.position(x.transpose(1, 2))[..., : x.shape[1]]
         x = self.norm(x + functional.gelu(position).transpose(1, 2))
         outputs = []

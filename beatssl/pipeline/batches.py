@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from beatssl.models.front_end import Features
 from beatssl.pipeline.work import Work
 from beatssl.units import Array
 
@@ -15,7 +16,7 @@ Arrays = dict[str, Array]
 
 
 class MakesExamples(Protocol):
-    def example(self, arrays: Arrays, fps: float, rng: np.random.Generator) -> Arrays: ...
+    def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays: ...
 
 
 class Segments(Protocol):
@@ -37,7 +38,7 @@ class Deal:
     """How examples are made and shared out."""
 
     method: MakesExamples
-    fps: float
+    features: Features
     batch_size: int
     workers: int
     seed: int
@@ -55,7 +56,7 @@ class Deal:
             epoch, offset = divmod(place, len(segments))
             arrays = segments[int(_epoch_order(self.seed, epoch, len(segments))[offset])]
             rng = np.random.default_rng([self.seed, 1, place])
-            examples.append(self.method.example(arrays, self.fps, rng))
+            examples.append(self.method.example(arrays, self.features, rng))
         return stack(examples)
 
 
@@ -103,7 +104,7 @@ class StreamedBatches:
                 else:
                     self._buffer[rng.integers(self.buffer_size)] = segment.arrays
                 drawn = self._buffer[rng.integers(len(self._buffer))]
-                self._examples.append(self.deal.method.example(drawn, self.deal.fps, rng))
+                self._examples.append(self.deal.method.example(drawn, self.deal.features, rng))
                 if len(self._examples) == size:
                     yield stack(self._examples)
                     self._examples = []

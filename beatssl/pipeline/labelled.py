@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beatssl.audio.decode import read_audio
-from beatssl.corpora import LabelledTrack, read_annotation
-from beatssl.models.spec import Features
+from beatssl.corpora import LabelledTrack
+from beatssl.models.front_end import FrontEnd
 from beatssl.pipeline.digest import digest_file
 from beatssl.units import Array
 
@@ -15,12 +14,13 @@ from beatssl.units import Array
 class Clip:
     track: LabelledTrack
     features: Array
-    """`(frames, size)`, float16."""
+    """The model's input, as float16."""
     digest: str
 
 
-def load_clip(track: LabelledTrack, features: Features) -> Clip:
+def load_clip(track: LabelledTrack, front_end: FrontEnd) -> Clip:
     """Raises `DataError` if the audio cannot be decoded or the annotation does not fit it."""
-    samples = read_audio(track.audio, features.sample_rate)
-    read_annotation(track.annotation_path, duration=len(samples) / features.sample_rate)
-    return Clip(track, features(samples).astype(np.float16), digest_file(track.audio)[0])
+    samples = front_end.read(track.audio)
+    track.check_duration(samples.shape[-1] / front_end.features.sample_rate)
+    features = front_end.spectrogram(samples).astype(np.float16)
+    return Clip(track, features, digest_file(track.audio)[0])

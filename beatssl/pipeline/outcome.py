@@ -27,6 +27,11 @@ class Outcome:
     duplicate: bool = False
 
     @property
+    def reason(self) -> str | None:
+        """`rejected` without its detail."""
+        return self.rejected and self.rejected.split(" (")[0]
+
+    @property
     def accepted(self) -> bool:
         return self.rejected is None and not self.duplicate
 
@@ -74,7 +79,7 @@ def mark_duplicates(outcomes: Iterable[Outcome]) -> None:
 
 
 def _counts(outcomes: list[Outcome]) -> dict[str, Any]:
-    reasons = Counter(o.rejected.split(" (")[0] for o in outcomes if o.rejected)
+    reasons = Counter(o.reason for o in outcomes if o.reason)
     return {
         "accepted": sum(outcome.accepted for outcome in outcomes),
         "rejected": reasons.total(),

@@ -10,7 +10,8 @@ from beatssl.errors import AudioError
 from beatssl.pipeline.digest import digest_file
 from beatssl.pipeline.view import Piece, View
 from beatssl.pipeline.work import Order, Work, Yield
-from beatssl.units import Samples, Seconds
+from beatssl.separation import Separator, engine_of
+from beatssl.units import Samples, Seconds, Uri
 
 PIECE_SECONDS: Seconds = 120.0
 CONTEXT_SECONDS: Seconds = 4.0  # half of the window that the pulse is estimated in
@@ -40,20 +41,46 @@ def cut_pieces(
     yield Piece(samples, rate, first / rate, (own, (first + samples.shape[-1]) / rate)), True
 
 
+def separator_of(views: Iterable[View]) -> Separator | None:
+    return next((view.separator for view in views if view.separator), None)
+
+
+def passes(views: Sequence[View]) -> list[tuple[View, ...]]:
+    """Groups of views that one decoding of a file can serve: one sample rate, one separator."""
+    groups: list[list[View]] = []
+    for view in sorted(views, key=lambda view: view.separator is None):
+        for group in groups:
+            same_rate = group[0].features.sample_rate == view.features.sample_rate
+            if same_rate and view.separator in (None, group[0].separator):
+                group.append(view)
+                break
+        else:
+            groups.append([view])
+    return [tuple(group) for group in groups]
+
+
 @dataclass(frozen=True)
 class Decode:
-    """`Order`s to `Work`, a piece at a time. A bad file ends with a `Work` that says why."""
+    """`Order`s to `Work`, a piece at a time. A bad file ends with a `Work` that says why.
+
+    If a view needs stems, the audio is separated as it is decoded.
+    """
 
     views: Sequence[View]
 
+    def _blocks(self, path: Uri, rate: int, data: bytes | None) -> Iterator[Samples]:
+        if separator := separator_of(self.views):
+            return engine_of(separator).stream(path, rate, data)
+        return stream_audio(path, rate, data=data)
+
     def __call__(self, orders: Iterable[Order]) -> Iterator[Work]:
-        rate = max(view.features.sample_rate for view in self.views)
+        rate = self.views[0].features.sample_rate
         reach = max(view.segment_seconds for view in self.views)
         for order in orders:
             index, digest, path = 0, "", order.file.path
             try:
                 digest, data = digest_file(path)
-                for piece, last in cut_pieces(stream_audio(path, rate, data=data), rate, reach):
+                for piece, last in cut_pieces(self._blocks(path, rate, data), rate, reach):
                     yield Work(order, index, last, digest, piece.own[1] - piece.own[0], piece)
                     index += 1
             except AudioError as error:
@@ -70,17 +97,20 @@ class Extract:
         views = {view.key: view for view in self.views}
         for work in works:
             if work.piece is not None:
-                work.yields = {key: _extract(views[key], work.piece) for key in work.order.views}
+                work.yields = {
+                    key: _extract(views[key], work.piece, work.digest) for key in work.order.views
+                }
                 work.piece = None
             yield work
 
 
-def _extract(view: View, piece: Piece) -> Yield:
-    result = Yield()
+def _extract(view: View, piece: Piece, digest: str) -> Yield:
+    result, song = Yield(), np.array(int(digest[:14], 16))
     for segment in view.segments(piece):
         if isinstance(segment, str):
             result.dropped[segment] += 1
         else:
+            segment.arrays["song"] = song  # tells a loss which segments share a track
             result.segments.append(segment)
             result.kept += 1
     return result

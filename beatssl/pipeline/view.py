@@ -2,15 +2,15 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from beatssl.audio.decode import conform
 from beatssl.features.spectrum import SILENT_RMS
-from beatssl.models.spec import Features
-from beatssl.settings import Settings
+from beatssl.models.front_end import FrontEnd
 from beatssl.units import Array, Samples, Seconds
 
 
@@ -19,57 +19,72 @@ class Piece:
     """A part of a track, short enough to hold in memory, with some context on each side."""
 
     samples: Samples
+    """The mixture `(n,)`, or `(2, n)`: the drums and the rest, which add up to it."""
     sample_rate: int
     start: Seconds
     """Where `samples` begins in the track."""
     own: tuple[Seconds, Seconds]
     """Segments that begin in this span of the track are this piece's to make."""
-    stems: dict[str, Samples] = field(default_factory=dict)
 
     def mono(self, sample_rate: int) -> Samples:
-        return conform(self.samples, self.sample_rate, sample_rate)
+        mixture = self.samples if self.samples.ndim == 1 else self.samples.sum(axis=0)
+        return conform(mixture, self.sample_rate, sample_rate)
 
-    def spans(self, seconds: Seconds, fps: float) -> Iterator[tuple[Seconds, slice]]:
+    def spans(self, seconds: Seconds, fps: float) -> list[tuple[Seconds, slice]]:
         """Start time and frames of each whole segment, on a grid from the track's start."""
         end = self.start + self.samples.shape[-1] / self.sample_rate
-        for index in range(
-            int(np.ceil(self.own[0] / seconds)), int(np.ceil(self.own[1] / seconds))
-        ):
-            start = index * seconds
-            if start + seconds <= end:
-                first = round((start - self.start) * fps)
-                yield start, slice(first, first + int(seconds * fps))
+        numbers = range(math.ceil(self.own[0] / seconds), math.ceil(self.own[1] / seconds))
+        starts = [number * seconds for number in numbers if (number + 1) * seconds <= end]
+        firsts = [round((start - self.start) * fps) for start in starts]
+        return [(s, slice(f, f + int(seconds * fps))) for s, f in zip(starts, firsts, strict=True)]
+
+    def between(self, start: Seconds, seconds: Seconds) -> Samples:
+        first = round((start - self.start) * self.sample_rate)
+        return self.samples[..., first : first + round(seconds * self.sample_rate)]
 
     def is_silent(self, start: Seconds, seconds: Seconds) -> bool:
-        first = round((start - self.start) * self.sample_rate)
-        part = self.samples[..., first : first + round(seconds * self.sample_rate)]
-        return bool(np.sqrt(np.mean(np.square(part))) < SILENT_RMS)
+        return bool(np.sqrt(np.mean(np.square(self.between(start, seconds)))) < SILENT_RMS)
 
 
 @dataclass(frozen=True)
 class Segment:
-    """`arrays["features"]` is the `(frames, size)` input of the model; the rest is the view's."""
+    """`arrays["features"]` is the spectrogram; the other arrays are the view's own."""
 
     start: Seconds
     arrays: dict[str, Array]
 
 
-class View(Settings):
-    """Everything that decides what is stored. Equal views can share a store."""
+class View(FrontEnd):
+    """Everything that decides what is stored. This one keeps every segment that has sound."""
 
-    name: str
-    features: Features
+    name: str = "plain"
     segment_seconds: Seconds
+
+    def objection(self, samples: Samples) -> str | None:
+        """Why a segment with this audio is not usable, if it is not."""
+        return None
 
     def segments(self, piece: Piece) -> Iterator[Segment | str]:
         """For each of the piece's spans, a segment or the reason why it is not usable."""
-        raise NotImplementedError
+        level = None
+        for start, span in piece.spans(self.segment_seconds, self.features.fps):
+            if piece.is_silent(start, self.segment_seconds):
+                yield "silent"
+            elif reason := self.objection(piece.between(start, self.segment_seconds)):
+                yield reason
+            else:
+                if level is None:
+                    audio = (
+                        piece.samples if self.separator else piece.mono(self.features.sample_rate)
+                    )
+                    level = self.spectrogram(audio)
+                yield Segment(start, {"features": level[span].astype(np.float16)})
 
     @property
     def key(self) -> str:
         """The view's folder in a store.
 
-        Defaults are left out, so a setting added in a later version moves no existing folder.
+        Unset values are left out: a new setting that defaults to None moves no existing folder.
         """
-        settings = json.dumps(self.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+        settings = json.dumps(self.model_dump(mode="json", exclude_none=True), sort_keys=True)
         return f"{self.name}-{hashlib.sha256(settings.encode()).hexdigest()[:8]}"

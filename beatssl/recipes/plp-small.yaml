@@ -8,21 +8,21 @@ method:
   guess_weight: 5
   augment: {shift_bands: 4, eq_db: 6, mask_bands: 20}
 pretrain:
-  steps: 3000
+  steps: 4000
   batch_size: 8
   learning_rate: 3e-3
   warmup_steps: 50
   weight_decay: 0.01
   validate_every: 250
 finetune:
-  steps: 120
+  steps: 80
   batch_size: 4
   crop_seconds: 12
   learning_rate: 2e-4
   head_learning_rate: 1e-3
   scratch_learning_rate: 2e-3
   warmup_steps: 5
-  validate_every: 40
+  validate_every: 20
   augment: {shift_bands: 4, eq_db: 6, mask_bands: 20}
 sweep:
   learning_rates: [5e-5, 2e-4, 8e-4]

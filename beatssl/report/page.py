@@ -1,6 +1,6 @@
 """`report.html`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -8,7 +8,9 @@ import yaml
 
 from beatssl import storage
 from beatssl.job import RunFolder
-from beatssl.report.tables import Table, number, results_table
+from beatssl.pipeline.outcome import describe
+from beatssl.report import plots
+from beatssl.report.tables import SCORE_NAMES, Table, number, overlap, results_table
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem;
@@ -16,8 +18,9 @@ body { font: 15px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d8dde4 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0 }
 th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; border-bottom: 1px solid #e8ebef }
+figure { margin: 1.5rem 0 } figcaption { font-weight: 600 } audio { width: 100% }
 img { max-width: 100% } pre { overflow-x: auto }
-.note { color: #5a6472 } summary { cursor: pointer }
+.note { color: #5a6472; white-space: pre-line } summary { cursor: pointer }
 """
 
 
@@ -28,49 +31,86 @@ def _table(table: Table) -> str:
     return f'<table><tr>{head}</tr>{body}</table><p class="note">{escape(table.note)}</p>'
 
 
+def _embedded(run: RunFolder, name: str) -> str:
+    kind = "audio/mpeg" if name.endswith(".mp3") else "image/jpeg"
+    return plots.data_uri(storage.read_bytes(run.path(name)), kind)
+
+
 def _corpus(corpus: Mapping[str, Any]) -> str:
-    rows = [["accepted", corpus["accepted"]], ["duplicates", corpus["duplicates"]]]
-    rows += [[f"rejected: {reason}", count] for reason, count in corpus["reasons"].items()]
-    rows += (
-        [["not reached before training ended", corpus["unread"]]] if corpus.get("unread") else []
-    )
-    note = f"{corpus['hours']:.2f} hours accepted. rejected.csv names each rejected file."
-    return _table(Table(["", "files"], [[name, str(count)] for name, count in rows], note))
+    counts = {"accepted": corpus["accepted"], "duplicates": corpus["duplicates"]}
+    counts |= {f"rejected: {reason}": count for reason, count in corpus["reasons"].items()}
+    counts |= {"not reached": corpus["unread"]} if corpus.get("unread") else {}
+    note = escape(f"{describe(corpus)}. rejected.csv names each rejected file.")
+    return f'<h2>Corpus</h2>{plots.corpus(counts)}<p class="note">{note}</p>'
 
 
-def _trials(trials: list[dict[str, Any]]) -> str:
+def _sweep(sweep: Mapping[str, Any], baselines: Mapping[str, Any]) -> Iterator[str]:
+    if sweep["protocol"] == "few-shot" and len({row["shots"] for row in sweep["table"]}) > 1:
+        yield plots.few_shot(sweep["table"], baselines)
+    keys = ("arm", "shots", "fold", "draw", "settings", "status")
     rows = [
-        [trial["trial"], trial["status"], number(trial["val_f1"]), "yes" * trial["selected"]]
-        for trial in trials
+        [
+            *(str(t[key] if t[key] is not None else "") for key in keys),
+            number(t["val_score"]),
+            "yes" * t["selected"],
+        ]
+        for t in sweep["trials"]
     ]
-    table = _table(Table(["trial", "status", "validation F1", "selected"], rows))
-    return f"<details><summary>All {len(rows)} trials</summary>{table}</details>"
+    table = _table(Table([*keys, "validation", "selected"], rows).trimmed())
+    yield f"<details><summary>All {len(rows)} trials</summary>{table}</details>"
 
 
-def _sections(metrics: Mapping[str, Any]) -> Iterator[str]:
-    from beatssl.report import plots
+def _pretraining(run: RunFolder, pretrain: Mapping[str, Any]) -> Iterator[str]:
+    wait = sum(record["data_wait"] for record in pretrain["history"]) / len(pretrain["history"])
+    yield (
+        f"<h2>Pretraining</h2><p>{pretrain['parameters']:,} parameters, "
+        f"{pretrain['steps']} steps in {pretrain['seconds']:.0f} s on {pretrain['workers']} "
+        f"worker(s), {wait:.0%} of a step waiting for data. "
+        f"The model is that of step {pretrain['best_step']}.</p>"
+    )
+    labels = {"loss": "training", "val_loss": "validation"}
+    if "contrast_loss" in pretrain["history"][0]:
+        labels["contrast_loss"] = "its contrastive part"
+    yield plots.curves(pretrain["history"], labels | {"chance": "chance"}, "loss")
+    if measures := pretrain.get("measures"):
+        source = _embedded(run, pretrain["branches_figure"])
+        yield f'<h3>The branches</h3><img alt="each output over its stem" src="{source}">'
+        rows = [[name, *map(number, values.values())] for name, values in measures.items()]
+        yield _table(
+            Table(["", *measures["model"]], rows, "Means over pretraining's own segments.")
+        )
 
+
+def _examples(run: RunFolder, examples: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    yield '<h2>Best and worst tracks</h2><p class="note">The clicks are the beats found.</p>'
+    for example in examples:
+        ((name, score),) = example["score"].items()
+        caption = escape(f"{example['track']} ({example['kind']}): {SCORE_NAMES[name]} {score:.3f}")
+        yield (
+            f"<figure><figcaption>{caption}</figcaption>"
+            f'<img alt="spectrogram and beats" src="{_embedded(run, example["figure"])}">'
+            f'<audio controls src="{_embedded(run, example["sound"])}"></audio></figure>'
+        )
+
+
+def _sections(run: RunFolder, metrics: Mapping[str, Any]) -> Iterator[str]:
     if (results := results_table(metrics)).rows:
         yield f"<h2>Results</h2>{_table(results)}"
+    if heard := overlap(metrics):
+        names = escape(", ".join(heard))
+        yield f"<details><summary>Test tracks used in training</summary><p>{names}</p></details>"
     if sweep := metrics.get("sweep"):
-        if sweep["protocol"] == "few-shot" and len({row["shots"] for row in sweep["table"]}) > 1:
-            yield plots.few_shot(sweep["table"], metrics.get("baselines", {}))
-        yield _trials(sweep["trials"])
+        yield from _sweep(sweep, metrics.get("baselines", {}))
     if corpus := metrics.get("corpus"):
-        yield f"<h2>Corpus</h2>{_corpus(corpus)}"
+        yield _corpus(corpus)
     if pretrain := metrics.get("pretrain"):
-        yield (
-            f"<h2>Pretraining</h2><p>{pretrain['parameters']:,} parameters, "
-            f"{pretrain['steps']} steps in {pretrain['seconds']:.0f} s "
-            f"on {pretrain['workers']} worker(s). "
-            f"The model is that of step {pretrain['best_step']}.</p>"
-        )
-        labels = {"loss": "training", "val_loss": "validation", "chance": "chance"}
-        yield plots.curves(pretrain["history"], labels, "loss")
+        yield from _pretraining(run, pretrain)
     if finetune := metrics.get("finetune"):
         yield f"<h2>Fine-tuning</h2><p>The model is that of step {finetune['best_step']}.</p>"
-        labels = {"loss": "training loss", "val_f1": "validation F1"}
-        yield plots.curves(finetune["history"], labels, "loss and F1")
+        labels = {"loss": "training loss", "val_score": "validation score"}
+        yield plots.curves(finetune["history"], labels, "loss and score")
+    if examples := metrics.get("examples"):
+        yield from _examples(run, examples)
 
 
 def write_report(run: RunFolder) -> None:
@@ -80,6 +120,6 @@ def write_report(run: RunFolder) -> None:
         run.report,
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
         '<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-        f"<style>{_STYLE}</style><h1>{title}</h1>{''.join(_sections(run.metrics()))}"
+        f"<style>{_STYLE}</style><h1>{title}</h1>{''.join(_sections(run, run.metrics()))}"
         f"<h2>Configuration</h2><details><summary>config.yaml</summary><pre>{config}</pre></details>\n",
     )

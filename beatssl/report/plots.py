@@ -8,6 +8,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from beatssl.evaluation.scoring import main_score
+from beatssl.report.tables import SCORE_NAMES, TEMPO_NAMES
+
+# Beat F1 on all of GTZAN: Desblancs et al. 2023 by labelled tracks, and Gagneré et al. 2024.
+_ZERO_NOTE_SAMBA = {1: 0.820, 4: 0.791, 16: 0.831, 96: 0.850}
+_PULSE_CONTRAST = 0.876
 COLOURS = {"pretrained": "#1f6fb2", "scratch": "#d1711f"}
 
 
@@ -20,11 +26,14 @@ def _figure(x: str, y: str) -> tuple[Figure, Any]:
     return figure, axes
 
 
+def data_uri(data: bytes, kind: str) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+
+
 def image(figure: Figure, description: str) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
-    data = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{description}" src="data:image/png;base64,{data}">'
+    return f'<img alt="{description}" src="{data_uri(buffer.getvalue(), "image/png")}">'
 
 
 def curves(history: Sequence[Mapping[str, float]], labels: Mapping[str, str], y: str) -> str:
@@ -40,17 +49,37 @@ def curves(history: Sequence[Mapping[str, float]], labels: Mapping[str, str], y:
 
 
 def few_shot(table: Sequence[Mapping[str, Any]], baselines: Mapping[str, Any]) -> str:
-    figure, axes = _figure("labelled tracks", "test F1")
+    """Each arm's mean and deviation over draws; for beats, beside the published figures."""
+    score = main_score(table[0])
+    figure, axes = _figure("labelled tracks", f"test {(SCORE_NAMES | TEMPO_NAMES)[score]}")
     for arm, colour in COLOURS.items():
         if rows := [row for row in table if row["arm"] == arm]:
-            shots, mean = [row["shots"] for row in rows], np.array([row["f1"] for row in rows])
-            spread = np.array([row["f1_std"] or 0 for row in rows])
+            shots, mean = [row["shots"] for row in rows], np.array([row[score] for row in rows])
+            spread = np.array([row[f"{score}_std"] or 0 for row in rows])
             axes.plot(shots, mean, "o-", color=colour, label=arm)
-            axes.fill_between(shots, mean - spread, mean + spread, color=colour, alpha=0.2)
+            axes.fill_between(shots, mean - spread, mean + spread, color=colour, alpha=0.2, lw=0)
     for name, scores in baselines.items():
-        axes.axhline(scores["f1"], color="grey", linestyle=":", label=name)
+        if score in scores:
+            axes.axhline(scores[score], color="grey", linestyle=":", label=name)
+    if score == "f1":
+        label = "Zero-Note Samba on GTZAN, published"
+        axes.plot(
+            _ZERO_NOTE_SAMBA.keys(), _ZERO_NOTE_SAMBA.values(), "x--", color="#4b8b5a", label=label
+        )
+        label = "pulse contrast on GTZAN, all labels, published"
+        axes.axhline(_PULSE_CONTRAST, color="#7a5ba6", linestyle="--", linewidth=1, label=label)
     ticks = sorted({row["shots"] for row in table})
     axes.set_xscale("log", base=2)
     axes.set_xticks(ticks, [str(tick) for tick in ticks])
-    axes.legend(frameon=False)
-    return image(figure, "test F1 against the number of labelled tracks")
+    axes.legend(frameon=False, fontsize=8)
+    return image(figure, "test score against the number of labelled tracks")
+
+
+def corpus(counts: Mapping[str, int]) -> str:
+    figure, axes = _figure("files", "")
+    figure.set_figheight(0.7 + 0.3 * len(counts))
+    colours = [COLOURS["pretrained"], *["#9aa3ae"] * (len(counts) - 1)]
+    axes.bar_label(axes.barh(list(counts), list(counts.values()), color=colours), padding=3)
+    axes.invert_yaxis()
+    axes.grid(False)
+    return image(figure, "where the corpus went")

@@ -3,7 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-SCORE_NAMES = {"f1": "F1", "cmlt": "CMLt", "amlt": "AMLt"}
+SCORE_NAMES = {
+    "val_score": "validation",
+    "f1": "F1",
+    "cmlt": "CMLt",
+    "amlt": "AMLt",
+    "downbeat_f1": "downbeat F1",
+}
+TEMPO_NAMES = {"accuracy1": "Accuracy 1", "accuracy2": "Accuracy 2"}
 _ARM_NAMES = {"pretrained": "pretrained", "scratch": "from scratch"}
 
 
@@ -12,47 +19,72 @@ class Table(NamedTuple):
     rows: list[list[str]]
     note: str = ""
 
+    def trimmed(self) -> "Table":
+        """Without its empty columns."""
+        used = [c for c in range(len(self.header)) if any(row[c] for row in self.rows)]
+        return Table(
+            [self.header[c] for c in used], [[r[c] for c in used] for r in self.rows], self.note
+        )
+
 
 def number(value: float | None) -> str:
     return "" if value is None else f"{value:.3f}"
 
 
-def _score(scores: Mapping[str, Any], key: str) -> str:
+def score_cell(scores: Mapping[str, Any], key: str) -> str:
     spread = scores.get(f"{key}_std")
     return number(scores.get(key)) + ("" if spread is None else f" ± {spread:.3f}")
 
 
+def _chosen(row: Mapping[str, Any]) -> str:
+    def text(key: str, value: Any) -> str:
+        shown = f"{value:.3g}" if isinstance(value, float) else str(value)
+        return f"rate {shown}" if key.endswith("learning_rate") else f"{key}={shown}"
+
+    each = (" ".join(text(*item) for item in settings.items()) for settings in row["settings"])
+    return ", ".join(each)
+
+
+def _sweep_note(sweep: Mapping[str, Any]) -> str:
+    first, lines = sweep["table"][0], []
+    if first["test_tracks"]:
+        over = "folds" if sweep["protocol"].startswith("cross") else "draws"
+        spread = f", mean ± deviation of {first['runs']} {over}" if first["runs"] > 1 else ""
+        lines.append(f"Scores on {first['test_tracks']} test tracks{spread}.")
+    lines.append(f"{first['validation_tracks']} labelled validation tracks chose the settings.")
+    lines += [
+        f"Pretraining's lead at {row['shots'] or 'all'} tracks: {row['lead']:+.3f} "
+        f"(95 % interval {row['lead_low']:+.3f} to {row['lead_high']:+.3f})."
+        for row in sweep["table"]
+        if "lead" in row
+    ]
+    return "\n".join(lines)
+
+
+def overlap(metrics: Mapping[str, Any]) -> list[str]:
+    """Test tracks whose audio was trained on."""
+    return sorted({n for s in ("sweep", "evaluate") for n in metrics.get(s, {}).get("overlap", [])})
+
+
 def results_table(metrics: Mapping[str, Any]) -> Table:
-    """Test scores of the sweep's arms, or of the run's model, and of any baselines."""
+    """Test scores of the sweep's arms, of the run's model, and of any baselines."""
     entries: list[tuple[str, str, str, Mapping[str, Any]]] = []
-    note = ""
+    tuned, tested, note = metrics.get("finetune", {}), metrics.get("evaluate", {}), ""
     if sweep := metrics.get("sweep"):
         for row in sweep["table"]:
-            rates = ", ".join(f"{rate:g}" for rate in row["learning_rates"])
-            entries.append((_ARM_NAMES[row["arm"]], str(row["shots"] or "all"), rates, row))
-        first = sweep["table"][0]
-        over = "folds" if sweep["protocol"].startswith("cross") else "draws"
-        spread = (
-            f", mean ± standard deviation of {first['runs']} {over}" if first["runs"] > 1 else ""
+            entries.append((_ARM_NAMES[row["arm"]], str(row["shots"] or "all"), _chosen(row), row))
+        note = _sweep_note(sweep)
+    elif tuned or tested:
+        entries.append(
+            ("model", str(len(tuned.get("tracks", []))), "", tuned | tested.get("mean", {}))
         )
-        note = (
-            f"Scores on {first['test_tracks']} test tracks{spread}. "
-            if first["test_tracks"]
-            else ""
-        )
-        note += (
-            f"{first['validation_tracks']} labelled validation tracks chose rates and checkpoints."
-        )
-    elif tuned := metrics.get("finetune"):
-        tested = metrics.get("evaluate", {"mean": {}, "tracks": []})
-        entries.append(("model", str(len(tuned["tracks"])), "", tuned | tested["mean"]))
-        note = f"{len(tested['tracks'])} test and {tuned['validation_tracks']} validation tracks."
-    elif tested := metrics.get("evaluate"):
-        entries.append(("model", "", "", tested["mean"]))
+        counts = len(tested.get("tracks", [])), tuned.get("validation_tracks", 0)
+        note = "{} test and {} validation tracks.".format(*counts)
+    if heard := overlap(metrics):
+        note += f"\nThe audio of {len(heard)} test tracks was used in training."
+    names = SCORE_NAMES
+    if entries and "accuracy2" in entries[0][3] and "f1" not in entries[0][3]:
+        names = {"val_score": names["val_score"], **TEMPO_NAMES}
     entries += [(name, "", "", scores) for name, scores in metrics.get("baselines", {}).items()]
-    header = ["", "tracks", "rate", "val F1", *SCORE_NAMES.values()]
-    rows = [
-        [*row[:3], *(_score(row[3], key) for key in ("val_f1", *SCORE_NAMES))] for row in entries
-    ]
-    used = [column for column in range(len(header)) if any(row[column] for row in rows)]
-    return Table([header[c] for c in used], [[row[c] for c in used] for row in rows], note)
+    rows = [[*entry[:3], *(score_cell(entry[3], key) for key in names)] for entry in entries]
+    return Table(["", "tracks", "chosen", *names.values()], rows, note).trimmed()

@@ -1,7 +1,7 @@
 """Random access to the segments of a store."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Container
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 
 from beatssl import storage
-from beatssl.pipeline.outcome import Outcome
 from beatssl.store.ledger import IO_THREADS, Ledger
 from beatssl.store.parts import read_footer, read_row, row_keys
 from beatssl.units import Array, Uri
@@ -31,8 +30,12 @@ class SegmentIndex:
     """`(segments, 2)`: the part and the row in it."""
 
     @classmethod
-    def of(cls, ledger: Ledger, wanted: Callable[[Outcome], bool]) -> Self:
-        chosen = {path: o.digest for path, o in ledger.outcomes.items() if o.accepted and wanted(o)}
+    def of(cls, ledger: Ledger, digests: Container[str]) -> Self:
+        chosen = {
+            path: o.digest
+            for path, o in ledger.outcomes.items()
+            if o.accepted and o.digest in digests
+        }
         ranks = {path: rank for rank, path in enumerate(sorted(chosen, key=chosen.__getitem__))}
         live = {name: files & ranks.keys() for name, files in sorted(ledger.live_files().items())}
         names = [name for name, files in live.items() if files]

@@ -1,8 +1,15 @@
 """Settings of pretraining and fine-tuning. Importable without torch."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from beatssl.features.augment import Augment
 from beatssl.models.spec import HeadSpec
@@ -51,6 +58,21 @@ class PretrainConfig(LoopConfig):
     """Stop within a few steps of this much training time, wherever the schedule is."""
 
 
+class SelfTraining(Settings):
+    """The fine-tuned model labels unlabelled audio, then trains on with the confident part."""
+
+    steps: NonNegativeInt = 0
+    batch_size: PositiveInt = 8
+    """Self-labelled crops in each step, beside the annotated ones."""
+    labelled_batch_size: PositiveInt = 1
+    learning_rate: PositiveFloat = 1e-3
+    validate_every: PositiveInt = 100
+    keep: float = Field(default=0.6, gt=0, le=1)
+    """The share of segments kept, by how well their activation fits their decoded beats."""
+    segments: PositiveInt = 100_000
+    """At most this many are labelled."""
+
+
 class FinetuneConfig(LoopConfig):
     """`learning_rate` is the pretrained encoder's; the head and a new encoder have their own."""
 
@@ -64,3 +86,37 @@ class FinetuneConfig(LoopConfig):
     augment: Augment = Augment()
     shots: PositiveInt | None = None
     """Train on this many tracks, drawn by the seed; all of them if unset."""
+    blur_frames: PositiveFloat | None = None
+    """Blur the targets with a Gaussian of this deviation, in place of `widen`."""
+    shift_tolerance: NonNegativeInt = 0
+    """Forgive a peak this many frames from its beat, in place of widening."""
+    sparsity: NonNegativeFloat = 0.0
+    periodicity: NonNegativeFloat = 0.0
+    unlabelled_batch_size: NonNegativeInt = 0
+    """Crops of unlabelled audio in each step, for the two weights above to act on."""
+    self_training: SelfTraining = SelfTraining()
+    probe_examples: PositiveInt = 8192
+    """A frozen tempo probe learns from this many augmented crops, each encoded once."""
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        if self.unlabelled_batch_size and not (self.sparsity or self.periodicity):
+            raise ValueError("unlabelled_batch_size needs a sparsity or periodicity weight")
+        if self.head.task == "tempo" and (
+            self.sparsity or self.periodicity or self.uses_unlabelled
+        ):
+            raise ValueError("sparsity, periodicity and self_training do not apply to tempo")
+        return self
+
+    @property
+    def uses_unlabelled(self) -> bool:
+        return bool(self.unlabelled_batch_size or self.self_training.steps)
+
+    @property
+    def total_steps(self) -> int:
+        return self.steps + self.self_training.steps
+
+    def of_student(self) -> Self:
+        student = self.self_training
+        changes = student.model_dump(include={"steps", "learning_rate", "validate_every"})
+        return self.model_copy(update=changes | {"batch_size": student.labelled_batch_size})

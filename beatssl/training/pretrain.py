@@ -30,7 +30,7 @@ def validation_batches(segments: Sequence[Arrays], deal: Deal) -> list[Arrays]:
     size = deal.batch_size
     count = math.ceil(max(len(segments), _MIN_VALIDATION_EXAMPLES) / size) * size
     examples = [
-        deal.method.example(segments[i % len(segments)], deal.fps, rng) for i in range(count)
+        deal.method.example(segments[i % len(segments)], deal.features, rng) for i in range(count)
     ]
     return [stack(examples[first : first + size]) for first in range(0, count, size)]
 

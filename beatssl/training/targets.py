@@ -1,13 +1,13 @@
 """Frame-wise targets from event frames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from beatssl.units import Array
 
 
-def widened(frames: Array, length: int, neighbours: Sequence[float] = (0.5, 0.25)) -> Array:
+def widened(frames: Array, length: int, neighbours: Iterable[float] = (0.5, 0.25)) -> Array:
     """`(length,)` targets: 1 on `frames`, `neighbours[0]` next to them, and so on outwards."""
     targets = np.zeros(length, np.float32)
     for distance, value in enumerate((1.0, *neighbours)):
@@ -15,3 +15,15 @@ def widened(frames: Array, length: int, neighbours: Sequence[float] = (0.5, 0.25
         near = near[(near >= 0) & (near < length)]
         targets[near] = np.maximum(targets[near], value)
     return targets
+
+
+def bell(sigma: float) -> Array:
+    """The neighbours that blur a target by a Gaussian of `sigma` frames, its peak kept at 1."""
+    return np.exp(-0.5 * (np.arange(1, 4 * sigma + 1) / sigma) ** 2)
+
+
+def tempo_target(bpm: float, classes: int) -> Array:
+    """`(classes,)` probabilities around `bpm`, spread by half the 4 % that counts as right."""
+    distance = np.log(np.maximum(np.arange(classes), 1) / min(bpm, classes - 1)) / 0.02
+    weights = np.exp(-0.5 * (distance**2 - (distance**2).min()))
+    return (weights / weights.sum()).astype(np.float32)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import posixpath
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
@@ -10,16 +11,25 @@ from threadpoolctl import threadpool_limits
 
 from beatssl import progress, storage
 from beatssl.corpora import AudioFile, LabelledTrack, list_audio
-from beatssl.evaluation.material import Material, load_material
-from beatssl.job import Job, RunFolder
+from beatssl.errors import DataError
+from beatssl.evaluation.material import Material, digests, load_material
+from beatssl.evaluation.protocols import Split, Tracks, sweep_splits
+from beatssl.experiments.search import variants
+from beatssl.job import Job, RunFolder, views_of
 from beatssl.machine import usable_cores
 from beatssl.models.description import find_model, has_model
-from beatssl.models.spec import Features
+from beatssl.models.front_end import FrontEnd
+from beatssl.monitor import Monitor
 from beatssl.pipeline.labelled import Clip, load_clip
+from beatssl.pipeline.steps import separator_of
+from beatssl.pipeline.view import View
+from beatssl.store import Store
+from beatssl.store.ledger import Ledger
 from beatssl.units import Uri
 
 if TYPE_CHECKING:
     from beatssl.distributed.resources import Capacity
+    from beatssl.experiments.pretraining import StoredSegments
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -29,8 +39,9 @@ class Context:
     def __init__(self, job: Job, stack: contextlib.ExitStack) -> None:
         self.job = job
         self._stack = stack
-        self._clips: dict[tuple[Features, Uri], Clip] = {}
+        self._clips: dict[tuple[FrontEnd, Uri], Clip] = {}
         self._capacity: Capacity | None = None
+        self.monitor = Monitor(job.out and storage.join(job.out, "tensorboard"), stack)
 
     @functools.cached_property
     def run(self) -> RunFolder:
@@ -38,21 +49,88 @@ class Context:
 
     @functools.cached_property
     def files(self) -> list[AudioFile]:
-        return list_audio(self.job.audio)
+        files = list_audio(self.job.audio)
+        separator = separator_of(self.views)
+        return separator.sources(files) if separator else files
+
+    @functools.cached_property
+    def variants(self) -> list[Job]:
+        """The job, or for a search the jobs that between them need all that any trial will."""
+        return variants(self.job)
+
+    @functools.cached_property
+    def views(self) -> list[View]:
+        """What the job needs of its unlabelled audio."""
+        job = self.job
+        views = [view for recipe in job.also_prepare for view in views_of(recipe, job)]
+        for variant in self.variants:
+            if job.method.pretrains and (
+                not job.start or "pretrain" in job.plan or job.searches_pretraining
+            ):
+                views.append(variant.view)
+            views += [variant.plain_view] if variant.plain_view else []
+        return list(dict.fromkeys(views))
+
+    def ledger(self, view: View) -> Ledger:
+        store = str(self.job.store)
+        ledger = Store(store).ledger(view)
+        if not ledger.settled:
+            raise DataError(f"{store}: its preparation did not finish; run `beatssl prepare` again")
+        if not any(outcome.accepted for outcome in ledger.outcomes.values()):
+            raise DataError(f"{ledger.folder}: holds no usable audio")
+        return ledger
+
+    def stored(self, view: View) -> "StoredSegments":
+        from beatssl.experiments.pretraining import StoredSegments
+
+        return StoredSegments.of(
+            self.ledger(view), self.job.pretrain.validation_share, self.held_out
+        )
 
     @functools.cached_property
     def material(self) -> Material:
-        return load_material(self.job.labelled, self.job.test)
+        return load_material(self.job.labelled, self.job.test, self.job.finetune.head.task)
+
+    @functools.cached_property
+    def splits(self) -> list[Split]:
+        job, material = self.job, self.material
+        return list(
+            sweep_splits(job.sweep, material.pool, material.test, job.finetune.shots, job.seed)
+        )
+
+    @property
+    def test_tracks(self) -> Tracks:
+        """Tracks that no model of this job learns from."""
+        if "sweep" in self.job.plan and self.job.sweep.protocol == "few-shot":
+            return self.splits[0].test
+        return self.material.test
+
+    @functools.cached_property
+    def held_out(self) -> frozenset[str]:
+        """Digests of the audio that training on unlabelled audio must leave out."""
+        return self.material.held_out.union(digests(self.test_tracks).values())
+
+    @staticmethod
+    def report_overlap(tested: Sequence[Clip], heard: set[str]) -> list[str]:
+        """The names of the test tracks whose audio a model has been trained on."""
+        names = sorted({clip.track.name for clip in tested if clip.digest in heard})
+        if names:
+            progress.say(f"Warning: the audio of {len(names)} test tracks was used in training.")
+        return names
 
     def cluster(self) -> "Capacity":
         """Connect to Ray, and check that every stage of the job will fit."""
         if self._capacity is None:
             from beatssl.distributed.cluster import connect
+            from beatssl.distributed.metrics import RayMetrics
             from beatssl.distributed.resources import check_job
 
             log = self.run.log if self.job.out else storage.join(str(self.job.store), "ray.log")
             capacity = self._stack.enter_context(connect(self.job.cluster, log))
-            check_job(self.job, capacity)
+            check_job(self.job, capacity, separator_of(self.views))
+            self.monitor.metrics = RayMetrics(
+                posixpath.basename(self.job.out or str(self.job.store))
+            )
             self._capacity = capacity
         return self._capacity
 
@@ -85,14 +163,14 @@ class Context:
                 advance(len(results), "")
             return results
 
-    def clips(self, tracks: Sequence[LabelledTrack], features: Features) -> list[Clip]:
+    def clips(self, tracks: Sequence[LabelledTrack], front_end: FrontEnd) -> list[Clip]:
         """Each track's features are computed once, whichever stages and trials use them."""
-        new = {t.audio: t for t in tracks if (features, t.audio) not in self._clips}
+        new = {t.audio: t for t in tracks if (front_end, t.audio) not in self._clips}
         if new:
-            load = functools.partial(load_clip, features=features)
+            load = functools.partial(load_clip, front_end=front_end)
             loaded = self.map("Reading labelled audio", load, list(new.values()))
-            self._clips |= {(features, clip.track.audio): clip for clip in loaded}
-        return [self._clips[features, track.audio] for track in tracks]
+            self._clips |= {(front_end, clip.track.audio): clip for clip in loaded}
+        return [self._clips[front_end, track.audio] for track in tracks]
 
     def pretrained(self) -> Uri | None:
         """The model that fine-tuning starts from."""

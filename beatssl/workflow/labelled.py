@@ -1,19 +1,16 @@
-"""The stages that use labels: sweep, finetune and evaluate."""
+"""The stages that train and score one model: finetune and evaluate."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from beatssl import progress
-from beatssl.corpora import LabelledTrack
-from beatssl.errors import ConfigError, TrainingError
+from beatssl.errors import ConfigError
 from beatssl.evaluation import protocols, scoring
 from beatssl.evaluation.baselines import librosa_beats
-from beatssl.evaluation.protocols import Arm, Split
-from beatssl.evaluation.trials import Trial, TrialFiles, plan_trials, select, tabulate, with_rate
-from beatssl.tables import write_csv
-from beatssl.training.config import FinetuneConfig
-from beatssl.units import Array
+from beatssl.evaluation.protocols import Split
+from beatssl.job import Job, vary
+from beatssl.tables import write_table
 from beatssl.workflow.context import Context
 
 if TYPE_CHECKING:
@@ -21,99 +18,43 @@ if TYPE_CHECKING:
     from beatssl.training.finetune import Finetuning
 
 
-def _trials(context: Context) -> list[Trial]:
-    job, material = context.job, context.material
-    splits = protocols.sweep_splits(
-        job.sweep, material.pool, material.test, job.finetune.shots, job.seed
-    )
-    return plan_trials(job.sweep, job.finetune, job.arms, splits)
-
-
 def _split(context: Context) -> Split:
-    job, test = context.job, _test_tracks(context)
-    return protocols.finetuning_split(context.material.pool, test, job.finetune.shots, job.seed)
-
-
-def _test_tracks(context: Context) -> Sequence[LabelledTrack]:
-    """Tracks that no model of this job learns from."""
-    if "sweep" in context.job.plan and context.job.sweep.protocol == "few-shot":
-        return _trials(context)[0].split.test
-    return context.material.test
+    job, pool = context.job, context.material.pool
+    return protocols.finetuning_split(pool, context.test_tracks, job.finetune.shots, job.seed)
 
 
 def check(context: Context) -> None:
     job = context.job
     context.material  # noqa: B018 - reading raises on a wrong path or annotation
-    if "sweep" in job.plan:
-        _trials(context)
     if "finetune" in job.plan:
         _split(context)
     if job.plan == ["evaluate"] and not job.start:
         raise ConfigError("the evaluate stage needs a model: set `from`")
 
 
-def sweep(context: Context) -> dict[str, Any]:
-    job, run, trials = context.job, context.run, _trials(context)
-    capacity = context.cluster()
-
-    from beatssl.distributed.resources import plan_sweep
-    from beatssl.distributed.sweep import run_trials
-    from beatssl.models.saved import copy_model, load_model
-
-    splits = [trial.split for trial in trials]
-    tracks = [track for s in splits for track in (*s.train, *s.validation, *s.test)]
-    clips = {clip.track.audio: clip for clip in context.clips(tracks, job.features)}
-    start = load_model(folder) if (folder := context.pretrained()) else None
-    if start and start.labelled_tracks:
-        progress.say(
-            f"Note: {folder} has already learned from {start.labelled_tracks} labelled tracks."
-        )
-    # The run's model is the chosen trial of the first arm on the first of the largest splits.
-    largest = max(splits, key=lambda split: split.shots or 0)
-    kept = frozenset(t.name for t in trials if t.split is largest and t.arm == job.arms[0])
-    results = run_trials(job, run, plan_sweep(job.cluster, capacity), trials, clips, start, kept)
-    failed = [name for name, result in results.items() if result["status"] == "failed"]
-    if not (selected := select(trials, results)):
-        raise TrainingError(f"every trial failed: {results[failed[0]]['error']} (see {run.log})")
-    for trial in selected:
-        if trial.name in kept:
-            copy_model(TrialFiles(run.path("trials")).model(trial), run.model)
-    chosen = {trial.name for trial in selected}
+def _swept(context: Context, arm: str, tracks: int) -> Job:
+    """The job, with the settings that its sweep chose for the nearest number of tracks."""
     rows = [
-        trial.describe()
-        | {key: results[trial.name].get(key) for key in ("status", "val_f1", "best_step")}
-        | {"selected": trial.name in chosen}
-        for trial in trials
+        row for row in context.run.metrics().get("sweep", {}).get("table", []) if row["arm"] == arm
     ]
-    write_csv(run.path("trials.csv"), list(rows[0]), rows)
-    scored = [trial.describe() | row for trial in selected for row in results[trial.name]["test"]]
-    if scored:
-        write_csv(run.path("tracks.csv"), list({k: 0 for row in scored for k in row}), scored)
-    table = tabulate(selected, results)
-    return {"protocol": job.sweep.protocol, "table": table, "trials": rows, "failed": failed}
-
-
-def _swept(context: Context, arm: Arm, tracks: int) -> FinetuneConfig:
-    """The job's settings, at the rate that its sweep chose for the nearest number of tracks."""
-    trials = context.run.metrics().get("sweep", {}).get("trials", [])
-    chosen = [trial for trial in trials if trial["selected"] and trial["arm"] == arm]
-    if not chosen:
-        return context.job.finetune
-    nearest = min(chosen, key=lambda trial: abs((trial["shots"] or tracks) - tracks))
-    return with_rate(context.job.finetune, arm, nearest["learning_rate"])
+    if not rows:
+        return context.job
+    nearest = min(rows, key=lambda row: abs((row["shots"] or tracks) - tracks))
+    return vary(context.job, nearest["settings"][0])
 
 
 def _finetune(
-    task: "Finetuning", checkpoints: "Checkpoints", on_record: Callable[[Any], None]
+    task: "Finetuning", checkpoints: "Checkpoints", labellers: int, on_record: Callable[[Any], None]
 ) -> Any:
-    annotations = [clip.track.annotation for clip in task.validation]
+    from beatssl.experiments.bench import validator
 
-    def validate(activations: Sequence[Array]) -> float:
-        pairs = list(zip(annotations, activations, strict=True))
-        rows = scoring.decode_and_score(task.spec, scoring.selection_score, pairs)
-        return scoring.mean_scores(rows)["f1"]
+    def label(labeller: Any) -> Any:
+        from beatssl.distributed.labelling import label_segments
 
-    model, state = task.run(validate, on_record, checkpoints)
+        return label_segments(labeller, labellers)
+
+    validate = validator(scoring.decode_and_score, task.spec, [c.track for c in task.validation])
+    model, state = task.run(validate, on_record, checkpoints, label)
     return model.cpu(), state
 
 
@@ -122,17 +63,24 @@ def finetune(context: Context) -> dict[str, Any]:
     from beatssl.training.checkpoint import Checkpoints
     from beatssl.training.finetune import Finetuning
 
-    job, run, split = context.job, context.run, _split(context)
+    run, split = context.run, _split(context)
     start = load_model(folder) if (folder := context.pretrained()) else None
-    config = _swept(context, "pretrained" if start else "scratch", len(split.train))
-    clips = context.clips([*split.train, *split.validation], job.features)
+    job = _swept(context, "pretrained" if start else "scratch", len(split.train))
+    spec, config = job.model_spec(), job.finetune
+    clips = context.clips([*split.train, *split.validation], spec.front_end)
     train, validation = clips[: len(split.train)], clips[len(split.train) :]
-    task = Finetuning(job.model_spec(), start, config, train, validation, job.seed)
-    call = functools.partial(_finetune, task, Checkpoints(run.path("checkpoints", "finetune")))
-    with progress.bar(f"Fine-tuning on {len(train)} tracks", config.steps) as advance:
+    stored = context.stored(job.plain_view) if job.plain_view else None
+    task = Finetuning(
+        spec, start, config, train, validation, job.seed, stored.train if stored else ()
+    )
+    labellers = context.cluster().spare(1) if config.self_training.steps else 0
+    checkpoints = Checkpoints(run.path("checkpoints", "finetune"))
+    call = functools.partial(_finetune, task, checkpoints, labellers)
+    with progress.bar(f"Fine-tuning on {len(train)} tracks", config.total_steps) as advance:
 
         def show(record: dict[str, float]) -> None:
-            score = f", validation F1 {record['val_f1']:.3f}" if "val_f1" in record else ""
+            context.monitor.record("finetune", record)
+            score = f", validation {record['val_score']:.3f}" if "val_score" in record else ""
             advance(int(record["step"]), f"loss {record['loss']:.3f}{score}")
 
         if context.is_remote:
@@ -145,34 +93,41 @@ def finetune(context: Context) -> dict[str, Any]:
         else:
             model, state = call(show)
     model.recipe = job.recipe
+    model.heard |= stored.heard if stored else set()
     save_model(model, run.model)
     return {
         "tracks": [track.name for track in split.train],
         "validation_tracks": len(validation),
-        "val_f1": state.best_score,
-        "best_step": state.best_step or state.step,
+        "val_score": state.best_score,
+        "best_step": state.best_step,
         "history": state.history,
     }
 
 
-def evaluate(context: Context) -> dict[str, Any]:
+def score_model(context: Context) -> tuple[Any, scoring.Pairs, list[scoring.Scores]]:
+    """The job's final model, its activations for the test tracks, and their scores."""
     from beatssl.tracker import load_tracking_model
 
-    if not (tracks := _test_tracks(context)):
-        progress.say("No track is marked as test and `test` is not set, so nothing is scored.")
-        return {"tracks": [], "mean": {}}
     model = load_tracking_model(context.final_model())
-    clips = context.clips(tracks, model.spec.features)
-    pairs = [(clip.track.annotation, model.activations(clip.features)) for clip in clips]
-    scores = scoring.decode_and_score(model.spec, scoring.all_scores, pairs)
-    return {"mean": scoring.mean_scores(scores), "tracks": scoring.track_rows(tracks, scores)}
+    clips = context.clips(context.test_tracks, model.spec.front_end)
+    pairs = [(clip.track, model.activations(clip.features)) for clip in clips]
+    return model, pairs, scoring.decode_and_score(model.spec, pairs, quick=False)
+
+
+def evaluate(context: Context) -> dict[str, Any]:
+    if not (tracks := context.test_tracks):
+        progress.say("No track is marked as test and `test` is not set, so nothing is scored.")
+        return {"tracks": [], "mean": {}, "overlap": []}
+    model, _, scores = score_model(context)
+    overlap = context.report_overlap(context.clips(tracks, model.spec.front_end), model.heard)
+    rows = scoring.track_rows(tracks, scores)
+    write_table(context.run.path("evaluation"), rows)
+    return {"mean": scoring.mean_scores(scores), "tracks": rows, "overlap": overlap}
 
 
 def baselines(context: Context) -> dict[str, Any]:
-    if not (tracks := _test_tracks(context)):
+    if not (tracks := context.test_tracks):
         return {}
     found = context.map("Tracking with librosa", librosa_beats, [track.audio for track in tracks])
-    scores = [
-        scoring.all_scores(t.annotation, beats) for t, beats in zip(tracks, found, strict=True)
-    ]
+    scores = [scoring.all_scores(*pair, "beats") for pair in zip(tracks, found, strict=True)]
     return {"librosa": scoring.mean_scores(scores)}

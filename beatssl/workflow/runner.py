@@ -1,17 +1,17 @@
 """Runs a job."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
-from beatssl.job import Job, Stage
+from beatssl.job import Job
 from beatssl.progress import say
-from beatssl.report import write_report
-from beatssl.workflow import labelled, unlabelled
+from beatssl.workflow import exhibits, labelled, sweeps, unlabelled
 from beatssl.workflow.context import Context
 
-_STAGES: dict[Stage, Any] = {
+_STAGES: dict[str, Callable[[Context], dict[str, Any]]] = {
     "pretrain": unlabelled.pretrain,
-    "sweep": labelled.sweep,
+    "sweep": sweeps.sweep,
     "finetune": labelled.finetune,
     "evaluate": labelled.evaluate,
 }
@@ -19,12 +19,10 @@ _STAGES: dict[Stage, Any] = {
 
 def _check_inputs(context: Context) -> None:
     """Find wrong paths, annotations and splits before anything is written or trained."""
-    job = context.job
-    if job.audio:
-        context.files  # noqa: B018 - listing raises on a wrong path
-    elif job.store:
-        unlabelled.stored_ledger(job)
     labelled.check(context)
+    if "sweep" in context.job.plan:
+        sweeps.check(context)
+    unlabelled.check(context)
 
 
 def run_job(job: Job) -> dict[str, Any]:
@@ -36,14 +34,22 @@ def run_job(job: Job) -> dict[str, Any]:
             return {"corpus": unlabelled.prepare(context)}
         run = context.run
         done = run.metrics()
-        if "prepare" in job.plan and "pretrain" not in done:
+        stages = [stage for stage in job.plan if stage != "prepare"]
+        todo = [stage for stage in stages if stage not in done or done[stage].get("failed")]
+        # Once a stage has learned from the store, the run keeps to the store as it was.
+        if "prepare" in job.plan and todo == stages:
             run.record("corpus", unlabelled.prepare(context))
-        for stage in (stage for stage in job.plan if stage != "prepare"):
-            if stage in done and not done[stage].get("failed"):
-                say(f"The {stage} stage is already done.")
-            else:
+        for stage in stages:
+            if stage in todo:
                 run.record(stage, _STAGES[stage](context))
+            else:
+                say(f"The {stage} stage is already done.")
         if job.baselines and "baselines" not in done:
             run.record("baselines", labelled.baselines(context))
+        if {"sweep", "evaluate"} & set(stages) and (todo or "examples" not in done):
+            run.record("examples", exhibits.listening_examples(context))
+
+    from beatssl.report.page import write_report  # matplotlib is slow to import
+
     write_report(run)
     return run.metrics()

@@ -1,7 +1,6 @@
 import os
 import secrets
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -13,13 +12,9 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
+from tests.support import free_port
+
 RAY = str(Path(sys.executable).with_name("ray"))
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def answers(request):
@@ -38,6 +33,7 @@ def head():
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": token,
+        "RAY_metrics_report_interval_ms": "1000",
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     }
@@ -55,7 +51,11 @@ def head():
                 assert process.poll() is None and time.monotonic() < deadline, "Ray did not start"
                 time.sleep(0.5)
             yield SimpleNamespace(
-                ray=RAY, address=f"127.0.0.1:{port}", url=f"http://{dashboard}", env=environment
+                ray=RAY,
+                address=f"127.0.0.1:{port}",
+                url=f"http://{dashboard}",
+                env=environment,
+                folder=folder,
             )
         finally:
             family = [process, *process.children(recursive=True)]

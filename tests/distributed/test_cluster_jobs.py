@@ -3,13 +3,18 @@
 import json
 import shutil
 import subprocess
+import time
 import urllib.error
 import urllib.request
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from beatssl import Tracker
+from tests.distributed.prometheus import panel_queries, prometheus
 from tests.support import TINY, beatssl, write_bad_files
 
 pytestmark = pytest.mark.ray
@@ -21,17 +26,43 @@ def test_the_cluster_wants_its_token(head):
         urllib.request.urlopen(f"{head.url}/api/jobs/", timeout=10)
 
 
-def test_a_submitted_job_runs_every_stage_on_two_workers(head, unlabelled, labelled, tmp_path):
-    music, run = shutil.copytree(unlabelled, tmp_path / "music"), tmp_path / "run"
+@pytest.fixture(scope="module")
+def submitted(head, unlabelled, labelled, tmp_path_factory):
+    """A job that `ray job submit` has run, watched by Prometheus if that is installed."""
+    folder = tmp_path_factory.mktemp("submitted")
+    music, run = shutil.copytree(unlabelled, folder / "music"), folder / "run"
     reasons = write_bad_files(music)
     shutil.copy(labelled / "song_0010.flac", music / "test_song.flac")
-    settings = [f"audio={music}", f"labelled={labelled}", f"out={run}", f"store={tmp_path}/store"]
+    settings = [f"audio={music}", f"labelled={labelled}", f"out={run}", f"store={folder}/store"]
     settings += ["cluster={train_workers: 2, prepare_actors: 2, concurrent_trials: 2}", *TINY]
+    settings += ["finetune.self_training.steps=10"]
     command = [head.ray, "job", "submit", "--address", head.url, "--working-dir", JOBS, "--"]
     command += ["beatssl", "run", "laptop.yaml", *settings]
-    done = subprocess.run(command, env=head.env, capture_output=True, text=True, timeout=400)
-    assert done.returncode == 0, done.stdout + done.stderr
+    watching = prometheus(head.folder, folder) if shutil.which("prometheus") else nullcontext()
+    with watching as query:
+        start = time.time()
+        done = subprocess.run(command, env=head.env, capture_output=True, text=True, timeout=400)
+        assert done.returncode == 0, done.stdout + done.stderr
+        panels = query and {text: query(text, start, time.time()) for text in panel_queries()}
+    return SimpleNamespace(run=run, reasons=reasons, panels=panels)
 
+
+def test_every_dashboard_panel_had_data_while_the_job_ran(submitted):
+    if submitted.panels is None:
+        pytest.skip("needs Prometheus")
+    assert [text for text, series in submitted.panels.items() if not series] == []
+    (rejects,) = (series for text, series in submitted.panels.items() if "rejected" in text)
+    assert set(submitted.reasons.values()) <= {line["metric"]["reason"] for line in rejects}
+
+
+def test_tensorboard_has_each_stages_curve(submitted):
+    logs = EventAccumulator(str(submitted.run / "tensorboard")).Reload()
+    assert [event.step for event in logs.Scalars("pretrain/loss")] == [10, 20]
+    assert {"sweep/best_score", "finetune/val_score"} <= set(logs.Tags()["scalars"])
+
+
+def test_a_submitted_job_runs_every_stage_on_two_workers(submitted, labelled):
+    run, reasons = submitted.run, submitted.reasons
     metrics = json.loads((run / "metrics.json").read_text())
     corpus, pretrain = metrics["corpus"], metrics["pretrain"]
     assert corpus["accepted"] + corpus["rejected"] == 22
@@ -41,10 +72,11 @@ def test_a_submitted_job_runs_every_stage_on_two_workers(head, unlabelled, label
     trials = metrics["sweep"]["trials"]
     assert len(trials) == 3 and sum(trial["selected"] for trial in trials) == 1
     assert len(metrics["finetune"]["tracks"]) == 6 and len(metrics["evaluate"]["tracks"]) == 3
+    assert metrics["finetune"]["history"][-1]["step"] == 30
     assert "Pretraining" in (run / "report.html").read_text()
     assert len(Tracker.load(run)(labelled / "song_0000.flac").beats) > 5
     scored = json.loads(beatssl("evaluate", labelled, "--model", run, "--json").stdout)
-    assert scored["heard_in_training"] == []
+    assert scored["overlap"] == []
 
 
 def test_a_plan_too_large_for_the_cluster_is_refused_before_any_work(head, unlabelled, tmp_path):

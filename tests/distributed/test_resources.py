@@ -1,7 +1,15 @@
 import pytest
 
-from beatssl.distributed.resources import Capacity, check_job, embedded_cpus, plan_training
+from beatssl.distributed.resources import (
+    Capacity,
+    check_job,
+    embedded_cpus,
+    plan_prepare,
+    plan_sweep,
+    plan_training,
+)
 from beatssl.errors import ConfigError
+from beatssl.separation.hpss import Hpss
 from tests.support import tiny_job
 
 
@@ -33,7 +41,7 @@ def test_a_plan_that_can_never_fit_is_refused(setting, capacity, message):
 
 def test_each_gpu_gets_a_worker():
     plan = plan_training(job(), cluster(48, 4))
-    assert (plan.workers, plan.use_gpu, plan.feeders) == (4, True, 8)
+    assert (plan.workers, plan.use_gpu, plan.pools.actors) == (4, True, 8)
 
 
 @pytest.mark.parametrize("cores", [1, 2, 3, 16])
@@ -44,4 +52,17 @@ def test_an_embedded_cluster_fits_any_plan(monkeypatch, cores, workers):
     capacity = Capacity(embedded_cpus(planned.cluster), 0, cores, None, embedded=True)
     check_job(planned, capacity)
     plan = plan_training(planned, capacity)
-    assert plan.workers * plan.cpus_per_worker + plan.feeders <= capacity.cpus
+    assert plan.workers * plan.cpus_per_worker + plan.pools.cpus <= capacity.cpus
+
+
+def test_separators_get_their_own_pool_and_gpu_share():
+    config = job("cluster.gpus_per_separator=0.5").cluster
+    pools = plan_prepare(config, cluster(16, 2), Hpss())
+    assert (pools.actors, pools.separators, pools.gpus) == (4, 4, 2)
+    with pytest.raises(ConfigError, match="and 0.5 GPUs"):
+        plan_prepare(config, cluster(16), Hpss())
+
+
+def test_trials_share_gpus():
+    plan = plan_sweep(job("cluster.gpus_per_trial=0.25").cluster, cluster(32, 2))
+    assert (plan.trials, plan.gpus_per_trial) == (8, 0.25)

@@ -6,8 +6,6 @@ import pytest
 from beatssl.errors import ConfigError
 from beatssl.evaluation.material import load_material
 from beatssl.evaluation.protocols import SweepConfig, finetuning_split, sweep_splits
-from beatssl.evaluation.trials import plan_trials, select, tabulate
-from beatssl.training.config import FinetuneConfig
 
 
 def tracks(count, dataset="set"):
@@ -59,23 +57,6 @@ def test_a_handful_of_tracks_all_train():
     assert (len(split.train), len(split.validation)) == (5, 0)
     with pytest.raises(ConfigError, match="6 shots were asked for, of 5"):
         finetuning_split(tracks(5), [], 6, 0)
-
-
-def test_validation_alone_selects_the_rate():
-    config = SweepConfig(protocol="few-shot", shots=[2], draws=2, learning_rates=[0.1, 0.2])
-    drawn = sweep_splits(config, tracks(40), [], None, 0)
-    trials = plan_trials(config, FinetuneConfig(), ["pretrained"], drawn)
-    results = {
-        trial.name: {
-            "status": "finished",
-            "val_f1": trial.learning_rate,
-            "test": [{"f1": 0.9 - trial.learning_rate + 0.1 * trial.split.draw}],
-        }
-        for trial in trials
-    }
-    (row,) = tabulate(select(trials, results), results)
-    assert row["learning_rates"] == [0.2]
-    assert (row["f1"], row["f1_std"]) == pytest.approx((0.75, 0.1 / 2**0.5))
 
 
 def test_a_copy_of_a_test_track_is_never_trained_on(labelled, tmp_path):

@@ -30,7 +30,7 @@ def test_sampled_frames_obey_the_papers_rules_after_stretching(spacing, varying,
     # The two bands add up to the source frame, so the example shows where the audio was moved.
     clock = np.stack([np.arange(FRAMES) // 100 * 100, np.arange(FRAMES) % 100], 1)
     method = Plp(crop_seconds=crop, augment={"varying": varying})
-    example = method.example({"features": clock, "peaks": peaks}, 50.0, rng)
+    example = method.example({"features": clock, "peaks": peaks}, Mel(), rng)
     source = example["features"].astype(float).sum(1)
     source = source[example["features"][:, 0] >= 0]  # the rest is padding
     rows = example["frames"][0]

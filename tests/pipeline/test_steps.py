@@ -9,9 +9,10 @@ from beatssl.pipeline.batches import Deal
 from beatssl.pipeline.outcome import Collector
 from beatssl.pipeline.steps import PIECE_SECONDS, Decode, Extract, cut_pieces
 from beatssl.pipeline.work import Order, chain
+from beatssl.separation.hpss import Hpss
 from tests.support import clicks, write_bad_files
 
-VIEW = Plp(segment_seconds=14, crop_seconds=5).view(Mel())
+VIEW = Plp(segment_seconds=14, crop_seconds=5).view(Mel(), Hpss())
 
 
 def process(folder):

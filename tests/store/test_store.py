@@ -12,9 +12,15 @@ from beatssl.errors import ConfigError, DataError
 from beatssl.job import make_job
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pipeline.work import chain
-from beatssl.store import SegmentIndex, WriteParts
-from beatssl.workflow import run_job, unlabelled
+from beatssl.store import WriteParts
+from beatssl.workflow import run_job
+from beatssl.workflow.context import Context
 from tests.support import TINY, clicks, tiny_job, write_bad_files
+
+
+def stored(tmp_path, *settings):
+    job = tiny_job(*settings, store=tmp_path / "store", out="run")
+    return Context(job, None).stored(job.view)
 
 
 class Killed(BaseException):
@@ -45,7 +51,7 @@ def prepare(music, tmp_path, monkeypatch):
                 processed.append(work.order.file.name)
                 yield work
 
-        monkeypatch.setattr(unlabelled, "_process", process)
+        monkeypatch.setattr("beatssl.workflow.unlabelled._process", process)
         values = {"stages": "prepare", "audio": str(audio), "store": str(tmp_path / "store")}
         run_job(make_job(values, [*TINY, *settings]))
         return processed
@@ -107,7 +113,7 @@ def test_an_interrupted_prepare_goes_on_and_holds_no_row_twice(prepare, tmp_path
     with pytest.raises(Killed):
         prepare(die_after=2)
     with pytest.raises(DataError, match="did not finish"):
-        unlabelled.stored_ledger(tiny_job(store=tmp_path / "store", out="run"))
+        stored(tmp_path)
     assert prepare() == ["2.wav", "3.wav"]
     assert rows(tmp_path) == both_segments(0, 1, 2, 3)
 
@@ -120,12 +126,21 @@ def test_a_lost_part_is_made_again(prepare, tmp_path):
 
 def test_other_settings_never_reuse_features(prepare, tmp_path):
     prepare()
-    job = tiny_job("features.bands=40", store=tmp_path / "store", out="run")
+    other = ["features.bands=40", "pretrain.validation_share=0"]
     with pytest.raises(ConfigError, match="features.bands was 128, now 40"):
-        unlabelled.stored_ledger(job)
-    assert len(prepare("features.bands=40")) == 4
-    index = SegmentIndex.of(unlabelled.stored_ledger(job), lambda outcome: True)
+        stored(tmp_path, *other)
+    assert len(prepare(*other)) == 4
+    index = stored(tmp_path, *other).train
     assert len(index) == 8 and index[7]["features"].shape == (350, 40)
+
+
+def test_one_pass_serves_plp_and_the_stem_methods(prepare, unlabelled, tmp_path):
+    assert len(prepare("also_prepare=[sync-pred-small, stem-match-small]", audio=unlabelled)) == 16
+    assert stored(tmp_path).train[0]["features"].shape == (350, 128)
+    job = make_job({"recipe": "sync-pred-small", "store": str(tmp_path / "store"), "out": "run"})
+    assert Context(job, None).stored(job.view).train[0]["features"].shape == (625, 2, 96)
+    views = json.loads((tmp_path / "store/summary.json").read_text())["views"]
+    assert len(views) == 2 and views[job.view.key]["reasons"]["drums too quiet"] > 0
 
 
 def test_a_folder_of_other_files_is_not_made_a_store(prepare, tmp_path):

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 import torch
@@ -6,14 +8,17 @@ from beatssl.corpora import load_labelled
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.labelled import load_clip
 from beatssl.training.finetune import Finetuning
+from beatssl.training.self_training import label_here
 from beatssl.training.targets import widened
 from tests.support import tiny_job
 
 
 def finetuning(labelled, *settings):
     job = tiny_job(*settings, labelled=labelled, out="run")
-    clips = [load_clip(track, job.features) for track in load_labelled(str(labelled)).tracks[:2]]
-    start = RhythmModel(job.model_spec(head=False))
+    clips = [
+        load_clip(track, job.model_spec()) for track in load_labelled(str(labelled)).tracks[:2]
+    ]
+    start = RhythmModel(job.model_spec(pretraining=True))
     return Finetuning(job.model_spec(), start, job.finetune, clips[:1], clips[1:], seed=0)
 
 
@@ -27,7 +32,7 @@ def test_targets_are_widened_as_in_the_paper():
 def test_the_encoder_moves_unless_it_is_frozen(labelled, head, freeze):
     task = finetuning(labelled, f"finetune={{freeze: {freeze}, head: {{name: {head}}}}}")
     model, _ = task.run(lambda activations: 0.5)
-    assert torch.equal(model.encoder.stem.weight, task.start.encoder.stem.weight) is freeze
+    assert torch.equal(*(m.encoder.branches[0].stem.weight for m in (model, task.start))) is freeze
     assert model.head.layer_weights.abs().max() > 0
     assert len(model.head.hidden) == (2 if head == "mlp" else 0)
 
@@ -42,3 +47,33 @@ def test_the_best_validation_picks_the_model(labelled):
     model, progress = task.run(score)
     assert (progress.best_step, progress.best_score) == (20, 0.9)
     np.testing.assert_array_equal(model.activations(task.validation[0].features), seen[1])
+
+
+def test_a_joint_head_starts_from_the_beat_head(labelled):
+    task = finetuning(labelled, "finetune.head.task=joint")
+    features = task.train[0].features
+    joint = task.start.respecified(task.spec).activations(features)
+    np.testing.assert_allclose(joint[:, 0], task.start.activations(features)[:, 0], atol=1e-6)
+    assert joint.shape[1] == 2
+
+
+def test_a_student_learns_from_the_confident_segments_only(labelled):
+    settings = "finetune.self_training={steps: 10, keep: 0.5, batch_size: 2, validate_every: 10}"
+    task, read = finetuning(labelled, settings, "store=store"), []
+
+    class Segments(list):
+        def __getitem__(self, index):
+            read.append(index)
+            return {"features": task.train[0].features[:300]}
+
+    def label(labeller):
+        labels = list(label_here(labeller))
+        assert all(0 < label.confidence <= 1 and len(label.rhythm.beats) for label in labels)
+        read.clear()
+        return [label._replace(confidence=label.segment) for label in labels]
+
+    _, progress = dataclasses.replace(task, unlabelled=Segments(range(4))).run(
+        lambda _: 0.5, label=label
+    )
+    assert set(read) == {2, 3}
+    assert [record["step"] for record in progress.history] == [10, 20, 30]

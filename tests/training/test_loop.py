@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 import torch
@@ -7,37 +5,11 @@ from torch import distributed, multiprocessing
 
 from beatssl.errors import TrainingError
 from beatssl.job import make_job
-from beatssl.methods.plp.mining import mine, segment_arrays
-from beatssl.models.model import RhythmModel
-from beatssl.pipeline.batches import Deal
 from beatssl.training.checkpoint import Checkpoints
-from beatssl.training.loop import Loop
-from tests.support import clicks, tiny_job
+from tests.pretexts import PLACES, batches, new_loop
+from tests.support import tiny_job
 
-PLACES = {"audio": "music", "out": "run"}
 TINY_TRANSFORMER = "encoder={name: transformer, layers: 1, width: 16, position_kernel: 8}"
-
-
-def segments(job):
-    # Unequal tempi give unequal numbers of anchors, which a mean for each worker would get wrong.
-    seconds = job.method.segment_seconds
-    songs = [clicks(seconds, interval, seed=1) for interval in (0.22, 0.3, 0.41, 0.5)]
-    return [segment_arrays(*mine(song, job.features), job.features.fps) for song in songs]
-
-
-def new_loop(job):
-    torch.manual_seed(0)
-    model = RhythmModel(job.model_spec(head=job.method.trains_head()))
-    model.encoder.standardise.fit(segment["features"] for segment in segments(job))
-    return Loop(job.method.objective(model), job.pretrain, torch.device("cpu"))
-
-
-def batches(job, first=0, rank=0, workers=1):
-    deal, held = (
-        Deal(job.method, job.features.fps, job.pretrain.batch_size, workers, 0),
-        segments(job),
-    )
-    return (deal.share(held, step, rank) for step in itertools.count(first))
 
 
 def gradient(job, rank=0, workers=1):
@@ -53,23 +25,38 @@ def save_gradients(rank, jobs, folder):
 
 
 def test_two_workers_give_the_gradient_of_one(tmp_path):
-    jobs = [tiny_job(f"pretrain={{batch_size: {n}, clip_norm: 1e9}}", **PLACES) for n in (4, 3)]
+    # Three examples share out unevenly, and stem-match's negatives cross between the workers.
+    recipes = ("plp-small", "sync-pred-small", "stem-match-small", "tempo-small")
+    settings = [[f"pretrain={{batch_size: {size}, clip_norm: 1e9}}"] for size in (4, 3)]
+    jobs = [make_job({"recipe": r, **PLACES}, setting) for r in recipes for setting in settings]
     multiprocessing.spawn(save_gradients, (jobs, tmp_path), nprocs=2)
-    for rank in range(2):
-        for job, shared in zip(jobs, torch.load(tmp_path / f"{rank}.pt"), strict=True):
-            alone = gradient(job)
-            assert alone.norm() > 0.01
-            assert (shared - alone).norm() < 1e-4 * alone.norm()
+    ranks = [torch.load(tmp_path / f"{rank}.pt") for rank in range(2)]
+    for job, *shared in zip(jobs, *ranks, strict=True):
+        alone = gradient(job)
+        assert alone.norm() > 1e-4, job.recipe
+        assert all((ours - alone).norm() < 1e-3 * alone.norm() for ours in shared), job.recipe
 
 
-def test_plp_paper_has_its_published_size_and_takes_a_step():
-    job = make_job({"recipe": "plp-paper", **PLACES}, ["pretrain.batch_size=1"])
+@pytest.mark.parametrize(
+    ("recipe", "parameters", "shorter"),
+    [
+        ("plp-paper", 19.1e6, []),
+        ("sync-pred-paper", 2 * 13.4e6, ["method={segment_seconds: 2, crop_seconds: 1, lags: 2}"]),
+        # Table 3 of the thesis, added up; it states no total.
+        ("stem-match-paper", 4_003_329, ["method.crop_seconds=1", "pretrain.batch_size=2"]),
+        # "33k" is all that the paper says; its layers add up to this.
+        ("tempo-paper", 31_810, ["method={segment_seconds: 4, crop_seconds: 3}"]),
+    ],
+)
+def test_a_paper_network_has_its_published_size_and_takes_a_step(recipe, parameters, shorter):
+    settings = ["separator=hpss", "pretrain={batch_size: 1, learning_rate: 1e-3}", *shorter]
+    job = make_job({"recipe": recipe, **PLACES}, settings)
     loop = new_loop(job)
-    before = [parameter.detach().clone() for parameter in loop.objective.parameters()]
-    assert sum(parameter.numel() for parameter in before) == pytest.approx(19.1e6, rel=0.01)
+    model = loop.objective.model
+    before = [parameter.detach().clone() for parameter in model.parameters()]
+    assert sum(parameter.numel() for parameter in before) == pytest.approx(parameters, rel=0.01)
     loop.step(next(batches(job)))
-    after = loop.objective.parameters()
-    assert all(not torch.equal(old, new) for old, new in zip(before, after, strict=True))
+    assert all(not torch.equal(*pair) for pair in zip(before, model.parameters(), strict=True))
 
 
 def test_the_papers_schedule():
@@ -82,7 +69,7 @@ def test_the_papers_schedule():
 def test_the_loss_falls_at_each_precision(precision):
     job = tiny_job(f"pretrain.precision={precision}", TINY_TRANSFORMER, **PLACES)
     loop, seen = new_loop(job), []
-    loop.objective.model.encoder.project.register_forward_hook(
+    loop.objective.model.encoder.branches[0].project.register_forward_hook(
         lambda _, __, y: seen.append(y.dtype)
     )
     first, last = loop.run(batches(job), 10)

@@ -9,12 +9,15 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from beatssl.features.augment import Augment
+from beatssl.features.mel import Mel
 from beatssl.methods._base import Method
 from beatssl.methods.plp.mining import PulseView
 from beatssl.methods.plp.sampling import Sampling
-from beatssl.models.spec import Features
+from beatssl.models.front_end import Features
+from beatssl.models.spec import HeadSpec, ModelSpec
+from beatssl.pipeline.batches import Arrays
+from beatssl.separation import Separator
 from beatssl.training.targets import widened
-from beatssl.units import Array
 
 if TYPE_CHECKING:
     from beatssl.models.model import RhythmModel
@@ -43,30 +46,35 @@ class Plp(Method):
             raise ValueError("crop_seconds is longer than segment_seconds")
         return self
 
-    def view(self, features: Features) -> PulseView:
+    def view(self, features: Features, separator: Separator) -> PulseView:
+        if not isinstance(features, Mel):
+            raise ValueError("plp needs mel features")
         return PulseView(
             features=features,
             segment_seconds=self.segment_seconds,
             max_variation=self.max_variation,
         )
 
-    def example(
-        self, arrays: dict[str, Array], fps: float, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        length = int(self.crop_seconds * fps)
-        features, time_map = self.augment.crop(arrays["features"], length, rng)
+    def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays:
+        length = int(self.crop_seconds * features.fps)
+        level, time_map = self.augment.crop(arrays["features"], length, rng)
         peaks = time_map.events(arrays["peaks"])
         slots = self.sampling.slots(self.crop_seconds * self.augment.max_rate)
         frames = self.sampling.draw(peaks, len(time_map), slots, rng)
-        example = {"features": features.astype(np.float16), "frames": frames}
-        if self.trains_head():
+        example = {"features": level.astype(np.float16), "frames": frames}
+        if self.guess_weight:
             example["targets"] = widened(time_map.events(arrays["guessed_beats"]), length)
             confident = arrays["guess_lead"] >= self.min_guess_lead
             example["weights"] = confident & (np.arange(length) < len(time_map))
         return example
 
-    def trains_head(self) -> bool:
-        return self.guess_weight > 0
+    def head(self, later: HeadSpec) -> HeadSpec | None:
+        return HeadSpec(name=later.name) if self.guess_weight else None
+
+    def check(self, spec: ModelSpec) -> None:
+        super().check(spec)
+        if not spec.encoder.framewise:
+            raise ValueError(f"plp cannot train a {spec.encoder.name} encoder")
 
     def objective(self, model: "RhythmModel") -> "Objective":
         from beatssl.methods.plp.loss import PulseContrast

@@ -48,7 +48,7 @@ class PulseView(View):
     max_variation: float
 
     def segments(self, piece: Piece) -> Iterator[Segment | str]:
-        spans = list(piece.spans(self.segment_seconds, self.features.fps))
+        spans = piece.spans(self.segment_seconds, self.features.fps)
         if not spans:
             return
         level, peaks = mine(piece.mono(self.features.sample_rate), self.features)

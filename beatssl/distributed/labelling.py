@@ -1,0 +1,11 @@
+"""A teacher labels a store through Ray Data."""
+
+from collections.abc import Iterator
+
+from beatssl.distributed.operators import apply, numbers, unpack
+from beatssl.training.lessons import OwnLabel
+from beatssl.training.self_training import Labeller
+
+
+def label_segments(labeller: Labeller, actors: int) -> Iterator[OwnLabel]:
+    return unpack(apply(numbers(len(labeller)), "Label", [labeller], min(actors, len(labeller))))

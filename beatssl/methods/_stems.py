@@ -1,0 +1,82 @@
+"""What the two methods that learn from drums against the rest have in common."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from beatssl.features.augment import Augment
+from beatssl.methods._base import Method
+from beatssl.models.front_end import Features
+from beatssl.models.spec import HeadSpec
+from beatssl.pipeline.batches import Arrays
+from beatssl.pipeline.view import View
+from beatssl.separation import Separator
+from beatssl.settings import Settings
+from beatssl.units import Samples, Seconds
+
+if TYPE_CHECKING:
+    from beatssl.models.model import RhythmModel
+
+_RMS_FRAME: Seconds = 2048 / 44100
+
+
+class Curation(Settings):
+    """Both stems must sound together: their RMS ratio lies in a range in enough 46 ms frames."""
+
+    min_ratio: NonNegativeFloat = 0.5
+    max_ratio: PositiveFloat = 4.0
+    min_share: float = Field(default=0.3, ge=0, lt=1)
+
+    def objection(self, stems: Samples, sample_rate: int) -> str | None:
+        size = round(_RMS_FRAME * sample_rate)
+        frames = stems[:, : stems.shape[1] // size * size].reshape(2, -1, size)
+        drums, rest = np.sqrt(np.square(frames).mean(axis=2))
+        quiet, loud = drums <= self.min_ratio * rest, drums >= self.max_ratio * rest
+        if np.mean(~quiet & ~loud) > self.min_share:
+            return None
+        return "drums too quiet" if quiet.sum() >= loud.sum() else "drums too loud"
+
+
+class StemView(View):
+    name: Literal["stems"] = "stems"
+    curation: Curation
+
+    def objection(self, samples: Samples) -> str | None:
+        return self.curation.objection(samples, self.features.sample_rate)
+
+
+class StemMethod(Method):
+    segment_seconds: float = Field(default=10.0, ge=2, le=60)
+    crop_seconds: float = Field(default=5.0, ge=1)
+    curation: Curation = Curation()
+    augment: Augment = Augment(min_rate=1, max_rate=1)
+    temperature: PositiveFloat = 0.25
+    max_delay: NonNegativeFloat = 0.12
+    """How far, in seconds, calibration may move the output to meet the onsets."""
+    mean_activation: float = Field(default=0.1, gt=0, lt=1)
+    """The loss cannot see the output's level either; calibration sets its mean to this."""
+
+    @model_validator(mode="after")
+    def _check_crop(self) -> Self:
+        if self.crop_seconds > self.segment_seconds:
+            raise ValueError("crop_seconds is longer than segment_seconds")
+        return self
+
+    def view(self, features: Features, separator: Separator) -> StemView:
+        return StemView(
+            features=features,
+            separator=separator,
+            segment_seconds=self.segment_seconds,
+            curation=self.curation,
+        )
+
+    def head(self, later: HeadSpec) -> HeadSpec:
+        return HeadSpec(name="max")
+
+    def finish(self, model: "RhythmModel", segments: Sequence[Arrays]) -> None:
+        from beatssl.models.calibration import calibrate
+
+        stems = [segment["features"] for segment in segments]
+        calibrate(model, stems, self.max_delay, self.mean_activation)

@@ -1,0 +1,33 @@
+"""NT-Xent against the drums of every other song in the global batch."""
+
+import torch
+from torch import Tensor
+
+from beatssl.methods._matching import matching_sums, unit_curves
+from beatssl.methods.stem_match import StemMatch
+from beatssl.models.model import RhythmModel
+from beatssl.training.gather import gather_rows
+from beatssl.training.loop import Objective
+
+
+def stem_match_sums(logits: Tensor, songs: Tensor, temperature: float) -> dict[str, Tensor]:
+    """From this worker's `(clips, 2, frames)` logits of drums and rest, and each clip's song."""
+    with torch.autocast(logits.device.type, enabled=False):
+        drums, rest = unit_curves(logits).unbind(1)
+        all_drums, first = gather_rows(drums)
+        cosines = rest @ all_drums.T
+    partners = first + torch.arange(len(songs), device=songs.device)
+    same_song = songs[:, None] == gather_rows(songs)[0]
+    same_song.scatter_(1, partners[:, None], False)
+    return matching_sums(cosines.masked_fill(same_song, -torch.inf), partners, temperature)
+
+
+class Matching(Objective):
+    def __init__(self, model: RhythmModel, method: StemMatch) -> None:
+        super().__init__(model)
+        self.temperature = method.temperature
+
+    def forward(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        stems = batch["features"].transpose(1, 2)
+        logits = self.model(stems.flatten(0, 1))[..., 0].unflatten(0, stems.shape[:2])
+        return stem_match_sums(logits, batch["song"], self.temperature)

@@ -1,0 +1,32 @@
+"""Rows from all workers, with their gradients."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, distributed
+
+
+class _SumOverWorkers(torch.autograd.Function):
+    """Every worker's loss depends on the sum, so each term's gradient is a sum over workers too."""
+
+    @staticmethod
+    def forward(ctx: Any, values: Tensor) -> Tensor:
+        distributed.all_reduce(total := values.contiguous().clone())
+        return total
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> Tensor:
+        return _SumOverWorkers.forward(ctx, gradient)
+
+
+def gather_rows(rows: Tensor) -> tuple[Tensor, int]:
+    """All workers' rows, which may differ in number, and where this worker's begin."""
+    if not distributed.is_initialized():
+        return rows, 0
+    rank = distributed.get_rank()
+    counts = torch.zeros(distributed.get_world_size(), dtype=torch.int64, device=rows.device)
+    counts[rank] = len(rows)
+    distributed.all_reduce(counts)
+    before, after = int(counts[:rank].sum()), int(counts[rank + 1 :].sum())
+    padding = [rows.new_zeros((count, *rows.shape[1:])) for count in (before, after)]
+    return _SumOverWorkers.apply(torch.cat([padding[0], rows, padding[1]])), before

@@ -1,0 +1,83 @@
+"""Fine-tuning batches: augmented crops of annotated, self-labelled and unlabelled audio."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from beatssl.models.spec import TEMPO_CLASSES
+from beatssl.pipeline.batches import Arrays, Segments, stack
+from beatssl.pipeline.labelled import Clip
+from beatssl.rhythm import Rhythm
+from beatssl.training.config import FinetuneConfig
+from beatssl.training.targets import bell, tempo_target, widened
+from beatssl.units import Array, Bpm, Times
+
+
+class Lesson(NamedTuple):
+    """A spectrogram and what is known of it. None is unknown, and gives no loss."""
+
+    features: Array
+    beat: Times | None = None
+    downbeat: Times | None = None
+    bpm: Bpm | None = None
+
+
+class OwnLabel(NamedTuple):
+    """What a model found in one unlabelled segment."""
+
+    segment: int
+    rhythm: Rhythm
+    confidence: float
+
+
+def _of_clip(clip: Clip) -> Lesson:
+    track = clip.track
+    beats = track.annotation.times if track.has_beats else None
+    return Lesson(clip.features, beats, track.annotation.downbeats, track.bpm)
+
+
+@dataclass(frozen=True)
+class Lessons:
+    config: FinetuneConfig
+    fps: float
+    clips: Sequence[Clip]
+    unlabelled: Segments = ()
+    own_labels: Sequence[OwnLabel] = ()
+
+    def example(self, lesson: Lesson, rng: np.random.Generator) -> Arrays:
+        config, length = self.config, int(self.config.crop_seconds * self.fps)
+        features, time_map = config.augment.crop(lesson.features, length, rng)
+        if config.head.task == "tempo":
+            assert lesson.bpm is not None
+            rate = np.ptp(time_map.source) / max(len(time_map) - 1, 1) or 1.0
+            return {"features": features, "targets": tempo_target(lesson.bpm * rate, TEMPO_CLASSES)}
+        neighbours = bell(config.blur_frames) if config.blur_frames else config.widen
+        targets = np.zeros((length, len(config.head.outputs)), np.float32)
+        weights = np.zeros_like(targets)
+        for column, name in enumerate(config.head.outputs):
+            if (times := getattr(lesson, name)) is not None:
+                targets[:, column] = widened(time_map.events(times * self.fps), length, neighbours)
+                weights[: len(time_map), column] = 1
+        frames = np.array(len(time_map))
+        return {"features": features, "targets": targets, "weights": weights, "frames": frames}
+
+    def _extra(self, rng: np.random.Generator) -> Iterator[Lesson]:
+        for _ in range(self.config.unlabelled_batch_size):
+            yield Lesson(self.unlabelled[int(rng.integers(len(self.unlabelled)))]["features"])
+        for _ in range(self.config.self_training.batch_size if self.own_labels else 0):
+            segment, rhythm, _ = self.own_labels[int(rng.integers(len(self.own_labels)))]
+            yield Lesson(self.unlabelled[segment]["features"], rhythm.beats, rhythm.downbeats)
+
+    def batches(self, seed: int, first_step: int = 0) -> Iterator[Arrays]:
+        """Without end. A step's batch depends only on the seed and the step."""
+        labelled = [_of_clip(clip) for clip in self.clips]
+        # A long track is drawn more often than a short one, but does not drown it.
+        odds = np.sqrt([len(lesson.features) for lesson in labelled])
+        for step in itertools.count(first_step):
+            rng = np.random.default_rng([seed, step])
+            picks = rng.choice(len(labelled), self.config.batch_size, p=odds / odds.sum())
+            lessons = [*(labelled[pick] for pick in picks), *self._extra(rng)]
+            yield stack([self.example(lesson, rng) for lesson in lessons])

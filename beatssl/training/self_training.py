@@ -1,0 +1,59 @@
+"""A model labels unlabelled segments, and says how sure it is of each."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from beatssl.models.model import RhythmModel
+from beatssl.pipeline.batches import Segments
+from beatssl.training.lessons import OwnLabel
+from beatssl.training.loop import best_device
+from beatssl.training.targets import widened
+from beatssl.units import Array, Times
+
+_SEGMENTS_A_TASK = 64
+
+
+def agreement(activation: Array, times: Times, fps: float) -> float:
+    """The cosine between an activation and the events decoded from it."""
+    ideal = widened(np.rint(times * fps).astype(int), len(activation))
+    return float(activation @ ideal / (np.linalg.norm(activation) * np.linalg.norm(ideal) + 1e-9))
+
+
+@dataclass(frozen=True)
+class Labeller:
+    """The pipeline step from task numbers to labels."""
+
+    teacher: RhythmModel
+    segments: Segments
+    chosen: Array
+    """The segments to label."""
+
+    def __len__(self) -> int:
+        return math.ceil(len(self.chosen) / _SEGMENTS_A_TASK)
+
+    @torch.no_grad()
+    def __call__(self, numbers: Iterable[int]) -> Iterator[OwnLabel]:
+        teacher = self.teacher.to(best_device()).eval()
+        spec = teacher.spec
+        assert spec.head is not None
+        for number in numbers:
+            for segment in self.chosen[number * _SEGMENTS_A_TASK :][:_SEGMENTS_A_TASK].tolist():
+                activations = teacher.activations(self.segments[segment]["features"])
+                rhythm = spec.decode(activations)
+                events = {"beat": rhythm.beats, "downbeat": rhythm.downbeats}
+                each = zip(activations.T, spec.head.outputs, strict=True)
+                scores = [agreement(curve, events[name], spec.features.fps) for curve, name in each]
+                yield OwnLabel(segment, rhythm, float(np.mean(scores)))
+
+
+def label_here(labeller: Labeller) -> Iterable[OwnLabel]:
+    return labeller(range(len(labeller)))
+
+
+def confident(labels: Iterable[OwnLabel], share: float) -> list[OwnLabel]:
+    ranked = sorted(labels, key=lambda label: (-label.confidence, label.segment))
+    return ranked[: math.ceil(share * len(ranked))]

@@ -1,0 +1,82 @@
+"""Sweeps that are killed, repeated and searched, on the shared cluster."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+import yaml
+
+from tests.support import TINY, beatssl
+
+pytestmark = pytest.mark.ray
+
+
+def on(head):
+    return [
+        *TINY,
+        f"cluster={{address: '{head.address}', concurrent_trials: 2, prepare_actors: 1}}",
+    ]
+
+
+def test_a_killed_sweep_repeats_no_trial_and_ends_with_the_same_table(head, labelled, tmp_path):
+    def command(out):
+        arguments = ["sweep", labelled, "--protocol", "cross-validation", "--out", tmp_path / out]
+        return [*arguments, "sweep.scratch_learning_rates=[5e-3]", *on(head)]
+
+    def results():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("killed/trials/*.json")}
+
+    driver = [sys.executable, "-m", "beatssl", *map(str, command("killed"))]
+    with subprocess.Popen(driver, env=head.env, stderr=subprocess.DEVNULL) as process:
+        while not results() and process.poll() is None:
+            time.sleep(0.05)
+        process.kill()
+    early = results()
+    assert 0 < len(early) < 8
+    assert beatssl(*command("killed"), env=head.env).returncode == 0
+    assert len(results()) == 8 and early.items() <= results().items()
+    assert beatssl(*command("unbroken"), env=head.env).returncode == 0
+    for name in ("results.csv", "trials.csv", "tracks.csv"):
+        assert (tmp_path / "killed" / name).read_text() == (
+            tmp_path / "unbroken" / name
+        ).read_text()
+
+
+def test_optuna_searches_pretraining_and_resumes(head, unlabelled, labelled, tmp_path):
+    space = {
+        "method.temperature": {"min": 0.05, "max": 0.5, "log": True},
+        "features.bands": [32, 48],
+        "finetune": [
+            {"sparsity": 0.2, "unlabelled_batch_size": 1},
+            {"self_training": {"steps": 10}},
+        ],
+    }
+    places = {"audio": unlabelled, "labelled": labelled, "store": tmp_path / "store"}
+    job = {key: str(place) for key, place in (places | {"out": tmp_path / "run"}).items()}
+    job["sweep"] = {"protocol": "search", "samples": 4, "space": space}
+    job["stages"] = ["prepare", "sweep"]
+    (tmp_path / "job.yaml").write_text(yaml.safe_dump(job))
+
+    def search():
+        done = beatssl("run", tmp_path / "job.yaml", *on(head), env=head.env)
+        assert done.returncode == 0, done.stderr
+        return json.loads((tmp_path / "run/metrics.json").read_text())["sweep"]
+
+    first = search()
+    assert len({trial["settings"] for trial in first["trials"]}) == 4
+    (best,) = (trial for trial in first["trials"] if trial["selected"])
+    assert best["val_score"] == max(
+        t["val_score"] for t in first["trials"] if t["status"] == "finished"
+    )
+    spec = json.loads((tmp_path / "run/model/model.json").read_text())["spec"]
+    assert spec["features"]["bands"] == first["table"][0]["settings"][0]["features.bands"]
+
+    lost = next(trial["trial"] for trial in first["trials"] if not trial["selected"])
+    (tmp_path / f"run/trials/{lost}.json").unlink()
+    shutil.rmtree(tmp_path / "run/trials" / lost, ignore_errors=True)
+    (tmp_path / "run/metrics.json").unlink()
+    names = [{trial["trial"] for trial in sweep["trials"]} for sweep in (first, search())]
+    assert len(names[1]) == 4 and names[0] - {lost} < names[1]
