@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from beatssl.features.augment import Augment
+from beatssl.features.spectrum import SILENCE_DB
 from beatssl.methods._base import Method
 from beatssl.models.front_end import Features
 from beatssl.models.spec import HeadSpec
@@ -14,12 +15,13 @@ from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.view import View
 from beatssl.separation import Separator
 from beatssl.settings import Settings
-from beatssl.units import Samples, Seconds
+from beatssl.units import Array, Samples, Seconds
 
 if TYPE_CHECKING:
     from beatssl.models.model import RhythmModel
 
 _RMS_FRAME: Seconds = 2048 / 44100
+_STRIPES = 6
 
 
 class Curation(Settings):
@@ -49,10 +51,12 @@ class StemView(View):
 
 class StemMethod(Method):
     segment_seconds: float = Field(default=10.0, ge=2, le=60)
-    crop_seconds: float = Field(default=5.0, ge=1)
+    crop_seconds: float = Field(default=5.0, ge=0.5)
     curation: Curation = Curation()
     augment: Augment = Augment(min_rate=1, max_rate=1)
     temperature: PositiveFloat = 0.25
+    apart_in_bands: float = Field(default=0.0, ge=0, le=1)
+    """The share of bands in which one stem or the other is muted."""
     max_delay: NonNegativeFloat = 0.12
     """How far, in seconds, calibration may move the output to meet the onsets."""
     mean_activation: float = Field(default=0.1, gt=0, lt=1)
@@ -71,6 +75,20 @@ class StemMethod(Method):
             segment_seconds=self.segment_seconds,
             curation=self.curation,
         )
+
+    def crop(self, stems: Array, length: int, rng: np.random.Generator) -> Array:
+        """An augmented `(length, 2, bands)` crop.
+
+        A weak separator leaves each stem's fine detail in the other, and matching that detail
+        teaches nothing. Where one stem is muted, only the rhythm can carry the match.
+        """
+        level, _ = self.augment.crop(stems, length, rng)
+        bands, share = level.shape[2], self.apart_in_bands
+        stripe = (np.arange(bands) + rng.integers(bands)) * _STRIPES // bands
+        muted = rng.choice([0, 1, -1], 2 * _STRIPES, p=[share / 2, share / 2, 1 - share])[stripe]
+        for stem in range(2):
+            level[:, stem, muted == stem] = SILENCE_DB
+        return level.astype(np.float16)
 
     def head(self, later: HeadSpec) -> HeadSpec:
         return HeadSpec(name="max")

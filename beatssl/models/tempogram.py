@@ -7,7 +7,7 @@ from beatssl.models.dilated import TimeConv, rise
 from beatssl.models.encoder import Network
 from beatssl.models.encoder_specs import TempogramSpec
 
-_MULTIPLES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1, 3 / 2, 2, 3, 4)  # of a beat's length
+_MULTIPLES = (1 / 4, 1 / 2, 1, 2, 4)  # of a beat's length
 
 
 class Tempogram(Network):

@@ -1,17 +1,19 @@
 # Stem matching from median-filter stems, sized for two CPU cores.
 features: {name: vqt}
-encoder: {name: dilated, layers: 6, width: 32, level_range_db: 50}
+encoder: {name: dilated, layers: 7, width: 48, level_range_db: 50}
 method:
   name: stem-match
   curation: {min_ratio: 0.2} # as in sync-pred-small, so that one store serves both
+  apart_in_bands: 1
+  temperature: 0.5
   augment: {min_rate: 0.85, max_rate: 1.15, shift_bands: 4, eq_db: 6}
 pretrain:
-  steps: 1000
-  batch_size: 16
-  learning_rate: 2e-3
+  steps: 800
+  batch_size: 8
+  learning_rate: 4e-3
   warmup_steps: 50
   weight_decay: 0.01
-  validate_every: 250
+  validate_every: 200
 finetune:
   head: {name: max}
   steps: 80
@@ -24,6 +26,6 @@ finetune:
   validate_every: 20
   augment: {shift_bands: 4, eq_db: 6, mask_bands: 15}
 sweep:
-  learning_rates: [3e-4, 1e-3, 3e-3]
-  scratch_learning_rates: [1e-3, 3e-3, 8e-3]
-decoder: {min_bpm: 55, max_bpm: 215}
+  learning_rates: [3e-4, 1e-3]
+  scratch_learning_rates: [1e-3, 3e-3]
+decoder: {min_bpm: 55, max_bpm: 215, observation_lambda: 10}

@@ -7,11 +7,11 @@ method:
   crop_seconds: 12
   augment: {min_rate: 0.8, max_rate: 1.2, shift_bands: 4, eq_db: 6, mask_bands: 20}
 pretrain:
-  steps: 600
+  steps: 800
   batch_size: 16
   learning_rate: 3e-3
   warmup_steps: 30
-  validate_every: 100
+  validate_every: 200
 finetune:
   head: {task: tempo}
   freeze: true
@@ -19,9 +19,9 @@ finetune:
   augment: {varying: 0}
   probe_examples: 4096
   batch_size: 128
-  steps: 2000
+  steps: 1500
   head_learning_rate: 3e-3
   validate_every: 250
 sweep:
-  learning_rates: [3e-4, 3e-3, 3e-2]
-  scratch_learning_rates: [3e-4, 3e-3, 3e-2]
+  learning_rates: [1e-3, 1e-2]
+  scratch_learning_rates: [1e-3, 1e-2]

@@ -25,7 +25,7 @@ PROBE = """<script>addEventListener("load", async () => {
     seconds: await Promise.all(players.map(decode)),
     widths: [...document.images].map(image => image.naturalWidth),
     captions: [...document.querySelectorAll("figcaption")].map(node => node.textContent),
-    sources: [...document.querySelectorAll("[src], [href]")].map(n => (n.src || n.href).slice(0, 5)),
+    sources: [...document.querySelectorAll("[src],[href]")].map(n => (n.src || n.href).slice(0, 5)),
   });
   console.log(`found:${encodeURIComponent(found)}:end`);
 })</script>"""

@@ -21,8 +21,9 @@ class StemMatch(StemMethod):
     name: Literal["stem-match"] = "stem-match"
 
     def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays:
-        level, _ = self.augment.crop(arrays["features"], int(self.crop_seconds * features.fps), rng)
-        return {"features": level.astype(np.float16), "song": arrays["song"]}
+        length = int(self.crop_seconds * features.fps)
+        level = self.crop(arrays["features"], length, rng)
+        return {"features": level, "song": arrays["song"]}
 
     def objective(self, model: "RhythmModel") -> "Objective":
         from beatssl.methods.stem_match.loss import Matching

@@ -7,7 +7,7 @@ inputs are in time with each other, and different curves when one lags.
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from beatssl.methods._stems import StemMethod
 from beatssl.models.front_end import Features
@@ -24,15 +24,21 @@ class SyncPred(StemMethod):
     name: Literal["sync-pred"] = "sync-pred"
     per_stem: ClassVar[bool] = True
     lags: int = Field(default=16, ge=2)
+    max_lag: PositiveFloat | None = None
+    """In seconds. Lags of a beat or more would punish a curve for being periodic."""
     crop_first: bool = True
     """Run the network on each crop, as published; otherwise crop its output, which is cheaper."""
 
     def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays:
         length = int(len(arrays["features"]) / max(self.augment.max_rate, 1))
-        level, _ = self.augment.crop(arrays["features"], length, rng)
-        room = max(length - int(self.crop_seconds * features.fps), 0) + 1
-        lags = rng.choice(room, self.lags, replace=room < self.lags)
-        return {"features": level.astype(np.float16), "lags": lags}
+        crop = int(self.crop_seconds * features.fps)
+        room = max(length - crop, 0)
+        reach = min(room, round(self.max_lag * features.fps)) if self.max_lag else room
+        # Short lags leave room in the clip for several sets of crops, one after the other.
+        starts = np.linspace(0, room - reach, max(length // (crop + reach), 1)).astype(int)
+        draws = [rng.choice(reach + 1, self.lags, replace=reach < self.lags) for _ in starts]
+        lags = starts[:, None] + np.stack(draws)
+        return {"features": self.crop(arrays["features"], length, rng), "lags": lags}
 
     def objective(self, model: "RhythmModel") -> "Objective":
         from beatssl.methods.sync_pred.loss import Synchrony

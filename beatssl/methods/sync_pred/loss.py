@@ -32,11 +32,11 @@ class Synchrony(Objective):
 
     def forward(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         features, lags = batch["features"], batch["lags"]
-        clips = torch.arange(len(lags), device=lags.device)[:, None, None]
+        clips = torch.arange(len(lags), device=lags.device)[:, None, None, None]
         length = min(self.crop_frames, features.shape[1])
         frames = lags[..., None] + torch.arange(length, device=lags.device)
         if self.method.crop_first:
-            logits = self._logits(features[clips, frames].flatten(0, 1)).unflatten(0, lags.shape)
+            logits = self._logits(features[clips, frames].flatten(0, 2)).unflatten(0, lags.shape)
         else:
             logits = self._logits(features)[clips, frames]
-        return synchrony_sums(logits, self.method.temperature)
+        return synchrony_sums(logits.flatten(0, 1), self.method.temperature)
