@@ -56,17 +56,23 @@ def main() -> None:
         "spectral flux": flux,
     }
 
-    def f1(clips: Sequence[Clip], curves: Sequence[Array], decoder: DecoderConfig, mean: float) -> float:
+    def f1(
+        clips: Sequence[Clip], curves: Sequence[Array], decoder: DecoderConfig, mean: float
+    ) -> float:
         scaled = ((c * mean / c.mean()).clip(0, 0.99) if mean else c for c in curves)
         found = (decode(curve, spec.features.fps, decoder).times for curve in scaled)
         pairs = zip(clips, found, strict=True)
-        return float(np.mean([f_measure(clip.track.annotation.times, beats) for clip, beats in pairs]))
+        return float(
+            np.mean([f_measure(clip.track.annotation.times, beats) for clip, beats in pairs])
+        )
 
     for name, source in sources.items():
         tuning, curves = ([source(clip.features) for clip in clips] for clips in (validation, test))
         line = f"{name:14}"
         for kind, lambdas in (("dbn", OBSERVATION_LAMBDAS), ("dp", OBSERVATION_LAMBDAS[:1])):
-            decoders = [spec.decoder.changed({"name": kind, "observation_lambda": n}) for n in lambdas]
+            decoders = [
+                spec.decoder.changed({"name": kind, "observation_lambda": n}) for n in lambdas
+            ]
             scores = {o: f1(validation, tuning, *o) for o in itertools.product(decoders, MEANS)}
             line += f"  {kind} {f1(test, curves, *max(scores, key=scores.__getitem__)):.3f}"
         as_saved = f"  as saved {f1(test, curves, spec.decoder, 0):.3f}"

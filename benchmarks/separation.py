@@ -43,7 +43,9 @@ def main() -> None:
         began = time.process_time()
         estimates = [separate(mixture) for mixture, _ in songs]
         cost = (time.process_time() - began) / seconds * 30_000
-        quality = np.mean([si_sdr(e, drums) for e, (_, drums) in zip(estimates, songs, strict=True)])
+        quality = np.mean(
+            [si_sdr(e, drums) for e, (_, drums) in zip(estimates, songs, strict=True)]
+        )
         print(f"{name:26} {cost:6.0f} ms for 30 s   {quality:5.1f} dB")
 
 

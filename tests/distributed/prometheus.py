@@ -20,9 +20,10 @@ def panel_queries():
 
 
 @contextlib.contextmanager
-def prometheus(ray_folder, scratch):
+def prometheus(head, scratch):
     """Yields a function that gives the series of a query."""
-    config = (DASHBOARDS / "prometheus.yml").read_text().replace("/tmp/ray", ray_folder)
+    config = (DASHBOARDS / "prometheus.yml").read_text().replace("/tmp/ray", head.folder)
+    (scratch / "ray_auth_token").write_text(head.env["RAY_AUTH_TOKEN"])
     (scratch / "prometheus.yml").write_text(re.sub(r"\b10s\b", "2s", config))
     address = f"127.0.0.1:{free_port()}"
     command = ["prometheus", f"--config.file={scratch}/prometheus.yml"]

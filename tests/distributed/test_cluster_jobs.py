@@ -38,7 +38,7 @@ def submitted(head, unlabelled, labelled, tmp_path_factory):
     settings += ["finetune.self_training.steps=10"]
     command = [head.ray, "job", "submit", "--address", head.url, "--working-dir", JOBS, "--"]
     command += ["beatssl", "run", "laptop.yaml", *settings]
-    watching = prometheus(head.folder, folder) if shutil.which("prometheus") else nullcontext()
+    watching = prometheus(head, folder) if shutil.which("prometheus") else nullcontext()
     with watching as query:
         start = time.time()
         done = subprocess.run(command, env=head.env, capture_output=True, text=True, timeout=400)
@@ -68,7 +68,7 @@ def test_a_submitted_job_runs_every_stage_on_two_workers(submitted, labelled):
     assert corpus["accepted"] + corpus["rejected"] == 22
     assert set(reasons.values()) <= set(corpus["reasons"])
     assert (pretrain["workers"], pretrain["steps"]) == (2, 20)
-    assert pretrain["history"][-1]["val_loss"] < pretrain["history"][0]["val_loss"]
+    assert pretrain["val_loss"] == min(record["val_loss"] for record in pretrain["history"])
     trials = metrics["sweep"]["trials"]
     assert len(trials) == 3 and sum(trial["selected"] for trial in trials) == 1
     assert len(metrics["finetune"]["tracks"]) == 6 and len(metrics["evaluate"]["tracks"]) == 3

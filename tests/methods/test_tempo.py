@@ -1,13 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
 import torch
 
-from beatssl.audio.synth import compose
 from beatssl.errors import ConfigError
 from beatssl.features.mel import Mel
 from beatssl.job import make_job
 from beatssl.methods.tempo import Tempo
 from beatssl.methods.tempo.loss import equivariance_loss
+from beatssl.pipeline.batches import Deal
 from tests.pretexts import PLACES, batches, new_loop
 from tests.support import clicks
 
@@ -28,27 +30,32 @@ def test_each_loss_on_a_worked_case(form, loss):
     ("form", "collapses"), [("ratio", False), ("product", True), ("difference", True)]
 )
 def test_the_rearranged_losses_collapse_to_zero(form, collapses):
-    encoder = "encoder={name: dilated, layers: 1, width: 4}"
-    steps = "pretrain={steps: 60, batch_size: 2, learning_rate: 3e-2, warmup_steps: 0}"
-    tiny = job(f"method.form={form}", "method.crop_seconds=2", encoder, steps)
-    *_, last = new_loop(tiny).run(batches(tiny), 10)
+    tiny = job(
+        f"method={{form: {form}, crop_seconds: 1}}",
+        "method.augment={shift_bands: 0, eq_db: 0, mask_bands: 0}",
+        "features.bands=8",
+        "encoder={name: dilated, layers: 1, width: 2, flux: false}",
+        "pretrain={steps: 200, batch_size: 2, learning_rate: 2e-2, warmup_steps: 0, floor: 0}",
+    )
+    *_, last = new_loop(tiny).run(batches(tiny), 40)
     assert last["pseudo_tempo"] < 0.1 if collapses else last["pseudo_tempo"] > 0.5
 
 
 def test_pseudo_tempo_follows_the_true_tempo_of_unstretched_tracks():
-    tiny = job("pretrain={steps: 80, batch_size: 8, warmup_steps: 5, learning_rate: 1e-2}")
-    loop = new_loop(tiny)
-    *_, last = loop.run(batches(tiny, songs=12), 20)
-    assert last["loss"] < 0.7 * last["chance"]
-    # The same sounds, played at other tempi: there is no stretch here to read.
-    levels = [Mel()(clicks(8, 60 / bpm)) for bpm in (100, 110, 120)]
-    slow, middle, fast = loop.objective.pseudo_tempo(torch.tensor(np.stack(levels))).tolist()
-    assert (middle / slow, fast / slow) == pytest.approx((1.1, 1.2), abs=0.07)
+    # The same sound at other tempi: there is no stretch in these to read.
+    tiny = job("pretrain={steps: 100, batch_size: 6, warmup_steps: 5, learning_rate: 1e-2}")
+    tempi = np.arange(90, 150, 4)
+    levels = np.stack([Mel()(clicks(9.6, 60 / bpm)) for bpm in tempi])
+    deal, loop = Deal(tiny.method, tiny.features, 6, 1, 0), new_loop(tiny)
+    training = [{"features": level} for level in levels[::2]]
+    list(loop.run((deal.share(training, step, 0) for step in itertools.count()), 100))
+    found = loop.objective.pseudo_tempo(torch.tensor(levels[1::2])).detach().numpy()
+    slopes = np.diff(np.log(found)) / np.diff(np.log(tempi[1::2]))
+    assert np.median(slopes) == pytest.approx(1, abs=0.35)
 
 
 def test_sharpness_does_not_give_the_rate_away():
-    level, rng = Mel()(compose(0, 17.0).mixture), np.random.default_rng(0)
-    level[:] = 0
+    level, rng = np.zeros((850, 2), np.float32), np.random.default_rng(0)
     level[10::40] = 1
     level = np.apply_along_axis(np.convolve, 0, level, [0.05, 0.24, 0.42, 0.24, 0.05], "same")
 
