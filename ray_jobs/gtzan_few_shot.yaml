@@ -7,5 +7,5 @@ sweep:
   protocol: few-shot
   shots: [1, 2, 4, 8, 16, 32]
   draws: 5
-  learning_rates: [5e-5, 4e-4]
-  scratch_learning_rates: [1e-3, 3e-3]
+  learning_rates: [1e-4, 8e-4]
+  scratch_learning_rates: [4e-4, 1e-3, 3e-3]

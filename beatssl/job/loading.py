@@ -74,8 +74,9 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
     if start:
         fixed = start.spec.model_dump(mode="json", include={"features", "encoder"})
         base |= fixed | start.spec.model_dump(mode="json", include={"separator"}, exclude_none=True)
-        if start.labelled_tracks and start.spec.head:  # go on with the task that it was tuned for
+        if start.labelled_tracks and start.spec.head:  # go on with its task and its decoder
             base = _merge(base, {"finetune": {"head": start.spec.head.model_dump(mode="json")}})
+            base["decoder"] = start.spec.decoder.model_dump(mode="json")
     merged = _merge(base, own)
     try:
         job = Job.model_validate(merged)

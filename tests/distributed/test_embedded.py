@@ -25,7 +25,7 @@ def test_streamed_pretraining_then_a_few_shot_sweep(unlabelled, labelled, tmp_pa
     assert done.returncode == 1 and "4 trials failed" in done.stderr, done.stderr
     assert "INFO" not in done.stderr and "INFO" in (run / "ray.log").read_text()
     assert done.stdout.splitlines()[-1] == f"Report: {run}/report.html"
-    assert not list(tmp_path.rglob("*.parquet"))
+    assert {path.stem for path in tmp_path.rglob("*.parquet")} == {"results", "tracks", "trials"}
     metrics = json.loads((run / "metrics.json").read_text())
     assert metrics["pretrain"]["steps"] == 20
     with open(run / "rejected.csv") as file:

@@ -52,7 +52,10 @@ def test_the_rms_rule(ratio, share, reason):
 @pytest.mark.parametrize("recipe", ["sync-pred-small", "stem-match-small"])
 def test_the_loss_falls_well_below_chance(recipe):
     settings = ["encoder={layers: 2, width: 8}", "pretrain={steps: 60, batch_size: 4}"]
-    job = make_job({"recipe": recipe, **PLACES}, [*settings, "pretrain.learning_rate=2e-2"])
+    job = make_job(
+        {"recipe": recipe, **PLACES},
+        [*settings, "pretrain.learning_rate=2e-2", "method.temperature=0.25"],
+    )
     *_, last = new_loop(job).run(batches(job), 10)
     assert last["loss"] < 0.8 * last["chance"]
 
