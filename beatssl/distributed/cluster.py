@@ -3,7 +3,9 @@
 import contextlib
 import logging
 import os
+import socket
 import tempfile
+import urllib.parse
 from collections.abc import Iterator
 
 import ray
@@ -27,12 +29,20 @@ _EMBEDDED_ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(512 * 2**20),
 }
+_CONNECT_SECONDS = 5
 
 
 def _start_embedded(config: ClusterConfig) -> None:
     os.environ.update(_EMBEDDED_ENVIRONMENT)
     ray_constants.ENABLE_RAY_CLUSTER = False  # Ray read the variable above when it was imported
     ray.init("local", num_cpus=embedded_cpus(config), include_dashboard=False)
+
+
+def _join(address: str) -> None:
+    place = urllib.parse.urlsplit(address if "://" in address else f"//{address}")
+    if place.hostname and place.port:  # Ray would go on trying a dead address for many minutes
+        socket.create_connection((place.hostname, place.port), _CONNECT_SECONDS).close()
+    ray.init(address)
 
 
 def _capacity(embedded: bool) -> Capacity:
@@ -71,8 +81,8 @@ def connect(config: ClusterConfig, log: Uri) -> Iterator[Capacity]:
             progress.say(f"Ray: {address or 'starting an embedded cluster'} (log: {log})")
             stack.callback(ray.shutdown)
             try:
-                _start_embedded(config) if embedded else ray.init(address)
-            except (ConnectionError, ValueError, ray.exceptions.AuthenticationError) as error:
+                _join(address) if address else _start_embedded(config)
+            except (OSError, ValueError, ray.exceptions.AuthenticationError) as error:
                 cause = str(error).strip().splitlines()[0]
                 raise ConfigError(
                     f"cannot reach Ray at {address or 'this machine'}: {cause}"

@@ -89,18 +89,18 @@ class _Watcher(tune.Callback):
 
 
 def _tune(
-    shared: _Shared, todo: Proposals, plan: SweepPlan, watcher: _Watcher, folder: str
+    shared: _Shared, pending: Proposals, plan: SweepPlan, watcher: _Watcher, folder: str
 ) -> None:
-    trainable = tune.with_parameters(_run_trial, shared=shared, trial_of=todo.trial_of)
+    trainable = tune.with_parameters(_run_trial, shared=shared, trial_of=pending.trial_of)
     halving = ASHAScheduler("percent", max_t=100, grace_period=25, reduction_factor=2)
     tune.Tuner(
         tune.with_resources(trainable, {"cpu": 1, "gpu": plan.gpus_per_trial}),
-        param_space=todo.space,
+        param_space=pending.space,
         tune_config=tune.TuneConfig(
             metric="val_score",
             mode="max",
-            search_alg=todo.searcher,
-            num_samples=todo.samples,
+            search_alg=pending.searcher,
+            num_samples=pending.samples,
             scheduler=halving if shared.bench.job.sweep.stops_early else None,
             max_concurrent_trials=plan.trials,
             reuse_actors=True,
@@ -139,9 +139,9 @@ def run_trials(
         rounds = [sampled(job, splits, done)]
     with evaluators(plan.evaluators) as pool:
         shared = _Shared(bench, files, max(splits, key=lambda split: split.shots or 0), pool)
-        for todo in rounds:
-            if todo.samples:
+        for pending in rounds:
+            if pending.samples:
                 _tune(
-                    shared, todo, plan, _Watcher(files, todo.trial_of, on_result), run.path("ray")
+                    shared, pending, plan, _Watcher(files, pending.trial_of, on_result), run.path("ray")
                 )
     storage.remove(run.path("ray"))

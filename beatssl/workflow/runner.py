@@ -35,18 +35,18 @@ def run_job(job: Job) -> dict[str, Any]:
         run = context.run
         done = run.metrics()
         stages = [stage for stage in job.plan if stage != "prepare"]
-        todo = [stage for stage in stages if stage not in done or done[stage].get("failed")]
+        pending = [stage for stage in stages if stage not in done or done[stage].get("failed")]
         # Once a stage has learned from the store, the run keeps to the store as it was.
-        if "prepare" in job.plan and todo == stages:
+        if "prepare" in job.plan and pending == stages:
             run.record("corpus", unlabelled.prepare(context))
         for stage in stages:
-            if stage in todo:
+            if stage in pending:
                 run.record(stage, _STAGES[stage](context))
             else:
                 say(f"The {stage} stage is already done.")
         if job.baselines and "baselines" not in done:
             run.record("baselines", labelled.baselines(context))
-        if {"sweep", "evaluate"} & set(stages) and (todo or "examples" not in done):
+        if {"sweep", "evaluate"} & set(stages) and (pending or "examples" not in done):
             run.record("examples", exhibits.listening_examples(context))
 
     from beatssl.report.page import write_report  # matplotlib is slow to import

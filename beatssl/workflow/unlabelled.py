@@ -62,10 +62,10 @@ def prepare(context: Context) -> dict[str, Any]:
     ledgers = {view.key: store.add(view) for view in views}
     roots = [corpus.path for corpus in job.audio]
     missing = {key: ledger.missing(context.files, roots) for key, ledger in ledgers.items()}
-    todo = defaultdict(list)
+    pending = defaultdict(list)
     for file in context.files:
-        todo[tuple(key for key in ledgers if file.path in missing[key])].append(file)
-    for keys, files in todo.items():
+        pending[tuple(key for key in ledgers if file.path in missing[key])].append(file)
+    for keys, files in pending.items():
         for group in passes([view for view in views if view.key in keys]):
             wanted = tuple(view.key for view in group)
             orders = [Order(file, wanted) for file in files]

@@ -7,7 +7,7 @@ import shutil
 import pytest
 import yaml
 
-from tests.support import TINY, beatssl, write_bad_files
+from tests.support import TINY, beatssl, free_port, write_bad_files
 
 pytestmark = pytest.mark.ray
 
@@ -34,3 +34,9 @@ def test_streamed_pretraining_then_a_few_shot_sweep(unlabelled, labelled, tmp_pa
     assert table == [(arm, k, 2) for k in (1, 2) for arm in ("pretrained", "scratch")]
     with open(run / "tracks.csv") as file:
         assert len(list(csv.DictReader(file))) == 8 * 3
+
+
+def test_a_cluster_that_is_not_there_is_an_error_at_once(unlabelled, tmp_path):
+    address = f"cluster.address=127.0.0.1:{free_port()}"
+    done = beatssl("prepare", unlabelled, "--out", tmp_path, address, timeout=60)
+    assert done.returncode == 2 and "cannot reach Ray at 127.0.0.1" in done.stderr.splitlines()[-1]
