@@ -1,6 +1,7 @@
 """`beatssl track` and `beatssl evaluate`. Neither imports Ray."""
 
 import json
+import os
 import posixpath
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,6 +50,21 @@ def _output_names(files: "list[AudioFile]", suffix: str) -> list[str]:
     return [name + suffix for name in names]
 
 
+def _targets(files: "list[AudioFile]", out: str, suffix: str) -> list[str]:
+    from beatssl import storage
+
+    targets = [storage.join(storage.absolute(out), name) for name in _output_names(files, suffix)]
+    for file, target in zip(files, targets, strict=True):
+        beside = os.path.realpath(posixpath.dirname(target)) == os.path.realpath(
+            posixpath.dirname(file.path)
+        )
+        if beside and storage.is_file(target):
+            raise ConfigError(
+                f"{target}: may be an annotation, so it is kept; choose another --out"
+            )
+    return targets
+
+
 def track(
     audio: Annotated[list[str], Argument(metavar="AUDIO...", help="Files or folders.")],
     model: Model = None,
@@ -64,21 +80,19 @@ def track(
     if form not in FORMATS:
         raise ConfigError(f"unknown format '{form}'; {suggest(form, FORMATS)}")
     files = list_audio([CorpusConfig(path=path, layout="folder") for path in audio])
-    if out is None and len(files) > 1:
+    if not out and len(files) > 1:
         raise ConfigError(f"{len(files)} files need --out, a folder for their results")
-    tracker, (suffix, render) = _tracker(model, decoder), FORMATS[form]
-    if out is None:
+    suffix, render = FORMATS[form]
+    targets = _targets(files, out, suffix) if out else []
+    tracker = _tracker(model, decoder)
+    if not out:
         print(render(tracker(files[0].path)), end="")
         return
     failed = 0
     with progress.bar("Tracking", len(files)) as advance:
-        for done, (file, name) in enumerate(
-            zip(files, _output_names(files, suffix), strict=True), 1
-        ):
+        for done, (file, target) in enumerate(zip(files, targets, strict=True), 1):
             try:
-                storage.write_text(
-                    storage.join(storage.absolute(out), name), render(tracker(file.path))
-                )
+                storage.write_text(target, render(tracker(file.path)))
             except AudioError as error:
                 progress.say(f"beatssl: {error}")
                 failed += 1

@@ -53,7 +53,7 @@ def _capacity(embedded: bool) -> Capacity:
     if embedded:
         return Capacity(cpus, gpus, usable_cores(), None, embedded=True)
     nodes = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
-    return Capacity(cpus, gpus, cpus, None if cpus > sum(nodes) else max(nodes), embedded=False)
+    return Capacity(cpus, gpus, cpus, None if cpus > sum(nodes) else tuple(nodes), embedded=False)
 
 
 @contextlib.contextmanager

@@ -2,13 +2,14 @@
 
 import contextlib
 import functools
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from ray.data import Dataset
 
-from beatssl import progress
+from beatssl import progress, storage
 from beatssl.corpora import AudioFile, is_validation
 from beatssl.distributed.mailbox import Mailbox
 from beatssl.distributed.operators import apply, in_order, numbers, through_pipeline, unpack
@@ -28,6 +29,7 @@ from beatssl.pipeline.outcome import (
 from beatssl.pipeline.work import Order, Work
 from beatssl.store import Store
 
+_SAVE_EVERY = 10.0  # seconds
 _BLOCK_BYTES = 32 * 2**20
 _MIN_STREAM_TASKS = 2000  # a small corpus is passed over many times before its actors restart
 
@@ -92,6 +94,9 @@ class StreamFeed:
         order = np.random.default_rng(job.seed).permutation(len(files))
         self._orders = [Order(files[index], (job.view.key,)) for index in order]
         self._collector = Collector()
+        self._heard_file, self._saved = run.path("checkpoints", "pretrain", "heard.json"), 0.0
+        known = storage.is_file(self._heard_file)
+        self._heard_before = set(storage.read_json(self._heard_file) if known else ())
         self._outcomes: dict[str, Outcome] = {}
         self._held_out = {f.path for f in files if is_validation(f, job.pretrain.validation_share)}
 
@@ -157,10 +162,14 @@ class StreamFeed:
         for outcome in self._collector.add(work).values():
             first = self._outcomes.setdefault(outcome.file.path, outcome) is outcome
             self.monitor.file(outcome.seconds, outcome.reason if first else None)
+        if time.monotonic() - self._saved > _SAVE_EVERY:  # for a run that resumes
+            storage.write_json(self._heard_file, sorted(self.heard()))
+            self._saved = time.monotonic()
 
     def heard(self) -> set[str]:
         trained = (o for path, o in self._outcomes.items() if path not in self._held_out)
-        return {outcome.digest for outcome in trained if outcome.accepted} - self.excluded
+        now = {outcome.digest for outcome in trained if outcome.accepted}
+        return (now - self.excluded) | self._heard_before
 
     def summary(self) -> dict[str, Any]:
         mark_duplicates(self._outcomes.values())

@@ -8,6 +8,7 @@ import pyarrow as pa
 import ray.data
 from ray.data import ActorPoolStrategy, Dataset
 
+from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.resources import Pools
 from beatssl.errors import BeatsslError
 from beatssl.pipeline.steps import Decode, Extract
@@ -33,6 +34,7 @@ def _items(table: pa.Table) -> Iterator[Any]:
 
 class _Steps:
     def __init__(self, steps: Sequence[Step]) -> None:
+        use_only_own_gpus()
         self.steps = steps
 
     def __call__(self, table: pa.Table) -> Iterator[pa.Table]:

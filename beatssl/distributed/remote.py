@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import ray
 
+from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.mailbox import Mailbox, open_mailbox
 
 Item = TypeVar("Item")
@@ -33,6 +34,7 @@ def cluster_map(function: Callable[[Item], Value], items: Sequence[Item]) -> Ite
 
 
 def _call(function: Callable[[Callable[[Any], None]], Value], mailbox: Mailbox) -> Value:
+    use_only_own_gpus()
     return function(mailbox.send)
 
 
@@ -41,5 +43,5 @@ def cluster_call(
 ) -> Value:
     """`function(receive)`, in a task with one CPU and `gpus` GPUs."""
     with open_mailbox(receive) as mailbox:
-        task: Any = ray.remote(_call)
+        task: Any = ray.remote(max_calls=1)(_call)  # its process is not used again
         return _get(task.options(num_gpus=gpus).remote(function, mailbox))

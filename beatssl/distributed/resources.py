@@ -10,6 +10,7 @@ from beatssl.separation import Separator
 _FEEDERS_A_GPU = 2
 _STREAMERS_A_GPU = 16  # decoding is far slower than reading a store
 _TRIALS_AN_EVALUATOR = 4
+_MAX_THREADS = 8  # of a CPU worker, by default
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,8 @@ class Capacity:
     gpus: int
     cores: int
     """What default sizes go by. An embedded cluster has fewer cores than logical CPUs."""
-    largest_node: int | None
-    """CPUs of the largest node; None where that sets no limit or larger ones may yet start."""
+    nodes: tuple[int, ...] | None
+    """Each node's CPUs; None where they set no limit or more nodes may yet start."""
     embedded: bool
 
     def require(self, stage: str, cpus: float, gpus: float, parts: str) -> None:
@@ -29,6 +30,10 @@ class Capacity:
                 f"{stage} needs {cpus:g} CPUs and {gpus:g} GPUs ({parts}), but the cluster has at "
                 f"most {self.cpus} and {self.gpus}; change the `cluster` settings or add nodes"
             )
+
+    def holds(self, actors: int, cpus: int) -> bool:
+        """Whether so many actors of this size fit; none can span two nodes."""
+        return self.nodes is None or sum(node // cpus for node in self.nodes) >= actors
 
     def spare(self, taken: int) -> int:
         """Cores for more actors. On a laptop, actors that mostly wait may share a core."""
@@ -46,7 +51,9 @@ class Pools:
 
     @property
     def cpus(self) -> int:
-        return self.actors + self.separators * self.cpus_per_separator
+        # Ray runs the tasks that list files inside the first pool only if its actors are plain.
+        lister = bool(self.separators) and (self.cpus_per_separator > 1 or self.gpus > 0)
+        return self.actors + self.separators * self.cpus_per_separator + lister
 
     @property
     def gpus(self) -> float:
@@ -76,7 +83,7 @@ def embedded_cpus(config: ClusterConfig) -> int:
     """Logical CPUs for an embedded cluster: enough for any stage, however few cores there are."""
     cores = usable_cores()
     training = (config.train_workers or 1) * (config.cpus_per_worker or 1)
-    separating = (config.separation_actors or cores) * config.cpus_per_separator
+    separating = (config.separation_actors or cores) * config.cpus_per_separator + 1
     return max(
         (config.prepare_actors or cores) + separating,
         max(training, cores) + (config.feed_actors or cores) + separating,
@@ -101,7 +108,7 @@ def _pools(
         actors, left = actors or max(cpus // 2, 1), cpus
     else:  # separation is the slower step, so it gets most of the CPUs
         actors = actors or max(cpus // 4, 1)
-        left = cpus - actors
+        left = cpus - actors - (config.cpus_per_separator > 1 or share > 0)
     most = min(left // config.cpus_per_separator, gpus * int(1 / share) if share else left)
     return Pools(actors, config.separation_actors or max(most, 1), config.cpus_per_separator, share)
 
@@ -128,12 +135,12 @@ def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
     if workers > batch_size:
         raise ConfigError(f"pretrain.batch_size {batch_size} is less than the {workers} workers")
     share = capacity.spare(config.feed_actors or 1) // workers
-    threads = 1 if use_gpu or streamed else max(min(share, capacity.largest_node or share, 8), 1)
-    threads = config.cpus_per_worker or threads
-    if threads > (capacity.largest_node or threads):
+    sizes = range(1 if use_gpu or streamed else min(share, _MAX_THREADS), 0, -1)
+    threads = config.cpus_per_worker or next((n for n in sizes if capacity.holds(workers, n)), 1)
+    if threads > 1 and not capacity.holds(workers, threads):
         raise ConfigError(
-            f"cluster.cpus_per_worker is {threads}, but the largest node has "
-            f"{capacity.largest_node} CPUs"
+            f"{workers} workers of {threads} CPUs (cluster.cpus_per_worker) do not fit on "
+            f"nodes of {capacity.nodes} CPUs"
         )
     wanted = workers * (_STREAMERS_A_GPU if streamed else _FEEDERS_A_GPU if use_gpu else 0)
     cpus, gpus = max(min(wanted, capacity.spare(workers * threads)), 1), workers if use_gpu else 0

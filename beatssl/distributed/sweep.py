@@ -15,6 +15,7 @@ from ray.tune.schedulers import ASHAScheduler
 
 from beatssl import progress, storage
 from beatssl.distributed.evaluators import Evaluators, evaluators
+from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.resources import SweepPlan
 from beatssl.distributed.searchers import Proposals, listed, sampled
 from beatssl.evaluation.protocols import Split
@@ -42,6 +43,7 @@ class _Shared:
 
 
 def _run_trial(config: dict[str, Any], shared: _Shared, trial_of: Callable[[Any], Trial]) -> None:
+    use_only_own_gpus()
     torch.set_num_threads(1)
     trial = trial_of(config)
 
@@ -142,6 +144,10 @@ def run_trials(
         for pending in rounds:
             if pending.samples:
                 _tune(
-                    shared, pending, plan, _Watcher(files, pending.trial_of, on_result), run.path("ray")
+                    shared,
+                    pending,
+                    plan,
+                    _Watcher(files, pending.trial_of, on_result),
+                    run.path("ray"),
                 )
     storage.remove(run.path("ray"))

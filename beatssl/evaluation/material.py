@@ -54,10 +54,7 @@ def load_material(
 ) -> Material:
     """Test on `test_sets` if given, else on the tracks that `labelled` marks as test."""
     tracks = [track for path in labelled for track in load_tracks(path, task)]
-    test = []
-    for path in test_sets:
-        candidates = load_tracks(path, task)
-        test += marked(candidates, "test") or candidates
+    test = [track for path in test_sets for track in load_tracks(path, task)]
     digest = digests([*tracks, *test])
     held_out = frozenset(digest[track.audio] for track in [*test, *marked(tracks, "test")])
     pool, seen = [], set(held_out)

@@ -38,7 +38,10 @@ class RunFolder:
         config = job.as_dict()
         if storage.is_file(run.path("config.yaml")):
             kept = {key: value for key, value in run.config().items() if key not in _MAY_CHANGE}
-            if changed := differences(kept, config):
+            changed = differences(kept, config)
+            if not changed and kept["sweep"]["space"] != config["sweep"]["space"]:
+                changed = ["sweep.space had other keys"]
+            if changed:
                 raise ConfigError(
                     f"{run.folder}: holds a run with another configuration "
                     f"({'; '.join(changed[:3])}); choose another folder"
@@ -68,3 +71,10 @@ class RunFolder:
 
     def record(self, section: str, values: Any) -> None:
         storage.write_json(self.path("metrics.json"), self.metrics() | {section: values})
+
+    def forget(self, *stages: str) -> None:
+        """Drop the results and checkpoints of stages, so that they start afresh."""
+        kept = {name: section for name, section in self.metrics().items() if name not in stages}
+        storage.write_json(self.path("metrics.json"), kept)
+        for stage in stages:
+            storage.remove(self.path("checkpoints", stage))

@@ -129,6 +129,10 @@ class Job(Settings):
             raise ValueError("`out` and `store` must be different folders")
         if "sweep" in self.plan and "pretrained" in self.arms and not self.has_pretrained:
             raise ValueError("the pretrained arm needs `from`, or audio to pretrain on")
+        if self.searches_pretraining and "pretrained" in self.arms and "finetune" in self.plan:
+            raise ValueError(
+                "a search over pretraining leaves its best model; drop the finetune stage"
+            )
         if self.finetune.uses_unlabelled and not self.store:
             raise ValueError("fine-tuning on unlabelled audio needs a `store`")
         if "pretrain" in self.plan and not self.method.pretrains:

@@ -1,10 +1,12 @@
 """Runs a job."""
 
 import contextlib
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 from beatssl.job import Job
+from beatssl.machine import hide_gpus
 from beatssl.progress import say
 from beatssl.workflow import exhibits, labelled, sweeps, unlabelled
 from beatssl.workflow.context import Context
@@ -27,6 +29,8 @@ def _check_inputs(context: Context) -> None:
 
 def run_job(job: Job) -> dict[str, Any]:
     """Run the stages that are not yet done, and return the run's metrics."""
+    if job.cluster.use_gpu is False:
+        hide_gpus()
     with contextlib.ExitStack() as stack:
         context = Context(job, stack)
         _check_inputs(context)
@@ -35,7 +39,11 @@ def run_job(job: Job) -> dict[str, Any]:
         run = context.run
         done = run.metrics()
         stages = [stage for stage in job.plan if stage != "prepare"]
-        pending = [stage for stage in stages if stage not in done or done[stage].get("failed")]
+        pending = list(
+            itertools.dropwhile(lambda s: s in done and not done[s].get("failed"), stages)
+        )
+        if "sweep" in pending:  # it may now choose other settings than were fine-tuned with
+            run.forget("finetune", "evaluate")
         # Once a stage has learned from the store, the run keeps to the store as it was.
         if "prepare" in job.plan and pending == stages:
             run.record("corpus", unlabelled.prepare(context))

@@ -116,3 +116,10 @@ def test_a_mistake_is_one_line_and_writes_nothing(
     code, output, errors = cli(*arguments.format(labelled=labelled).split())
     assert (code, output, errors.count("\n")) == (2, "", 1) and message in errors
     assert not list(tmp_path.iterdir())
+
+
+def test_tracking_never_overwrites_an_annotation(cli, tuned_run, labelled):
+    before = (labelled / "song_0000.beats").read_text()
+    code, _, errors = cli("track", labelled, "--model", tuned_run, "--out", labelled)
+    assert code == 2 and "song_0000.beats: may be an annotation" in errors
+    assert (labelled / "song_0000.beats").read_text() == before

@@ -18,8 +18,8 @@ def job(*settings):
     return tiny_job("sweep.protocol=lr", *settings, **places)
 
 
-def cluster(cpus, gpus=0, largest=None):
-    return Capacity(cpus, gpus, cpus, largest or cpus, embedded=False)
+def cluster(cpus, gpus=0, nodes=1):
+    return Capacity(cpus, gpus, cpus, (cpus // nodes,) * nodes, embedded=False)
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def cluster(cpus, gpus=0, largest=None):
         ("cluster.train_workers=2", cluster(2), "pretraining needs 3 CPUs"),
         ("cluster.use_gpu=true", cluster(8), "and 1 GPUs"),
         ("cluster.train_workers=4", cluster(32, 2), "and 4 GPUs"),
-        ("cluster.cpus_per_worker=6", cluster(16, largest=4), "largest node has 4"),
+        ("cluster.cpus_per_worker=6", cluster(16, nodes=4), "do not fit on nodes of"),
         ("cluster.prepare_actors=9", cluster(8), "prepare needs 9 CPUs"),
         ("cluster.concurrent_trials=4", cluster(4), "the sweep needs 5 CPUs"),
         ("cluster.train_workers=5", cluster(8), "batch_size 4 is less than the 5 workers"),
@@ -66,3 +66,12 @@ def test_separators_get_their_own_pool_and_gpu_share():
 def test_trials_share_gpus():
     plan = plan_sweep(job("cluster.gpus_per_trial=0.25").cluster, cluster(32, 2))
     assert (plan.trials, plan.gpus_per_trial) == (8, 0.25)
+
+
+def test_default_workers_fit_on_the_nodes_there_are():
+    assert plan_training(job("cluster.train_workers=3"), cluster(16, nodes=2)).cpus_per_worker == 4
+
+
+def test_wide_separators_leave_a_cpu_to_list_files():
+    pools = plan_prepare(job("cluster.cpus_per_separator=2").cluster, cluster(8), Hpss())
+    assert pools.actors + 2 * pools.separators < 8

@@ -81,3 +81,20 @@ def test_a_run_resumes_on_another_cluster_but_not_with_other_settings(tmp_path):
     RunFolder.start(make_job(values, ["cluster.train_workers=3"]))
     with pytest.raises(ConfigError, match="seed was 0, now 1"):
         RunFolder.start(make_job(values, ["seed=1"]))
+
+
+def test_a_search_with_another_key_is_another_run(tmp_path):
+    def search(key):
+        sweep = {"protocol": "search", "space": {key: [10, 20]}}
+        return make_job({"labelled": "set", "out": str(tmp_path), "sweep": sweep})
+
+    RunFolder.start(search("finetune.steps"))
+    with pytest.raises(ConfigError, match="sweep.space had other keys"):
+        RunFolder.start(search("finetune.warmup_steps"))
+
+
+def test_no_finetuning_follows_a_search_whose_trials_pretrain():
+    sweep = {"protocol": "search", "space": {"encoder.layers": [2, 3]}}
+    values = PLACES | {"store": "s", "labelled": "l", "sweep": sweep}
+    with pytest.raises(ConfigError, match="leaves its best model"):
+        make_job(values, ["stages=[prepare, sweep, finetune]"])

@@ -1,0 +1,11 @@
+"""Keeps workers off the GPUs that they were not given."""
+
+import ray
+
+from beatssl.machine import hide_gpus
+
+
+def use_only_own_gpus() -> None:
+    """Ray leaves every GPU visible to a worker that asked for none."""
+    if not ray.get_gpu_ids():
+        hide_gpus()
