@@ -10,4 +10,3 @@ finetune:
   weight_decay: 0.05
   warmup_steps: 50
   validate_every: 250
-decoder: {observation_lambda: 5} # chosen on the validation split

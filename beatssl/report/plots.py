@@ -68,10 +68,11 @@ def few_shot(table: Sequence[Mapping[str, Any]], baselines: Mapping[str, Any]) -
         )
         label = "pulse contrast on GTZAN, all labels, published"
         axes.axhline(_PULSE_CONTRAST, color="#7a5ba6", linestyle="--", linewidth=1, label=label)
-    ticks = sorted({row["shots"] for row in table})
+    ticks = sorted({row["shots"] for row in table}.union(_ZERO_NOTE_SAMBA if score == "f1" else ()))
     axes.set_xscale("log", base=2)
     axes.set_xticks(ticks, [str(tick) for tick in ticks])
-    axes.legend(frameon=False, fontsize=8)
+    figure.set_figheight(3.6)
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
     return image(figure, "test score against the number of labelled tracks")
 
 
