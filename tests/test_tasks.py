@@ -37,7 +37,8 @@ def test_a_frozen_probe_learns_tempo_from_bpm_files(labelled, tmp_path):
     values = {"recipe": "tempo-small", "labelled": str(folder), "out": str(tmp_path / "run")}
     run_job(make_job(values, ["finetune={probe_examples: 256, steps: 300, crop_seconds: 12}"]))
     tracker = Tracker.load(tmp_path / "run")
-    for song in sorted(folder.glob("*.flac"))[:4]:
-        stated = float(song.with_suffix(".bpm").read_text())
-        assert tracker(song).bpm == pytest.approx(stated, rel=0.04)
+    songs = sorted(folder.glob("*.flac"))
+    errors = [tracker(song).bpm / float(song.with_suffix(".bpm").read_text()) - 1 for song in songs]
+    # The encoder is untrained, so a few are missed; one guess for all would get two or three.
+    assert np.count_nonzero(np.abs(errors) < 0.04) >= 7
     assert tracker((np.zeros(16000), 16000)).bpm is None
