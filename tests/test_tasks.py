@@ -3,7 +3,6 @@
 import shutil
 
 import numpy as np
-import pytest
 
 from beatssl import Tracker
 from beatssl.job import make_job
