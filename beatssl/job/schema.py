@@ -46,6 +46,14 @@ Place = Annotated[str, Field(min_length=1), AfterValidator(storage.absolute)]
 Corpus = Annotated[CorpusConfig, AfterValidator(_absolute_corpus)]
 
 
+class NodeGroup(Settings):
+    """Up to `count` nodes of one size."""
+
+    cpus: NonNegativeInt
+    gpus: NonNegativeInt = 0
+    count: NonNegativeInt = 1
+
+
 class ClusterConfig(Settings):
     """Where and how widely a job runs. These may change when a run resumes.
 
@@ -54,6 +62,8 @@ class ClusterConfig(Settings):
 
     address: str | None = None
     """A running cluster. Unset: `RAY_ADDRESS` (as under `ray job submit`), or an embedded one."""
+    nodes: tuple[NodeGroup, ...] | Place | None = None
+    """All that an autoscaling cluster may grow to: groups of nodes, or a file for `ray up`."""
     prepare_actors: PositiveInt | None = None
     separation_actors: PositiveInt | None = None
     cpus_per_separator: PositiveInt = 1
