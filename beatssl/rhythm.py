@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beatssl.units import Array, Bpm, Times
+from beatssl.units import Array, Bpm, Seconds, Times
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class Rhythm:
     """From a model of downbeats alone."""
     tempo: Bpm | None = None
     """From a model of tempo alone."""
+    duration: Seconds | None = None
+    """Of the audio, where known."""
 
     @property
     def downbeats(self) -> Times:

@@ -1,24 +1,23 @@
 """Audio in, beats out."""
 
 import os
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
-import numpy as np
-
+from beatssl.audio import limits, silence
+from beatssl.audio.envelope import Envelope
+from beatssl.decoding.kernels import compilation_postponed
 from beatssl.errors import ConfigError
-from beatssl.features.spectrum import SILENT_RMS
+from beatssl.models.description import BUNDLED
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model
 from beatssl.models.spec import ModelSpec
 from beatssl.rhythm import Rhythm
 from beatssl.separation.base import Source
 from beatssl.training.loop import best_device
-from beatssl.units import Array, Samples, Seconds, Times, Uri
+from beatssl.units import Array, Bpm, Samples, Uri
 
 Audio = str | os.PathLike[str] | tuple[Any, int]
-
-_EARSHOT: Seconds = 1.0  # a beat in silence is kept if there is sound this near on both sides
-_EDGE: Seconds = 0.07
 
 
 def load_tracking_model(place: Uri) -> RhythmModel:
@@ -28,24 +27,16 @@ def load_tracking_model(place: Uri) -> RhythmModel:
     return model.to(best_device())
 
 
-def _without_silence(rhythm: Rhythm, samples: Samples, rate: int) -> Rhythm:
+def _without_silence(rhythm: Rhythm, envelope: Envelope) -> Rhythm:
     """Only the beats that have sound around them. The decoder would tap on through silence."""
-    size = round(_EDGE * rate)
-    blocks = samples[: len(samples) // size * size].reshape(-1, size)
-    loud = (
-        np.flatnonzero(np.einsum("ij,ij->i", blocks, blocks) > size * SILENT_RMS**2) * size / rate
-    )
-
-    def audible(times: Times) -> Array:
-        before = loud.searchsorted(times + _EDGE) > loud.searchsorted(times - _EARSHOT)
-        return before & (loud.searchsorted(times + _EARSHOT) > loud.searchsorted(times - 2 * _EDGE))
-
-    kept, positions, bar_lines = audible(rhythm.beats), rhythm.positions, rhythm.bar_lines
+    kept = silence.audible(rhythm.beats, envelope)
+    positions, bar_lines = rhythm.positions, rhythm.bar_lines
     return Rhythm(
         rhythm.beats[kept],
         None if positions is None else positions[kept],
-        None if bar_lines is None else bar_lines[audible(bar_lines)],
-        rhythm.tempo if len(loud) else None,
+        None if bar_lines is None else bar_lines[silence.audible(bar_lines, envelope)],
+        None if silence.is_silent(envelope) else rhythm.tempo,
+        envelope.seconds,
     )
 
 
@@ -60,7 +51,7 @@ def _source(audio: Audio, sample_rate: int | None) -> Source:
 
 
 class Tracker:
-    """Finds beats, downbeats and tempo: `Tracker.load("runs/demo")("song.mp3")`."""
+    """Finds beats, downbeats and tempo: `Tracker.load()("song.mp3")`."""
 
     def __init__(self, model: RhythmModel, spec: ModelSpec | None = None) -> None:
         self.model = model.eval()
@@ -68,31 +59,51 @@ class Tracker:
 
     @classmethod
     def load(
-        cls, model: str | os.PathLike[str] | None = None, *, separator: Any = None, **decoder: Any
+        cls,
+        model: str | os.PathLike[str] | None = None,
+        *,
+        min_bpm: Bpm | None = None,
+        max_bpm: Bpm | None = None,
+        beats_per_bar: int | Sequence[int] | None = None,
+        separator: Any = None,
+        **decoder: Any,
     ) -> Self:
-        """From a model folder or a run.
+        """From a model folder or a run; by default, the bundled model.
 
-        `separator` replaces that of a model which hears stems. Other keywords replace settings of
-        the model's decoder.
+        `min_bpm` and `max_bpm` bound the tempo, and `beats_per_bar` gives the bar lengths to
+        choose from. `separator` replaces that of a model which hears stems. Other keywords
+        replace further settings of the model's decoder.
         """
-        if model is None:
-            raise ConfigError(
-                "no model given: name a model folder or a run (`beatssl demo` makes one)"
-            )
-        loaded = load_tracking_model(os.fspath(model))
-        changes = {"decoder": loaded.spec.decoder.changed(decoder)}
+        named = {"min_bpm": min_bpm, "max_bpm": max_bpm, "beats_per_bar": beats_per_bar}
+        decoder |= {key: value for key, value in named.items() if value is not None}
+        loaded = load_tracking_model(BUNDLED if model is None else os.fspath(model))
+        changes = {"decoder": loaded.spec.decoder.overridden(decoder)}
         return cls(
             loaded, loaded.spec.changed(changes | ({"separator": separator} if separator else {}))
         )
 
     def activations(self, audio: Audio, sample_rate: int | None = None) -> Array:
         """The `(frames, outputs)` probabilities that the decoder would read."""
-        samples = self.spec.read(_source(audio, sample_rate))
-        return self.model.activations(self.spec.spectrogram(samples))
+        return self._listen(_source(audio, sample_rate))[0]
 
     def __call__(self, audio: Audio, sample_rate: int | None = None) -> Rhythm:
         """Track a file, or `(samples, sample_rate)` given as a pair or as two arguments."""
-        samples = self.spec.read(_source(audio, sample_rate))
-        rhythm = self.spec.decode(self.model.activations(self.spec.spectrogram(samples)))
-        mixture = samples if samples.ndim == 1 else samples.sum(axis=0)
-        return _without_silence(rhythm, mixture, self.spec.features.sample_rate)
+        activations, envelope = self._listen(_source(audio, sample_rate))
+        with compilation_postponed():
+            return _without_silence(self.spec.decode(activations), envelope)
+
+    def _listen(self, source: Source) -> tuple[Array, Envelope]:
+        if isinstance(source, str):
+            limits.check_file(source)
+        envelope = Envelope(self.spec.features.sample_rate, silence.STEP)
+        features = self.spec.streamed_spectrogram(self._measured(source, envelope))
+        if (gain := silence.make_up_gain(envelope)) != 1:
+            del features  # its quieter parts were cut off at the spectrogram's floor
+            features = self.spec.streamed_spectrogram(b * gain for b in self.spec.stream(source))
+        return self.model.activations(features), envelope
+
+    def _measured(self, source: Source, envelope: Envelope) -> Iterator[Samples]:
+        for block in self.spec.stream(source):
+            envelope.add(block if block.ndim == 1 else block.sum(axis=0))
+            limits.check_length(source if isinstance(source, str) else "samples", envelope.seconds)
+            yield block

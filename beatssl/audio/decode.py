@@ -15,9 +15,9 @@ from beatssl.audio.containers import identify
 from beatssl.audio.faults import Fault, Unsupported
 from beatssl.audio.shaping import Block, Channels, gather, require_rate, shape
 from beatssl.errors import AudioError
-from beatssl.units import Samples, Uri
+from beatssl.units import Samples, Seconds, Uri
 
-__all__ = ["conform", "read_audio", "stream_audio"]
+__all__ = ["conform", "read_audio", "stated_seconds", "stream_audio"]
 
 _REMOTE_BUFFER = 1 << 20
 """Bytes in one request to object storage. Decoders ask for a few thousand at a time."""
@@ -45,6 +45,24 @@ def stream_audio(
 def read_audio(uri: Uri | os.PathLike[str], sample_rate: int, *, channels: Channels = 1) -> Samples:
     """A whole file at `sample_rate` Hz, `(n,)` or `(2, n)`. Fails as `stream_audio` does."""
     return gather(stream_audio(uri, sample_rate, channels=channels), channels)
+
+
+def stated_seconds(uri: Uri, exact_above: Seconds) -> Seconds:
+    """A file's length as its header gives it, or 0 if that is missing or unreadable.
+
+    A length that is only a guess from the bit rate is verified if it exceeds `exact_above`.
+    """
+    with contextlib.suppress(Fault, OSError):
+        with _open(uri, None) as file:
+            container = identify(file)
+        if container.suits_libsndfile:
+            with _open(uri, None) as file, contextlib.suppress(Unsupported):
+                return libsndfile.stated_seconds(file)
+        from beatssl.audio import libav
+
+        with _open(uri, None) as file:
+            return libav.stated_seconds(file, container, exact_above)
+    return 0.0
 
 
 def _checked_blocks(uri: Uri, data: bytes | None) -> Iterator[Block]:

@@ -10,6 +10,7 @@ from beatssl.audio.arrays import to_float
 from beatssl.audio.containers import Container
 from beatssl.audio.faults import Fault
 from beatssl.audio.shaping import BLOCK_FRAMES, Block
+from beatssl.units import Seconds
 
 _FORMATS = "aac,ac3,aiff,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts"
 _OPTIONS = {"format_whitelist": f"{_FORMATS},ogg,tta,w64,wav,wv"}
@@ -36,14 +37,34 @@ class _Nameless:
         return self._file.tell()
 
 
+def _open(file: BinaryIO, container: Container) -> Any:
+    source: Any = _Nameless(file)
+    return av.open(
+        source, "r", container.format, container_options=_OPTIONS, metadata_errors="ignore"
+    )
+
+
+def stated_seconds(file: BinaryIO, container: Container, exact_above: Seconds) -> Seconds:
+    """The length of the first audio stream, or 0. A guess above `exact_above` is counted out."""
+    try:
+        with _open(file, container) as media:
+            if not media.streams.audio:
+                return 0.0
+            stream = media.streams.audio[0]
+            unit = float(stream.time_base or 0)
+            seconds = (stream.duration or 0) * unit or (media.duration or 0) / av.time_base
+            if seconds <= exact_above or container.packets or container.format == "mp4":
+                return seconds
+            return sum(packet.duration or 0 for packet in media.demux(stream)) * unit
+    except av.FFmpegError:
+        return 0.0
+
+
 def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
     """Decode the first audio stream of `file`, without the encoder's delay."""
-    source: Any = _Nameless(file)
     started = False
     try:
-        with av.open(
-            source, "r", container.format, container_options=_OPTIONS, metadata_errors="ignore"
-        ) as media:
+        with _open(file, container) as media:
             if not media.streams.audio:
                 raise Fault("not audio", "no audio stream")
             for block in _regroup(_frames(media, container)):

@@ -10,6 +10,7 @@ import soundfile
 from beatssl.audio.containers import Container
 from beatssl.audio.faults import Fault, Unsupported
 from beatssl.audio.shaping import BLOCK_FRAMES, Block
+from beatssl.units import Seconds
 
 _UNKNOWN_LENGTH = 1 << 62
 
@@ -44,6 +45,15 @@ class _Callbacks:
             self._file.seek(offset, whence)
         except (OSError, ValueError, OverflowError):  # a damaged header points outside the file
             self._file.seek(0, os.SEEK_END)
+
+
+def stated_seconds(file: BinaryIO) -> Seconds:
+    """The length in the header, or 0 if it has none. Raises `Unsupported`."""
+    try:
+        with _Sequential(_Callbacks(file)) as sound:
+            return sound.frames / sound.samplerate if sound.frames < _UNKNOWN_LENGTH else 0.0
+    except soundfile.LibsndfileError as error:
+        raise Unsupported from error
 
 
 def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:

@@ -1,104 +1,128 @@
 """`beatssl track` and `beatssl evaluate`. Neither imports Ray."""
 
 import json
-import os
-import posixpath
-from typing import TYPE_CHECKING, Annotated
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from beatssl.errors import AudioError, ConfigError
-from beatssl.formats import FORMATS
+from beatssl.errors import ConfigError
+from beatssl.formats import FORMATS, SUFFIXES
 
 if TYPE_CHECKING:
+    from beatssl.catalogue import Catalogue
     from beatssl.corpora import AudioFile
     from beatssl.tracker import Tracker
 
-Model = Annotated[str | None, Option(metavar="MODEL", help="A model folder or a run.")]
+Model = Annotated[
+    str | None,
+    Option("--model", metavar="MODEL", help="A model folder or a run. Default: the bundled model."),
+]
 Decoder = Annotated[
     str | None, Option(metavar="dbn|madmom|dp|peaks", help="Replace the model's decoder.")
 ]
+MinBpm = Annotated[float | None, Option(metavar="BPM", help="The slowest tempo to consider.")]
+MaxBpm = Annotated[float | None, Option(metavar="BPM", help="The fastest tempo to consider.")]
+BarLengths = Annotated[
+    list[str] | None, Option(metavar="N,...", help="The bar lengths to choose from, such as 3,4.")
+]
 
 
-def _tracker(model: str | None, decoder: str | None) -> "Tracker":
-    from beatssl.models.description import find_model
+def _listed(values: list[str] | None) -> list[str]:
+    """The words of an option that may be repeated, or hold several with commas between."""
+    return list(dict.fromkeys(word.strip() for value in values or [] for word in value.split(",")))
 
-    folder = model and find_model(model)  # a wrong path fails before torch is imported
+
+def _decoder_changes(
+    name: str | None, min_bpm: float | None, max_bpm: float | None, bars: list[str] | None
+) -> dict[str, Any]:
+    changes = {"name": name, "min_bpm": min_bpm, "max_bpm": max_bpm}
+    given = {key: value for key, value in changes.items() if value is not None}
+    return given | ({"beats_per_bar": _listed(bars)} if bars else {})
+
+
+def _tracker(model: str | None, decoder: dict[str, Any]) -> "Tracker":
+    from beatssl.catalogue import check_model
+
+    check_model(model, decoder)
 
     from beatssl.tracker import Tracker
 
-    return Tracker.load(folder, **({"name": decoder} if decoder else {}))
+    return Tracker.load(model or None, **decoder)
 
 
-def _output_names(files: "list[AudioFile]", suffix: str) -> list[str]:
-    """`STEM.suffix`, keeping sub-folders. Two results never share a name."""
-    from collections import Counter
+def _print_result(
+    files: "list[AudioFile]", forms: list[str], model: str | None, decoder: dict[str, Any]
+) -> None:
+    from beatssl.audio import limits
 
-    def stem(file: "AudioFile") -> str:
-        return posixpath.splitext(file.name)[0]
-
-    def below_common_folder(file: "AudioFile") -> str:
-        return file.path.removeprefix(common).lstrip("/")
-
-    common = posixpath.commonprefix([file.path for file in files]).rpartition("/")[0]
-    names = [stem(file) for file in files]
-    for longer in (lambda file: file.name, below_common_folder):
-        uses = Counter(name.casefold() for name in names)
-        names = [
-            n if uses[n.casefold()] == 1 else longer(f) for n, f in zip(names, files, strict=True)
-        ]
-    return [name + suffix for name in names]
+    if len(files) > 1:
+        raise ConfigError(f"{len(files)} files need --out, a folder for their results")
+    if len(forms) > 1 or forms[0] not in FORMATS:
+        raise ConfigError(f"--format {','.join(forms)} needs --out, a folder for the results")
+    limits.check_file(files[0].path)  # before the wait for the model
+    print(FORMATS[forms[0]].render(_tracker(model, decoder)(files[0].path)), end="")
 
 
-def _targets(files: "list[AudioFile]", out: str, suffix: str) -> list[str]:
-    from beatssl import storage
+def _write_results(catalogue: "Catalogue", files: "list[AudioFile]", workers: int | None) -> None:
+    from beatssl import progress
+    from beatssl.cli.workers import track_all, worthwhile_workers
 
-    targets = [storage.join(storage.absolute(out), name) for name in _output_names(files, suffix)]
-    for file, target in zip(files, targets, strict=True):
-        beside = os.path.realpath(posixpath.dirname(target)) == os.path.realpath(
-            posixpath.dirname(file.path)
-        )
-        if beside and storage.is_file(target):
-            raise ConfigError(
-                f"{target}: may be an annotation, so it is kept; choose another --out"
-            )
-    return targets
+    planned = catalogue.plan(files)
+    items = [item for item in planned if catalogue.pending(item)]
+    if len(items) < len(planned):
+        progress.say(f"Skipped {len(planned) - len(items)} of {len(planned)}: the results exist.")
+    if not items:
+        return
+    counts: Counter[str] = Counter()
+    with progress.bar("Tracking", len(items)) as advance:
+        for outcome in track_all(catalogue, items, workers or worthwhile_workers(items)):
+            counts[outcome.status] += 1
+            if outcome.error:
+                progress.say(f"beatssl: {outcome.error}")
+            advance(counts.total(), f"{counts['failed']} failed" if counts["failed"] else "")
+    if counts["failed"]:
+        raise Exit(1)
 
 
 def track(
     audio: Annotated[list[str], Argument(metavar="AUDIO...", help="Files or folders.")],
     model: Model = None,
-    out: Annotated[str | None, Option(metavar="DIR", help="Write one file for each track.")] = None,
-    form: Annotated[str, Option("--format", metavar="|".join(FORMATS))] = "beats",
+    out: Annotated[str | None, Option(metavar="DIR", help="Write the results here.")] = None,
+    form: Annotated[
+        list[str] | None,
+        Option(
+            "--format",
+            metavar="NAME,...",
+            help=f"One or more of {', '.join(SUFFIXES)}. Default: beats.",
+        ),
+    ] = None,
     decoder: Decoder = None,
+    min_bpm: MinBpm = None,
+    max_bpm: MaxBpm = None,
+    beats_per_bar: BarLengths = None,
+    skip_existing: Annotated[
+        bool, Option("--skip-existing", help="Write only the results that --out lacks.")
+    ] = False,
+    workers: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Processes. Default: one a core, given enough files."),
+    ] = None,
 ) -> None:
     """Find the beats in audio files. One file and no --out prints them."""
-    from beatssl import progress, storage
+    from beatssl.catalogue import Catalogue, check_formats
     from beatssl.corpora import CorpusConfig, list_audio
-    from beatssl.settings import suggest
 
-    if form not in FORMATS:
-        raise ConfigError(f"unknown format '{form}'; {suggest(form, FORMATS)}")
+    forms = _listed(form) or ["beats"]
+    check_formats(forms)
+    if skip_existing and not out:
+        raise ConfigError("--skip-existing needs --out, the folder of the results")
+    changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar)
     files = list_audio([CorpusConfig(path=path, layout="folder") for path in audio])
-    if not out and len(files) > 1:
-        raise ConfigError(f"{len(files)} files need --out, a folder for their results")
-    suffix, render = FORMATS[form]
-    targets = _targets(files, out, suffix) if out else []
-    tracker = _tracker(model, decoder)
-    if not out:
-        print(render(tracker(files[0].path)), end="")
-        return
-    failed = 0
-    with progress.bar("Tracking", len(files)) as advance:
-        for done, (file, target) in enumerate(zip(files, targets, strict=True), 1):
-            try:
-                storage.write_text(target, render(tracker(file.path)))
-            except AudioError as error:
-                progress.say(f"beatssl: {error}")
-                failed += 1
-            advance(done, f"{failed} failed" if failed else "")
-    if failed:
-        raise Exit(1)
+    if out:
+        _write_results(Catalogue(out, forms, model or None, changes, skip_existing), files, workers)
+    else:
+        _print_result(files, forms, model, changes)
 
 
 def evaluate(
@@ -113,6 +137,9 @@ def evaluate(
         bool, Option("--json", help="Print JSON, with each track's scores.")
     ] = False,
     decoder: Decoder = None,
+    min_bpm: MinBpm = None,
+    max_bpm: MaxBpm = None,
+    beats_per_bar: BarLengths = None,
 ) -> None:
     """Score a model, or another tracker's results, against annotations."""
     from beatssl.evaluation import assess
@@ -124,6 +151,7 @@ def evaluate(
     if estimates:
         result = assess.score_estimates(tracks, estimates)
     else:
-        result = assess.score_tracker(tracks, _tracker(model, decoder))
+        changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar)
+        result = assess.score_tracker(tracks, _tracker(model, changes))
     result = {"split": name, **result}
     print(json.dumps(result, indent=2) if as_json else score_table(result))

@@ -1,6 +1,7 @@
 """The `decoder:` section of a job."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -63,6 +64,13 @@ class DecoderConfig(Settings):
         if self.min_bpm > self.max_bpm:
             raise ValueError(f"min_bpm ({self.min_bpm:g}) is above max_bpm ({self.max_bpm:g})")
         return self
+
+    def overridden(self, changes: Mapping[str, Any]) -> Self:
+        """As `changed`, but other bar lengths drop the weights of the present ones."""
+        if "beats_per_bar" not in changes or "bar_weights" in changes:
+            return self.changed(changes)
+        new = self.changed({**changes, "bar_weights": None})
+        return self.changed(changes) if new.beats_per_bar == self.beats_per_bar else new
 
     @property
     def log_bar_weights(self) -> list[float]:

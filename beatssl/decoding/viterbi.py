@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatssl.compiled import compiled
-from beatssl.decoding.forward import forward
+from beatssl.decoding.kernels import kernels_for
 from beatssl.decoding.states import StateSpace
 from beatssl.units import Array
 
@@ -46,6 +45,7 @@ def best_path(
     frames, tempi = gains.shape[1], len(space.intervals)
     widths = np.broadcast_to(space.widths if widths is None else widths, (len(rows), tempi))
     came_from = np.empty((len(rows), tempi, frames), np.min_scalar_type(tempi - 1))
+    forward, backtrack = kernels_for(came_from.size * tempi)
     ring = forward(
         np.ascontiguousarray(gains, np.float64),
         np.array(rows, np.int64),
@@ -55,30 +55,6 @@ def best_path(
         space.reach,
         came_from,
     )
-    steps, score = _backtrack(ring, came_from, space.intervals)
+    steps, score = backtrack(ring, came_from, space.intervals)
     states = len(rows) * space.intervals.sum()
     return Path(steps[:, 0], steps[:, 1], steps[:, 2], float(score - np.log(states)))
-
-
-@compiled
-def _backtrack(ring: Array, came_from: Array, intervals: Array) -> tuple[Array, float]:
-    """The best path as rows of (start, tempo, beat), in time order, and its score."""
-    beats, tempi, frames = came_from.shape
-    mask = ring.shape[2] - 1
-    score, start, tempo, beat = -np.inf, 0, 0, 0
-    for last_beat in range(beats):
-        for last_tempo in range(tempi):
-            for last_start in range(frames - 1, frames - 1 - intervals[last_tempo], -1):
-                if ring[last_beat, last_tempo, last_start & mask] > score:
-                    start, tempo, beat = last_start, last_tempo, last_beat
-                    score = ring[beat, tempo, start & mask]
-
-    steps = np.empty((frames // intervals[0] + 2, 3), np.int64)
-    for step in range(len(steps) - 1, -1, -1):
-        steps[step, 0], steps[step, 1], steps[step, 2] = start, tempo, beat
-        if start <= 0:
-            break
-        tempo = came_from[beat, tempo, start]
-        beat = (beat + beats - 1) % beats
-        start -= intervals[tempo]
-    return steps[step:], score

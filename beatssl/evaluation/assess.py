@@ -9,6 +9,7 @@ import numpy as np
 
 from beatssl import progress, storage
 from beatssl.corpora import LabelledTrack, read_annotation
+from beatssl.corpora.annotations import jams
 from beatssl.errors import ConfigError, DataError
 from beatssl.evaluation.material import digests, load_tracks
 from beatssl.evaluation.protocols import Tracks, marked
@@ -82,7 +83,8 @@ def _read_estimate(path: Uri) -> Rhythm:
         return Rhythm(np.zeros(0), tempo=_read_tempo(path))
     if not path.endswith(".json"):
         annotation = read_annotation(path)
-        return Rhythm(annotation.times, annotation.positions)
+        tempo = jams.parse_tempo(path, read_text(path)) if path.endswith(".jams") else None
+        return Rhythm(annotation.times, annotation.positions, tempo=tempo)
     values = storage.read_json(path)
     try:
         times, positions = np.array(values["beats"], float), values.get("positions")

@@ -1,19 +1,24 @@
 """From audio to a model's input."""
 
+from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from beatssl.audio.decode import conform, read_audio
+from beatssl.audio.decode import conform, stream_audio
 from beatssl.features.mel import Mel
+from beatssl.features.semitones import Semitones
 from beatssl.features.vqt import Vqt
 from beatssl.separation import AnySeparator, engine_of
 from beatssl.separation.base import Source
 from beatssl.settings import Settings
 from beatssl.units import Array, Samples
 
-Features = Annotated[Mel | Vqt, Field(discriminator="name")]
+Features = Annotated[Mel | Vqt | Semitones, Field(discriminator="name")]
+
+_CHUNK_FRAMES = 4096
+_PIECE = 1 << 20  # samples of an array that are passed on at a time
 
 
 class FrontEnd(Settings):
@@ -22,16 +27,43 @@ class FrontEnd(Settings):
     features: Features
     separator: AnySeparator | None = None
 
-    def read(self, source: Source) -> Samples:
-        """`(n,)` mixture or `(2, n)` stems, at the features' rate."""
+    def stream(self, source: Source) -> Iterator[Samples]:
+        """Consecutive blocks of `(n,)` mixture or `(2, n)` stems, at the features' rate."""
         rate = self.features.sample_rate
         if self.separator:
-            blocks = engine_of(self.separator).stream(source, rate)
-            return np.concatenate([np.zeros((2, 0), np.float32), *blocks], axis=1)
-        return read_audio(source, rate) if isinstance(source, str) else conform(*source, rate)
+            return engine_of(self.separator).stream(source, rate)
+        if isinstance(source, str):
+            return stream_audio(source, rate)
+        samples = conform(*source, rate)
+        return (samples[start : start + _PIECE] for start in range(0, len(samples), _PIECE))
+
+    def _no_samples(self) -> Samples:
+        return np.zeros((2, 0) if self.separator else 0, np.float32)
+
+    def read(self, source: Source) -> Samples:
+        """All that `stream` gives, as one array."""
+        return np.concatenate([self._no_samples(), *self.stream(source)], axis=-1)
 
     def spectrogram(self, samples: Samples) -> Array:
         """`(frames, bands)` or `(frames, 2, bands)` dB of what `read` gives."""
         if samples.ndim == 1:
             return self.features(samples)
         return np.stack([self.features(stem) for stem in samples], axis=1)
+
+    def streamed_spectrogram(self, blocks: Iterable[Samples]) -> Array:
+        """The `spectrogram` of consecutive blocks, of which only a few are held at a time."""
+        hop = self.features.hop
+        margin = self.features.window // (2 * hop) + 1  # frames that reach over a chunk's edge
+        frames = bytearray()  # grows in place, where joining arrays would hold them twice
+        held, count, context = [self._no_samples()], 0, 0
+        for block in blocks:
+            held.append(block)
+            count += block.shape[-1]
+            if count >= (_CHUNK_FRAMES + 2 * margin) * hop:
+                samples, end = np.concatenate(held, axis=-1), count // hop - margin
+                frames += self.spectrogram(samples)[context:end].tobytes()
+                held, context = [samples[..., (end - margin) * hop :]], margin
+                count = held[0].shape[-1]
+        last = self.spectrogram(np.concatenate(held, axis=-1))[context:]
+        frames += last.tobytes()
+        return np.frombuffer(frames, last.dtype).reshape(-1, *last.shape[1:])

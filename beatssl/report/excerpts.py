@@ -9,31 +9,20 @@ from matplotlib.figure import Figure
 
 from beatssl.audio.decode import stream_audio
 from beatssl.features.spectrum import mixed
+from beatssl.formats.clicks import with_clicks
+from beatssl.formats.drawing import ACCENT, image, mark_beats
 from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.labelled import Clip
 from beatssl.rhythm import Rhythm
-from beatssl.units import Array, Samples, Seconds
+from beatssl.units import Array, Seconds
 
 _SECONDS: Seconds = 20.0
 _RATE = 22050
 _RANGE_DB = 70.0
 
 
-def with_clicks(samples: Samples, rate: int, rhythm: Rhythm) -> Samples:
-    """The audio with a click on each beat, and a higher one on each downbeat."""
-    out = 0.5 * samples / max(float(np.abs(samples).max(initial=0)), 1e-9)
-    time = np.arange(rate // 20) / rate
-    for event in np.union1d(rhythm.beats, rhythm.downbeats):
-        pitch = 2000 if event in rhythm.downbeats else 1200
-        part = out[round(event * rate) :][: len(time)]
-        part += (0.45 * np.sin(2 * np.pi * pitch * time) * np.exp(-time / 0.012))[: len(part)]
-    return out
-
-
 def _jpeg(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="jpg", dpi=120, pil_kwargs={"quality": 85})
-    return buffer.getvalue()
+    return image(figure, "jpg", quality=85)
 
 
 def _spectrogram(axes: Any, level: Array, fps: float) -> None:
@@ -77,9 +66,7 @@ def excerpt(clip: Clip, activations: Array, spec: ModelSpec) -> tuple[bytes, byt
         "annotated": (annotation.times, annotation.downbeats),
     }
     for row, (beats, downbeats) in enumerate(marks.values()):
-        below.vlines(beats, 1.1 + 0.3 * row, 1.3 + 0.3 * row, "#1c2430", linewidth=0.8)
-        if downbeats is not None:
-            below.vlines(downbeats, 1.1 + 0.3 * row, 1.3 + 0.3 * row, "#1c2430", linewidth=2.6)
+        mark_beats(below, beats, downbeats, 1.1 + 0.3 * row, 1.3 + 0.3 * row)
     below.set_yticks([0, 0.5, 1.2, 1.5], ["0", "activation", *marks])
     below.set(xlim=(0, len(level) / fps), ylim=(0, 1.7), xlabel="seconds")
     return _jpeg(figure), _sound(clip.track.audio, rhythm)
@@ -92,7 +79,7 @@ def branches(stems: Array, curves: Array, fps: float) -> bytes:
     for index, (axes, name) in enumerate(zip(panels, ("drums", "rest"), strict=True)):
         _spectrogram(axes, stems[:, index], fps)
         axes.plot(
-            np.arange(len(curves)) / fps, curves[:, index % curves.shape[1]], "#d1341f", linewidth=1
+            np.arange(len(curves)) / fps, curves[:, index % curves.shape[1]], ACCENT, linewidth=1
         )
         axes.set_ylabel(name)
     panels[1].set_xlabel("seconds")

@@ -1,0 +1,39 @@
+"""Telling sound from silence, at whatever level the music was recorded."""
+
+import numpy as np
+
+from beatssl.audio.envelope import Envelope
+from beatssl.units import Array, Seconds, Times
+
+STEP: Seconds = 0.07
+"""Of the envelopes that are judged here."""
+
+_EARSHOT: Seconds = 1.0  # a beat in silence is kept if there is sound this near on both sides
+_SOUND = 1e-4  # -80 dB of full scale: anything louder is sound, and a file needs some
+_DITHER = 2e-5  # just above that of 16 bits: anything quieter is silence
+_RANGE = 1e-3  # between those two, silence begins 60 dB below the loudest moment
+_QUIET, _USUAL = 0.02, 0.2  # RMS of the loudest moment
+
+
+def _loudest(envelope: Envelope) -> float:
+    return float(envelope.levels().max(initial=0))
+
+
+def is_silent(envelope: Envelope) -> bool:
+    return _loudest(envelope) <= _SOUND
+
+
+def make_up_gain(envelope: Envelope) -> float:
+    """What brings a very quiet recording to a usual level; 1 for any other."""
+    loudest = _loudest(envelope)
+    return _USUAL / loudest if _SOUND < loudest < _QUIET else 1.0
+
+
+def audible(times: Times, envelope: Envelope) -> Array:
+    """Which of `times` have sound around them."""
+    if is_silent(envelope):
+        return np.zeros(len(times), bool)
+    threshold = np.clip(_RANGE * _loudest(envelope), _DITHER, _SOUND)
+    loud = np.flatnonzero(envelope.levels() > threshold) * envelope.step
+    before = loud.searchsorted(times + STEP) > loud.searchsorted(times - _EARSHOT)
+    return before & (loud.searchsorted(times + _EARSHOT) > loud.searchsorted(times - 2 * STEP))

@@ -1,0 +1,172 @@
+"""Tracking many files into one folder, on any engine. Torch is imported with the first file."""
+
+import functools
+import os
+import posixpath
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from beatssl import formats, storage
+from beatssl.audio import limits
+from beatssl.corpora import AudioFile
+from beatssl.errors import AudioError, ConfigError, DataError
+from beatssl.models.description import BUNDLED, read_description
+from beatssl.settings import suggest
+from beatssl.units import Seconds, Uri
+
+if TYPE_CHECKING:
+    from beatssl.tracker import Tracker
+
+
+class Item(NamedTuple):
+    """A file to track. `stem` is the path of its results below the folder, less their suffix."""
+
+    audio: Uri
+    stem: str
+
+
+class Outcome(NamedTuple):
+    audio: Uri
+    status: Literal["tracked", "skipped", "failed"]
+    seconds: Seconds = 0.0
+    """Of audio tracked."""
+    error: str = ""
+    """One line that names the file and the cause."""
+
+
+def check_formats(names: Sequence[str]) -> None:
+    if not names:
+        raise ConfigError(f"no format given; choose from {', '.join(formats.SUFFIXES)}")
+    for name in names:
+        if name not in formats.SUFFIXES:
+            raise ConfigError(f"unknown format '{name}'; {suggest(name, formats.SUFFIXES)}")
+
+
+def check_model(model: Uri | None, decoder: Mapping[str, Any]) -> None:
+    """Raise what `Tracker.load` would for a wrong path or setting, without waiting for torch."""
+    spec = read_description(model or BUNDLED).spec
+    spec.decoder.overridden(decoder).interval_range(spec.features.fps)
+
+
+def output_stems(files: Sequence[AudioFile]) -> list[str]:
+    """Each file's name without its extension, keeping sub-folders. No two are the same.
+
+    Where they would be, on any file system, they keep the extension, then more of the path.
+    """
+    common = posixpath.commonprefix([file.path for file in files]).rpartition("/")[0]
+    longer_names: list[Callable[[AudioFile], str]] = [
+        lambda file: file.name,
+        lambda file: file.path.removeprefix(common).replace("://", "/").lstrip("/"),
+    ]
+    stems = [posixpath.splitext(file.name)[0] for file in files]
+    for longer in longer_names:
+        uses = Counter(map(_folded, stems))
+        pairs = zip(stems, files, strict=True)
+        stems = [stem if uses[_folded(stem)] == 1 else longer(file) for stem, file in pairs]
+    taken: set[str] = set()
+    for index, stem in enumerate(stems):
+        while _folded(stem) in taken:
+            stem += "_"
+        taken.add(_folded(stem))
+        stems[index] = stem
+    return stems
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _real(uri: Uri) -> Uri:
+    return uri if storage.is_remote(uri) else os.path.realpath(uri)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """What to write for each file, and where. A copy in another process loads its own model."""
+
+    out: Uri
+    formats: Sequence[str] = ("beats",)
+    model: Uri | None = None
+    """A model folder or a run; the bundled model by default."""
+    decoder: Mapping[str, Any] = field(default_factory=dict)
+    """Settings that replace those of the model's decoder."""
+    skip_existing: bool = False
+
+    def __post_init__(self) -> None:
+        check_formats(self.formats)
+        object.__setattr__(self, "out", storage.absolute(self.out))
+        object.__setattr__(self, "formats", tuple(dict.fromkeys(self.formats)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "tracker"}
+
+    @functools.cached_property
+    def tracker(self) -> "Tracker":
+        from beatssl.tracker import Tracker
+
+        return Tracker.load(self.model, **self.decoder)
+
+    def plan(self, files: Sequence[AudioFile]) -> list[Item]:
+        """Name the results of all the files at once. Nothing is written.
+
+        Raises `ConfigError` for a wrong model or setting, and if a result would replace an input
+        or a file beside its audio. With `skip_existing` nothing is replaced, and an input that is
+        the result of another is left out.
+        """
+        if storage.is_file(self.out):
+            raise ConfigError(f"{self.out}: is a file, but results need a folder")
+        items = [Item(f.path, stem) for f, stem in zip(files, output_stems(files), strict=True)]
+        inputs = [_real(item.audio) for item in items]
+        targets = {_real(target) for item in items for target in self.targets(item).values()}
+        if self.skip_existing:
+            items = [item for item, real in zip(items, inputs, strict=True) if real not in targets]
+        elif both := targets.intersection(inputs):
+            raise ConfigError(f"{min(both)}: is an input, so it is kept; choose another --out")
+        else:
+            for item in items:
+                self._protect_annotations(item)
+        check_model(self.model, self.decoder)
+        return items
+
+    def _protect_annotations(self, item: Item) -> None:
+        folder = posixpath.dirname(storage.join(self.out, item.stem))
+        if _real(folder) != _real(posixpath.dirname(item.audio)):
+            return
+        for target in filter(storage.is_file, self.targets(item).values()):
+            raise ConfigError(
+                f"{target}: may be an annotation, so it is kept; "
+                "choose another --out, or --skip-existing"
+            )
+
+    def targets(self, item: Item) -> dict[str, Uri]:
+        """Where the result in each format goes."""
+        stem = storage.join(self.out, item.stem)
+        return {form: stem + formats.SUFFIXES[form] for form in self.formats}
+
+    def pending(self, item: Item) -> dict[str, Uri]:
+        """Those of `targets` that `track` would write."""
+        targets = self.targets(item).items()
+        return {f: t for f, t in targets if not (self.skip_existing and storage.is_file(t))}
+
+    def track(self, item: Item) -> Outcome:
+        """Track one file and write its results, each in one step.
+
+        Bad audio or a failed write is an outcome. A model that cannot be loaded raises.
+        """
+        targets = self.pending(item)
+        if not targets:
+            return Outcome(item.audio, "skipped")
+        try:
+            limits.check_file(item.audio)  # before the wait for the model
+            rhythm = self.tracker(item.audio)
+        except AudioError as error:
+            return Outcome(item.audio, "failed", error=str(error))
+        try:
+            for form, target in targets.items():
+                formats.write(form, rhythm, item.audio, target)
+        except DataError as error:
+            return Outcome(item.audio, "failed", error=str(error))
+        return Outcome(item.audio, "tracked", rhythm.duration or 0.0)

@@ -1,0 +1,82 @@
+"""Tracking a catalogue on the cores of this machine."""
+
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+
+from beatssl import storage
+from beatssl.catalogue import Catalogue, Item, Outcome
+from beatssl.errors import BeatsslError
+from beatssl.machine import usable_cores
+
+_CLIP_BYTES = 10**6  # about 30 s of compressed audio
+_CLIPS_A_WORKER = 30  # they take about as long as starting a process does
+_MOST_WORKERS = 16  # each holds its own copy of torch
+
+_catalogue: Catalogue
+
+
+def worthwhile_workers(items: Sequence[Item]) -> int:
+    """One for each core, or fewer if there is too little work to pay for starting them."""
+    most, clips = min(usable_cores(), _MOST_WORKERS, len(items)), 0.0
+    for item in items:
+        if clips >= most * _CLIPS_A_WORKER or most == 1:
+            break
+        clips += max(storage.stat(item.audio).size / _CLIP_BYTES, 1)
+    return max(min(most, int(clips / _CLIPS_A_WORKER)), 1)
+
+
+def track_all(catalogue: Catalogue, items: Sequence[Item], workers: int) -> Iterator[Outcome]:
+    """The outcome of each item, as it comes. One worker means this process."""
+    workers = min(workers, len(items))
+    if workers <= 1:
+        yield from map(catalogue.track, items)
+        return
+    context, threads = multiprocessing.get_context("spawn"), max(usable_cores() // workers, 1)
+    waiting = iter(items)
+    running: dict[Future[Outcome], Item] = {}
+    pool = ProcessPoolExecutor(workers, context, _start, (catalogue, threads))
+    try:
+        while True:
+            for item in itertools.islice(waiting, 2 * workers - len(running)):
+                running[pool.submit(_track, item)] = item
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield future.result()
+                del running[future]
+    except BrokenProcessPool:
+        near = next(iter(running.values()), item).audio
+        raise BeatsslError(
+            f"{near}: a worker was killed at or near this file, perhaps for lack of memory; "
+            "go on with --skip-existing and fewer --workers"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start(catalogue: Catalogue, threads: int) -> None:
+    from threadpoolctl import threadpool_limits
+
+    global _catalogue
+    _catalogue = catalogue
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # end at once, with no traceback
+    os.environ["OMP_NUM_THREADS"] = str(threads)  # for torch, which is yet to be imported
+    threadpool_limits(1)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _track(item: Item) -> Outcome:
+    return _catalogue.track(item)

@@ -1,0 +1,52 @@
+"""The choice between the compiled Viterbi decoder and the plain one, which agree exactly.
+
+numba takes seconds to compile on the first run, and a good part of one to load on every other.
+That is far longer than numpy takes for a few songs.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+from beatssl.decoding import vectorised
+from beatssl.decoding.backtrack import backtrack
+
+_PLAIN_WORK = 4e8  # tempo changes scored: ten minutes of audio with the usual settings
+
+_postponed = ContextVar("postponed", default=False)
+_work_done = 0.0
+
+
+class Kernels(NamedTuple):
+    forward: Callable[..., Any]
+    backtrack: Callable[..., Any]
+
+
+PLAIN = Kernels(vectorised.forward, backtrack)
+
+
+@functools.cache
+def compiled_kernels() -> Kernels:
+    from beatssl.compiled import compiled
+    from beatssl.decoding.forward import forward
+
+    return Kernels(forward, compiled(backtrack))
+
+
+@contextlib.contextmanager
+def compilation_postponed() -> Iterator[None]:
+    """In here, numba is left alone until this process has met enough work to repay it."""
+    token = _postponed.set(True)
+    try:
+        yield
+    finally:
+        _postponed.reset(token)
+
+
+def kernels_for(work: float) -> Kernels:
+    """The kernels for a path that scores `work` tempo changes."""
+    global _work_done
+    _work_done += work
+    return PLAIN if _postponed.get() and _work_done <= _PLAIN_WORK else compiled_kernels()
