@@ -1,7 +1,9 @@
 """How many actors each stage gets. Ray waits for ever on a plan that cannot fit; we refuse it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
+from beatssl.distributed.nodes import Node, declared_nodes
 from beatssl.errors import ConfigError
 from beatssl.job import ClusterConfig, Job
 from beatssl.machine import usable_cores
@@ -23,21 +25,58 @@ class Capacity:
     nodes: tuple[int, ...] | None
     """Each node's CPUs; None where they set no limit or more nodes may yet start."""
     embedded: bool
+    gpu_nodes: tuple[Node, ...] = ()
+    """Those that an autoscaler starts on demand."""
+
+    def at_largest(self, config: ClusterConfig) -> Self:
+        """With the nodes that an autoscaler may yet start, which Ray does not tell its jobs of."""
+        declared = [] if self.embedded else declared_nodes(config)
+        if not declared:
+            return self
+        cpus = sum(node.cpus for node in declared)
+        return replace(
+            self,
+            cpus=max(self.cpus, cpus),
+            gpus=max(self.gpus, sum(node.gpus for node in declared)),
+            cores=max(self.cores, cpus),
+            nodes=tuple(node.cpus for node in declared) if cpus >= self.cpus else self.nodes,
+            gpu_nodes=tuple(node for node in declared if node.gpus),
+        )
 
     def require(self, stage: str, cpus: float, gpus: float, parts: str) -> None:
         if cpus > self.cpus or gpus > self.gpus:
             raise ConfigError(
                 f"{stage} needs {cpus:g} CPUs and {gpus:g} GPUs ({parts}), but the cluster has at "
-                f"most {self.cpus} and {self.gpus}; change the `cluster` settings or add nodes"
+                f"most {self.cpus} and {self.gpus}; change the `cluster` settings, add nodes, or "
+                "give those that it can autoscale to as cluster.nodes"
             )
 
-    def holds(self, actors: int, cpus: int) -> bool:
-        """Whether so many actors of this size fit; none can span two nodes."""
-        return self.nodes is None or sum(node // cpus for node in self.nodes) >= actors
+    def room(self, cpus: int, gpus: float = 0) -> int:
+        """How many actors of this size fit; none can span two nodes."""
+        if gpus and self.gpu_nodes:
+            return sum(min(n.cpus // cpus, n.gpus * int(1 / gpus)) for n in self.gpu_nodes)
+        return sum(node // cpus for node in self.nodes or (self.cpus,))
 
-    def spare(self, taken: int) -> int:
-        """Cores for more actors. On a laptop, actors that mostly wait may share a core."""
-        return max(self.cores if self.embedded else self.cpus - taken, 1)
+    def holds(self, actors: int, cpus: int, gpus: float = 0) -> bool:
+        return self.room(cpus, gpus) >= actors
+
+    def require_room(self, actors: int, kind: str, key: str, cpus: int, gpus: float) -> None:
+        if cpus > 1 and not self.holds(actors, cpus, gpus):
+            sizes = [node.cpus for node in self.gpu_nodes if gpus] or self.nodes or [self.cpus]
+            raise ConfigError(
+                f"{actors} {kind} of {cpus} CPUs (cluster.{key}) do not fit on nodes of "
+                f"{', '.join(map(str, sorted(set(sizes))))} CPUs"
+            )
+
+    def spare(self, taken: int, *, with_gpus: bool = False) -> int:
+        """Cores for more actors. On a laptop, actors that mostly wait may share a core.
+
+        A stage that uses no GPU leaves the GPU nodes' cores alone, so that none is started for it.
+        """
+        if self.embedded:
+            return max(self.cores, 1)
+        costly = 0 if with_gpus else sum(node.cpus for node in self.gpu_nodes)
+        return max((self.cpus - costly or self.cpus) - taken, 1)
 
 
 @dataclass(frozen=True)
@@ -109,11 +148,15 @@ def _pools(
     else:  # separation is the slower step, so it gets most of the CPUs
         actors = actors or max(cpus // 4, 1)
         left = cpus - actors - (config.cpus_per_separator > 1 or share > 0)
-    most = min(left // config.cpus_per_separator, gpus * int(1 / share) if share else left)
-    return Pools(actors, config.separation_actors or max(most, 1), config.cpus_per_separator, share)
+    size = config.cpus_per_separator
+    most = min(left // size, capacity.room(size, share), gpus * int(1 / share) if share else left)
+    separators = config.separation_actors or max(most, 1)
+    capacity.require_room(separators, "separators", "cpus_per_separator", size, share)
+    return Pools(actors, separators, size, share)
 
 
 def plan_prepare(config: ClusterConfig, capacity: Capacity, separator: Separator | None) -> Pools:
+    capacity = capacity.at_largest(config)
     pools = _pools(
         config, capacity, separator, config.prepare_actors, capacity.spare(0), capacity.gpus
     )
@@ -127,6 +170,7 @@ def _use_gpu(config: ClusterConfig, capacity: Capacity) -> bool:
 
 def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
     config, batch_size, streamed = job.cluster, job.pretrain.batch_size, job.store is None
+    capacity = capacity.at_largest(config)
     use_gpu = _use_gpu(config, capacity)
     # Threads of one worker wait for each other at every operation, so they suffer more from
     # sharing a laptop's cores with the feeder than two workers do.
@@ -137,13 +181,10 @@ def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
     share = capacity.spare(config.feed_actors or 1) // workers
     sizes = range(1 if use_gpu or streamed else min(share, _MAX_THREADS), 0, -1)
     threads = config.cpus_per_worker or next((n for n in sizes if capacity.holds(workers, n)), 1)
-    if threads > 1 and not capacity.holds(workers, threads):
-        raise ConfigError(
-            f"{workers} workers of {threads} CPUs (cluster.cpus_per_worker) do not fit on "
-            f"nodes of {capacity.nodes} CPUs"
-        )
+    capacity.require_room(workers, "workers", "cpus_per_worker", threads, use_gpu)
     wanted = workers * (_STREAMERS_A_GPU if streamed else _FEEDERS_A_GPU if use_gpu else 0)
-    cpus, gpus = max(min(wanted, capacity.spare(workers * threads)), 1), workers if use_gpu else 0
+    cpus = max(min(wanted, capacity.spare(workers * threads, with_gpus=use_gpu)), 1)
+    gpus = workers if use_gpu else 0
     separator = job.view.separator if streamed else None
     pools = _pools(config, capacity, separator, config.feed_actors, cpus, capacity.gpus - gpus)
     parts = f"{workers} workers of {threads} CPUs, {pools}"
@@ -152,6 +193,7 @@ def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
 
 
 def gpus_to_finetune(config: ClusterConfig, capacity: Capacity) -> float:
+    capacity = capacity.at_largest(config)
     gpus = (
         float(_use_gpu(config, capacity))
         if config.gpus_per_trial is None
@@ -162,10 +204,13 @@ def gpus_to_finetune(config: ClusterConfig, capacity: Capacity) -> float:
 
 
 def plan_sweep(config: ClusterConfig, capacity: Capacity) -> SweepPlan:
+    capacity = capacity.at_largest(config)
     gpus = gpus_to_finetune(config, capacity)
-    most = config.concurrent_trials or (capacity.gpus * int(1 / gpus) if gpus else capacity.cores)
+    fit = min(capacity.gpus * int(1 / gpus), capacity.room(1, gpus)) if gpus else capacity.spare(0)
+    most = config.concurrent_trials or fit
     evaluators = config.evaluation_workers or max(most // _TRIALS_AN_EVALUATOR, 1)
-    trials = config.concurrent_trials or max(min(most, capacity.spare(evaluators)), 1)
+    free = capacity.spare(evaluators, with_gpus=gpus > 0)
+    trials = config.concurrent_trials or max(min(most, free), 1)
     parts = f"{trials} trials at once and {evaluators} evaluation workers"
     capacity.require("the sweep", trials + evaluators, trials * gpus, parts)
     return SweepPlan(trials, gpus, evaluators)
@@ -173,6 +218,7 @@ def plan_sweep(config: ClusterConfig, capacity: Capacity) -> SweepPlan:
 
 def check_job(job: Job, capacity: Capacity, separator: Separator | None = None) -> None:
     """Refuse now, and not after hours of earlier stages, a job with a stage that cannot fit."""
+    capacity = capacity.at_largest(job.cluster)
     if "prepare" in job.plan:
         plan_prepare(job.cluster, capacity, separator)
     if "pretrain" in job.plan:
