@@ -1,8 +1,11 @@
-# Ships this checkout to a cluster and installs it there:
+# For a cluster that has no beatssl: ships this checkout and installs it on each node. The nodes
+# must run Python 3.11 and the Ray of constraints.txt. From the top of the checkout:
 #   ray job submit --runtime-env ray_jobs/runtime_env.yaml -- python -m beatssl run ray_jobs/JOB.yaml
 working_dir: .
-excludes: [".git", ".venv", "data", "runs", "stores"]
+excludes: [/.git, /.venv, /data, /runs, /stores]
 pip:
   packages:
     - -c ${RAY_RUNTIME_ENV_CREATE_WORKING_DIR}/constraints.txt
     - ${RAY_RUNTIME_ENV_CREATE_WORKING_DIR}
+config:
+  setup_timeout_seconds: 1800 # torch is over 5 GB, and Ray gives up after ten minutes

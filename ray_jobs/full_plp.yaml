@@ -1,0 +1,14 @@
+# Pulse contrast as published: FMA, MagnaTagATune and Jamendo (165,000 tracks, 8,000 hours) on four
+# GPUs. The full_plp_* files then run its experiments. See docs/cluster.md.
+recipe: plp-paper
+out: s3://BUCKET/runs/plp
+store: s3://BUCKET/stores/plp
+audio: # as plain folders, so that 5 % is held out and not each corpus's own val and test splits
+  - {path: s3://BUCKET/data/fma_full, layout: folder}
+  - {path: s3://BUCKET/data/magnatagatune, layout: folder}
+  - {path: s3://BUCKET/data/jamendo, layout: folder}
+cluster:
+  use_gpu: true
+  train_workers: 4
+  cpus_per_worker: 2
+  feed_actors: 32 # far more than from a disk: each example is a request to S3

@@ -1,0 +1,80 @@
+"""cluster.yaml and the stack that it needs. Nothing here reaches a provider."""
+
+import json
+from importlib import resources
+
+import jsonschema
+import pytest
+
+from beatssl.distributed.resources import Capacity, check_job, plan_prepare, plan_training
+from beatssl.pipeline.steps import separator_of
+from tests.deployment.files import FULL_RUNS, JOBS, ROOT, loaded, read
+
+CLUSTER = read(ROOT / "cluster.yaml")
+TYPES = CLUSTER["available_node_types"]
+STACK = read(JOBS / "aws_stack.yaml")
+NODES = f"cluster.nodes={ROOT / 'cluster.yaml'}"
+HEAD_ALONE = Capacity(0, 0, 0, (0,), embedded=False)
+
+
+def of_type(kind):
+    return {n: r["Properties"] for n, r in STACK["Resources"].items() if r["Type"] == kind}
+
+
+def test_the_file_follows_the_installed_rays_schema():
+    schema = json.loads((resources.files("ray") / "autoscaler/ray-schema.json").read_text())
+    assert [
+        error.message for error in jsonschema.Draft7Validator(schema).iter_errors(CLUSTER)
+    ] == []
+
+
+def test_every_node_wants_the_token():
+    assert CLUSTER["auth_mode"] == "token"
+    assert "RAY_AUTH" not in json.dumps(CLUSTER)  # neither switched off again nor written down
+
+
+def test_no_port_is_open_outside_the_cluster():
+    # Ray opens SSH to every address for any node type that names no group.
+    assert all(kind["node_config"]["SecurityGroupIds"] == ["sg-REPLACE"] for kind in TYPES.values())
+    assert "security_group" not in CLUSTER["provider"]
+    assert "ssm start-session" in CLUSTER["auth"]["ssh_proxy_command"]
+    assert "--dashboard-host=127.0.0.1" in CLUSTER["head_start_ray_commands"][-1]
+    (group,) = of_type("AWS::EC2::SecurityGroup").values()
+    (rule,) = of_type("AWS::EC2::SecurityGroupIngress").values()
+    assert "SecurityGroupIngress" not in group and not any("Cidr" in key for key in rule)
+    handed_out = STACK["Outputs"]["SecurityGroup"]["Value"]
+    assert rule["SourceSecurityGroupId"] == rule["GroupId"] == handed_out
+
+
+def test_nodes_reach_a_private_bucket_through_their_profiles():
+    (bucket,) = of_type("AWS::S3::Bucket").values()
+    assert list(bucket["PublicAccessBlockConfiguration"].values()) == [True] * 4
+    profiles = of_type("AWS::IAM::InstanceProfile").values()
+    roles = {profile["InstanceProfileName"]: profile["Roles"][0]["Ref"] for profile in profiles}
+    for name, kind in TYPES.items():
+        node = kind["node_config"]
+        role = of_type("AWS::IAM::Role")[roles[node["IamInstanceProfile"]["Name"]]]
+        assert {"Ref": "UseBucket"} in role["ManagedPolicyArns"]
+        assert ("ec2:RunInstances" in json.dumps(role)) == (name == CLUSTER["head_node_type"])
+        assert node["MetadataOptions"] == {"HttpTokens": "required"}
+    assert f'ray-cluster-name": "{CLUSTER["cluster_name"]}"' in json.dumps(STACK)
+
+
+def test_workers_start_from_zero_and_only_cpu_workers_are_spot():
+    spot = [name for name, kind in TYPES.items() if "InstanceMarketOptions" in kind["node_config"]]
+    assert spot == ["cpu"] and TYPES["head"]["resources"] == {"CPU": 0}
+    assert not any(kind.get("min_workers") for kind in TYPES.values())
+    assert CLUSTER["max_workers"] == sum(kind["max_workers"] for kind in TYPES.values())
+
+
+@pytest.mark.parametrize("name", FULL_RUNS)
+def test_each_full_run_fits_the_nodes(name, models):
+    job = loaded(name, models, NODES)
+    separator = separator_of([job.view])
+    check_job(job, HEAD_ALONE, separator)
+    if "pretrain" in job.plan:
+        spot = TYPES["cpu"]["resources"]["CPU"] * TYPES["cpu"]["max_workers"]
+        assert plan_prepare(job.cluster, HEAD_ALONE, separator).cpus == spot
+        plan = plan_training(job, HEAD_ALONE)  # with its feeders, it needs the GPU node alone
+        cpus = plan.workers * plan.cpus_per_worker + plan.pools.cpus
+        assert plan.use_gpu and cpus <= TYPES["gpu"]["resources"]["CPU"]
