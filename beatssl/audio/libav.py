@@ -1,5 +1,6 @@
 """Decoding with the FFmpeg libraries inside PyAV: MP3, M4A and whatever libsndfile declines."""
 
+import itertools
 import os
 from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
@@ -19,6 +20,9 @@ _OPTIONS = {"format_whitelist": f"{_FORMATS},ogg,tta,w64,wav,wv"}
 _BAD_SHARE = 0.01
 _BAD_PACKETS = 4
 """A file is corrupt when more packets fail than both of these allow. Cut MP3s lose one or two."""
+
+_USUAL_DELAYS = {"mp3": 1105, "aac": 1024}
+"""Samples before the music, where a file does not say: LAME's delay, and the least of any AAC."""
 
 
 class _Nameless:
@@ -67,23 +71,36 @@ def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
         with _open(file, container) as media:
             if not media.streams.audio:
                 raise Fault("not audio", "no audio stream")
-            for block in _regroup(_frames(media, container)):
+            stream = media.streams.audio[0]
+            if stream.codec_context is None:
+                raise Fault("corrupt" if container.format else "not audio", "unknown codec")
+            packets = media.demux(stream)
+            first = list(itertools.islice(packets, 1))
+            delay = _unstated_delay(stream, first[0]) if first else 0
+            frames = _frames(stream, itertools.chain(first, packets), container)
+            for samples, rate in _regroup(frames):
                 started = True
-                yield block
+                if samples.shape[1] > delay:
+                    yield samples[:, delay:], rate
+                delay = max(delay - samples.shape[1], 0)
     except av.FFmpegError as error:
         if started or container.format:
             raise Fault("corrupt", str(error.strerror)) from error
         raise Fault("not audio", "unknown format") from error
 
 
-def _frames(media: Any, container: Container) -> Iterator[av.AudioFrame]:
-    stream = media.streams.audio[0]
-    if stream.codec_context is None:
-        raise Fault("corrupt" if container.format else "not audio", "unknown codec")
+def _unstated_delay(stream: Any, first: Any) -> int:
+    """The encoder's delay in samples, unless FFmpeg knows it and has dropped it already."""
+    if first.has_sidedata("skip_samples") or first.is_discard or b"libfaac" in bytes(first):
+        return 0
+    return _USUAL_DELAYS.get(stream.codec_context.codec.canonical_name, 0)
+
+
+def _frames(stream: Any, packets: Iterable[Any], container: Container) -> Iterator[av.AudioFrame]:
     decode = stream.codec_context.decode
     good, bad, lost = 0, 0, 0
     last = None
-    for packet in media.demux(stream):
+    for packet in packets:
         try:
             frames = decode(packet)
         except av.FFmpegError:
