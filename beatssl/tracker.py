@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 from beatssl.audio import limits, silence
 from beatssl.audio.envelope import Envelope
+from beatssl.decoding import Beats
+from beatssl.decoding.edges import with_edge_beats
 from beatssl.decoding.kernels import compilation_postponed
 from beatssl.errors import ConfigError
 from beatssl.models.description import BUNDLED
@@ -90,7 +93,11 @@ class Tracker:
         """Track a file, or `(samples, sample_rate)` given as a pair or as two arguments."""
         activations, envelope = self._listen(_source(audio, sample_rate))
         with compilation_postponed():
-            return _without_silence(self.spec.decode(activations), envelope)
+            rhythm = self.spec.decode(activations)
+        if self.spec.decoder.name in ("dbn", "madmom"):  # these keep a pulse from end to end
+            whole = with_edge_beats(Beats(rhythm.beats, rhythm.positions), envelope.seconds)
+            rhythm = replace(rhythm, beats=whole.times, positions=whole.positions)
+        return _without_silence(rhythm, envelope)
 
     def _listen(self, source: Source) -> tuple[Array, Envelope]:
         if isinstance(source, str):

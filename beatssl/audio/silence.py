@@ -16,7 +16,9 @@ _QUIET, _USUAL = 0.02, 0.2  # RMS of the loudest moment
 
 
 def _loudest(envelope: Envelope) -> float:
-    return float(envelope.levels().max(initial=0))
+    """Without the two ends, where resampling turns a constant offset into a click."""
+    levels = envelope.levels()
+    return float((levels[1:-2] if len(levels) > 3 else levels).max(initial=0))
 
 
 def is_silent(envelope: Envelope) -> bool:

@@ -168,3 +168,9 @@ def test_bar_settings_survive_json():
 def test_bad_settings_are_named(key, value):
     with pytest.raises(ConfigError, match=key):
         DecoderConfig().changed({key: value})
+
+
+def test_other_bar_lengths_drop_the_old_weights():
+    config = DecoderConfig(bar_weights=(1, 5))
+    assert config.overridden({"beats_per_bar": 7}).bar_weights is None
+    assert config.overridden({"beats_per_bar": [3, 4]}).bar_weights == (1, 5)

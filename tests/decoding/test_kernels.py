@@ -1,0 +1,32 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from beatssl.decoding import DecoderConfig, kernels, viterbi
+from beatssl.decoding.states import bar_widths, state_space
+
+
+@pytest.mark.parametrize("rows", [[0], [1, 0, 0], [1, 0, 0, 0]])
+@pytest.mark.parametrize("frames", [1, 20, 700])
+@pytest.mark.parametrize("spread", [0, 4], ids=["ties", "random"])
+@pytest.mark.parametrize("config", [DecoderConfig(), DecoderConfig(min_bpm=9, num_tempi=12)])
+def test_plain_and_compiled_kernels_agree_exactly(rows, frames, spread, config, monkeypatch):
+    gains = np.random.default_rng(frames).normal(0, spread, (2, frames))
+    arguments = gains, rows, state_space(50.0, config), bar_widths(50.0, config)[: len(rows)]
+    compiled = viterbi.best_path(*arguments)
+    monkeypatch.setattr(viterbi, "kernels_for", lambda work: kernels.PLAIN)
+    np.testing.assert_equal(tuple(viterbi.best_path(*arguments)), tuple(compiled))
+
+
+def test_numba_waits_for_enough_work():
+    code = """
+import sys, numpy
+from beatssl.decoding import DecoderConfig, decode, kernels
+with kernels.compilation_postponed():
+    decode(numpy.full(1500, 0.5), 50, DecoderConfig(), numpy.full(1500, 0.1))
+    print("numba" in sys.modules, kernels.kernels_for(1e9) is kernels.PLAIN)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "False False\n"
