@@ -49,11 +49,29 @@ def _execute(values: dict[str, Any], settings: list[str]) -> None:
 def run(
     job: Annotated[str, Argument(metavar="JOB.yaml")],
     settings: Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...")] = None,
+    dry_run: Annotated[
+        bool,
+        Option("--dry-run", help="Check the job and estimate its size and time; write nothing."),
+    ] = False,
+    sample: Annotated[
+        int | None,
+        Option(
+            metavar="N", min=1, help="Files that --dry-run tries. Default: 256, if time allows."
+        ),
+    ] = None,
 ) -> None:
     """Run any stages from one job file."""
     from beatssl.job import load_job
 
-    execute(load_job(job, settings or []))
+    if sample and not dry_run:
+        raise ConfigError("--sample: applies only with --dry-run")
+    loaded = load_job(job, settings or [])
+    if dry_run:
+        from beatssl.workflow.dry_run import forecast, render
+
+        print(render(forecast(loaded, sample)))
+    else:
+        execute(loaded)
 
 
 def prepare(

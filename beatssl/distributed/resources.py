@@ -99,8 +99,8 @@ class Pools:
         return self.separators * self.gpus_per_separator
 
     def __str__(self) -> str:
-        separators = f" and {self.separators} separators" if self.separators else ""
-        return f"{self.actors} data actors{separators}"
+        pools = {"data actor": self.actors, "separator": self.separators}
+        return " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in pools.items() if n)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,93 @@
+"""Checks a job, and gathers the estimates of its stages."""
+
+import contextlib
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from beatssl import storage
+from beatssl.experiments.trials import TrialFiles
+from beatssl.job import Job, RunFolder
+from beatssl.store import Store
+from beatssl.training.checkpoint import Checkpoints
+from beatssl.workflow import labelled, sweeps, unlabelled
+from beatssl.workflow.context import Context
+from beatssl.workflow.dry_run import places
+from beatssl.workflow.dry_run.corpus import Corpus, survey
+from beatssl.workflow.dry_run.labelled import Labelled
+from beatssl.workflow.dry_run.site import Site, find_site
+from beatssl.workflow.dry_run.stage import StageTime
+from beatssl.workflow.dry_run.unlabelled import prepare, pretrain
+from beatssl.workflow.dry_run.words import size
+
+
+@dataclass(frozen=True)
+class Forecast:
+    job: Job
+    site: Site
+    corpus: Corpus | None
+    stages: list[StageTime]
+    notes: list[str]
+
+
+def _pending(job: Job) -> list[str]:
+    """The stages that the run has yet to go through."""
+    done = RunFolder(job.out).metrics() if job.out else {}
+    later = [stage for stage in job.plan if stage != "prepare"]
+    left = list(itertools.dropwhile(lambda s: s in done and not done[s].get("failed"), later))
+    return list(job.plan if left == later else left)
+
+
+def _estimators(
+    context: Context, run: RunFolder, site: Site, corpus: Corpus | None
+) -> dict[str, Callable[[], StageTime]]:
+    tuning, trials = Labelled(context, site), TrialFiles(run.path("trials"))
+    checkpoints = Checkpoints(run.path("checkpoints", "pretrain"))
+    return {
+        "prepare": lambda: prepare(context, site, corpus or Corpus()),
+        "pretrain": lambda: pretrain(
+            context, site, corpus or Corpus(), checkpoints.progress().step
+        ),
+        "sweep": lambda: tuning.sweep(corpus, len(list(trials.all_settings()))),
+        "finetune": tuning.finetune,
+        "evaluate": tuning.evaluate,
+    }
+
+
+def _storage_notes(job: Job, site: Site, corpus: Corpus | None) -> list[str]:
+    notes = []
+    free = places.free_bytes(job.store) if job.store else None
+    if corpus and free is not None and corpus.new_bytes > free:
+        notes.append(f"{job.store}: needs {size(corpus.new_bytes)}, but {size(free)} is free.")
+    written = [place for place in (job.out, job.store) if place]
+    if any(map(storage.is_remote, written)):
+        notes.append("Permission to write to object storage was not checked.")
+    if not site.capacity.embedded and not all(map(storage.is_remote, written)):
+        notes.append(
+            "Every node must see `out` and `store` at the same path; that was not checked."
+        )
+    return notes
+
+
+def forecast(job: Job, sample: int | None = None) -> Forecast:
+    """Raises what the job would raise before its first stage. `sample` is a number of files."""
+    with contextlib.ExitStack() as stack:
+        context = places.stand_in(job, stack)
+        labelled.check(context)
+        if "sweep" in job.plan:
+            sweeps.check(context)
+        unlabelled.check(context)
+        site, pending, corpus = find_site(context), _pending(job), None
+        reads_audio = ("prepare" if job.store else "pretrain") in pending
+        if reads_audio or (job.store and ("pretrain" in pending or Store.exists(job.store))):
+            corpus = survey(context, site, reads_audio=reads_audio, files=sample)
+        estimators = _estimators(context, RunFolder(job.out or context.run.folder), site, corpus)
+        stages = []
+        for name in job.plan:
+            if name not in pending:
+                stages.append(StageTime(name, 0, "done"))
+            elif name in estimators:
+                stages.append(estimators[name]())
+            else:
+                stages.append(StageTime(name, None, "unknown"))
+    return Forecast(job, site, corpus, stages, site.notes + _storage_notes(job, site, corpus))

@@ -1,0 +1,137 @@
+"""Really prepares a sample of the audio, into a temporary store."""
+
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from beatssl import storage
+from beatssl.job import Job
+from beatssl.pipeline.batches import Arrays, Deal
+from beatssl.pipeline.outcome import Collector, write_summary
+from beatssl.pipeline.steps import Decode, Extract, passes
+from beatssl.pipeline.view import View
+from beatssl.pipeline.work import Order, Step, chain
+from beatssl.store import SegmentIndex, Store, WriteParts
+from beatssl.store.ledger import Ledger
+from beatssl.units import Seconds, Uri
+
+_ROUND = 8  # files between two looks at the clock
+_GOLDEN = (5**0.5 - 1) / 2
+_SEGMENTS = 32
+
+
+@dataclass(frozen=True)
+class Feeding:
+    seconds: Seconds
+    """To read one segment and make an example of it."""
+    segments: list[Arrays]
+
+
+@dataclass(frozen=True)
+class Sample:
+    files: int
+    audio_bytes: int
+    store_bytes: int
+    summary: dict[str, Any]
+    decoding: Seconds
+    """This includes separation."""
+    mining: Seconds
+    """Features, mining and writing."""
+    feeding: Feeding | None
+
+
+def spread(orders: Sequence[Order], most: int) -> list[Order]:
+    """Up to `most`, in an order of which every beginning covers small and large files evenly."""
+    by_size = sorted(orders, key=lambda order: order.file.size)
+    draws = (0.5 + _GOLDEN * np.arange(len(by_size))) % 1
+    return [by_size[rank] for rank in np.argsort(np.argsort(draws))[:most]]
+
+
+def bytes_under(folder: Uri) -> int:
+    return sum(entry.size for entry in storage.walk(folder))
+
+
+def some_segments(ledger: Ledger) -> SegmentIndex:
+    digests = sorted(outcome.digest for outcome in ledger.outcomes.values() if outcome.accepted)
+    return SegmentIndex.of(ledger, set(digests[:_SEGMENTS]))
+
+
+def time_feeding(job: Job, index: SegmentIndex) -> Feeding:
+    deal = Deal(job.method, job.features, _SEGMENTS, 1, job.seed)
+    with threadpool_limits(1):
+        deal.share(index, 0, 0)
+        began = time.perf_counter()
+        deal.share(index, 1, 0)
+        seconds = (time.perf_counter() - began) / _SEGMENTS
+    return Feeding(seconds, index.sample(_SEGMENTS, job.seed))
+
+
+@dataclass
+class _Stopwatch:
+    """A step that passes items on, and adds up the time spent waiting for them."""
+
+    seconds: Seconds = 0.0
+
+    def __call__(self, items: Iterable[Any]) -> Iterator[Any]:
+        asked = time.perf_counter()
+        for item in items:
+            self.seconds += time.perf_counter() - asked
+            yield item
+            asked = time.perf_counter()
+        self.seconds += time.perf_counter() - asked
+
+
+def _for(views: Sequence[View], orders: Sequence[Order]) -> list[Order]:
+    keys = [tuple(view.key for view in views if view.key in order.views) for order in orders]
+    return [Order(order.file, own) for order, own in zip(orders, keys, strict=True) if own]
+
+
+def _warm_up(steps: Sequence[Step], orders: Sequence[Order]) -> None:
+    """Imports, compiling and loading a separator happen once in an actor's life."""
+    for order in orders[:_ROUND]:
+        if sum(result.kept for work in chain(steps, [order]) for result in work.yields.values()):
+            return
+
+
+def _prepare(steps: Sequence[Step], orders: list[Order], ledgers: Mapping[str, Ledger]) -> None:
+    collector = Collector()
+    for work in chain(steps, orders):
+        for key, outcome in collector.add(work).items():
+            ledgers[key].add(outcome)
+
+
+def prepare_sample(
+    job: Job, views: Sequence[View], orders: Sequence[Order], patience: Seconds, fed: View | None
+) -> Sample:
+    """As many of `orders` as one core gets through in `patience`. `fed` is the view to train on."""
+    decoding, everything, done = _Stopwatch(), _Stopwatch(), 0
+    with tempfile.TemporaryDirectory(prefix="beatssl-") as folder, threadpool_limits(1):
+        store = Store(folder)
+        ledgers = {view.key: store.add(view) for view in views}
+        fixed_bytes = bytes_under(folder)
+        pipelines = [(group, Decode(group), Extract(group)) for group in passes(views)]
+        for group, decode, extract in pipelines:
+            _warm_up([decode, extract], _for(group, orders))
+        while done < len(orders) and everything.seconds < patience:
+            batch = orders[done : done + _ROUND]
+            for group, decode, extract in pipelines:
+                steps: list[Step] = [decode, decoding, extract, WriteParts(folder), everything]
+                _prepare(steps, _for(group, batch), ledgers)
+            done += len(batch)
+        for ledger in ledgers.values():
+            ledger.settle()
+        index = some_segments(ledgers[fed.key]) if fed else None
+        return Sample(
+            files=done,
+            audio_bytes=sum(order.file.size for order in orders[:done]),
+            store_bytes=bytes_under(folder) - fixed_bytes,
+            summary=write_summary(folder, {k: one.outcomes.values() for k, one in ledgers.items()}),
+            decoding=decoding.seconds,
+            mining=everything.seconds - decoding.seconds,
+            feeding=time_feeding(job, index) if index else None,
+        )
