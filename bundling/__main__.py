@@ -1,0 +1,68 @@
+"""Writes DIR/rendered (labelled) and DIR/debian (unlabelled). See docs/model-card.md."""
+
+import argparse
+import shutil
+import zipfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from bundling import grooves, scores
+from bundling.render import render
+
+SHARE = Path("/usr/share")
+_MUSIC = {
+    "wesnoth": "games/wesnoth/1.16/data/core/music",
+    "warzone2100": "games/warzone2100/music",
+    "singularity": "games/singularity/music",
+    "hyperrogue": "hyperrogue/music",
+    "drascula": "scummvm/drascula/audio",
+}
+_ARCHIVES = {"nexuiz": "games/nexuiz/data/music.pk3", "ufoai": "games/ufoai/base/0music.pk3"}
+_SONGS_A_STYLE = 2
+_EXCERPTS_A_FILE = 3
+
+
+def _style(number: int, style: Path, names: list[str], folder: Path) -> None:
+    for take in range(_SONGS_A_STYLE):
+        rng = np.random.default_rng([0, number, take])
+        if score := grooves.improvise(style, names, rng):
+            render(score, folder / f"style{number:03d}_{take}", SHARE, rng)
+
+
+def _game(number: int, data: bytes, folder: Path) -> None:
+    if (score := scores.read_score(data)) and score.follows_its_grid():
+        for take in range(_EXCERPTS_A_FILE):
+            rng = np.random.default_rng([1, number, take])
+            render(score, folder / f"game{number:03d}_{take}", SHARE, rng)
+
+
+def _gather_music(folder: Path) -> None:
+    for name, place in _MUSIC.items():
+        (folder / name).mkdir(parents=True, exist_ok=True)
+        for path in (SHARE / place).rglob("*"):
+            if path.suffix in (".ogg", ".opus"):
+                shutil.copyfile(path, folder / name / path.name)
+    for name, place in _ARCHIVES.items():
+        with zipfile.ZipFile(SHARE / place) as archive:
+            archive.extractall(folder / name, [n for n in archive.namelist() if n.endswith(".ogg")])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    _gather_music(folder / "debian")
+    (rendered := folder / "rendered").mkdir(exist_ok=True)
+    with ProcessPoolExecutor() as pool:
+        styles, games = grooves.styles(SHARE).items(), scores.game_files(SHARE)
+        tasks = [pool.submit(_style, n, *style, rendered) for n, style in enumerate(styles)]
+        tasks += [pool.submit(_game, n, data, rendered) for n, data in enumerate(games)]
+        for task in tasks:
+            task.result()
+    print(f"{len(list(rendered.glob('*.flac')))} labelled clips in {rendered}")
+
+
+if __name__ == "__main__":
+    main()
