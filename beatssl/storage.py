@@ -11,6 +11,7 @@ import posixpath
 import shutil
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, BinaryIO, NamedTuple
 
 from beatssl.errors import ConfigError, DataError
@@ -129,17 +130,38 @@ def read_bytes(uri: Uri) -> bytes:
         raise DataError(f"{uri}: cannot read ({error.strerror or error})") from error
 
 
+@functools.lru_cache(maxsize=2**16)
+def _opened_object(uri: Uri) -> Any:
+    """Opening costs a request, and an open object holds no connection."""
+    return open_file(uri)
+
+
+def read_range(uri: Uri, offset: int, length: int) -> bytes:
+    """Part of a file that is read often and does not change meanwhile. Raises `OSError`."""
+    if is_remote(uri):
+        return _opened_object(uri).read_at(length, offset)
+    with open(uri, "rb", buffering=0) as file:
+        file.seek(offset)
+        return file.read(length)
+
+
 def write_bytes(uri: Uri, data: bytes | memoryview) -> None:
     """Replace a file in one step: a reader sees the old content or the new, never a part."""
     try:
         if is_remote(uri):
-            system, path = filesystem(uri)
-            with system.open_output_stream(path, compression=None) as stream:
-                stream.write(data)
+            # Ctrl-C reaches only the main thread, where it would commit an unfinished object.
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(_write_remote, uri, data).result()
         else:
             _write_local(uri, data)
     except OSError as error:
         raise DataError(f"{uri}: cannot write ({error.strerror or error})") from error
+
+
+def _write_remote(uri: Uri, data: bytes | memoryview) -> None:
+    system, path = filesystem(uri)
+    with system.open_output_stream(path, compression=None) as stream:
+        stream.write(data)
 
 
 def _write_local(path: str, data: bytes | memoryview) -> None:

@@ -31,6 +31,7 @@ from beatssl.store import Store
 
 _SAVE_EVERY = 10.0  # seconds
 _BLOCK_BYTES = 32 * 2**20
+_REMOTE_READERS = 32  # enough for 600 examples a second at 50 ms a request
 _MIN_STREAM_TASKS = 2000  # a small corpus is passed over many times before its actors restart
 
 
@@ -60,7 +61,8 @@ class StoreFeed:
     def batches(self, deal: Deal, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         size = sum(array.nbytes for array in deal.share(self.stored.train, 0, 0).values())
         run = max(min(_BLOCK_BYTES // size, len(steps)), 1)
-        step = StoredBatches(deal, self.stored.train, steps, run)
+        readers = _REMOTE_READERS if self.stored.train.is_remote else 1
+        step = StoredBatches(deal, self.stored.train, steps, run, readers)
         return apply(numbers(len(step)), "Feed", [step], min(pools.actors, len(step)))
 
     def count(self, work: Work) -> None:

@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -49,15 +51,21 @@ class Deal:
         The batch depends only on the seed and the step, so a run can resume at any step, and on
         any number of workers, without losing its place.
         """
-        examples = []
-        for place in range(step * self.batch_size, (step + 1) * self.batch_size)[
-            rank :: self.workers
-        ]:
-            epoch, offset = divmod(place, len(segments))
-            arrays = segments[int(_epoch_order(self.seed, epoch, len(segments))[offset])]
-            rng = np.random.default_rng([self.seed, 1, place])
-            examples.append(self.method.example(arrays, self.features, rng))
-        return stack(examples)
+        places = self.places(step, rank)
+        return self.batch(places, (self.segment(segments, place) for place in places))
+
+    def places(self, step: int, rank: int) -> range:
+        """The numbers of one worker's examples, counted over the whole run."""
+        return range(step * self.batch_size, (step + 1) * self.batch_size)[rank :: self.workers]
+
+    def segment(self, segments: Segments, place: int) -> Arrays:
+        epoch, offset = divmod(place, len(segments))
+        return segments[int(_epoch_order(self.seed, epoch, len(segments))[offset])]
+
+    def batch(self, places: range, segments: Iterator[Arrays]) -> Arrays:
+        """The examples at `places`, made from the next of `segments`."""
+        draws = (np.random.default_rng([self.seed, 1, place]) for place in places)
+        return stack([self.method.example(next(segments), self.features, rng) for rng in draws])
 
 
 @dataclass(frozen=True)
@@ -68,17 +76,23 @@ class StoredBatches:
     segments: Segments
     steps: range
     run: int
+    readers: int = 1
+    """Segments read at once, to hide the latency of object storage."""
 
     def __len__(self) -> int:
         return -(-len(self.steps) // self.run) * self.deal.workers
 
     def __call__(self, numbers: Iterable[int]) -> Iterator[Arrays]:
-        for number in numbers:
-            chunk, rank = divmod(number, self.deal.workers)
-            first = self.steps.start + chunk * self.run
-            # The last run is made whole too: equal blocks are dealt to the workers in turn.
-            for step in range(first, first + self.run):
-                yield self.deal.share(self.segments, step, rank)
+        read = functools.partial(self.deal.segment, self.segments)
+        with ThreadPoolExecutor(self.readers) as pool:
+            for number in numbers:
+                chunk, rank = divmod(number, self.deal.workers)
+                first = self.steps.start + chunk * self.run
+                # The last run is made whole too: equal blocks are dealt to the workers in turn.
+                shares = [self.deal.places(step, rank) for step in range(first, first + self.run)]
+                places = itertools.chain(*shares)
+                found = pool.map(read, places) if self.readers > 1 else map(read, places)
+                yield from (self.deal.batch(share, found) for share in shares)
 
 
 @dataclass

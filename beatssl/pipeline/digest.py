@@ -1,8 +1,11 @@
 """The identity of an audio file's content."""
 
 import hashlib
+from collections.abc import Iterator
+from typing import Any
 
 from beatssl import storage
+from beatssl.audio.decode import stream_audio
 from beatssl.errors import AudioError
 from beatssl.units import Uri
 
@@ -22,3 +25,10 @@ def digest_file(path: Uri) -> tuple[str, bytes | None]:
     except OSError as error:
         raise AudioError(path, "unreadable", error.strerror or str(error)) from error
     return state.hexdigest()[:_DIGITS], head
+
+
+def digest_then_audio(path: Uri, rate: int | None) -> Iterator[Any]:
+    """From one reading: the digest, then the audio's blocks, or with no `rate` the kept bytes."""
+    digest, data = digest_file(path)
+    yield digest
+    yield from [data] if rate is None else stream_audio(path, rate, data=data)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beatssl.audio.decode import stream_audio
+from beatssl.audio.isolated import isolated
 from beatssl.errors import AudioError
-from beatssl.pipeline.digest import digest_file
+from beatssl.pipeline.digest import digest_then_audio
 from beatssl.pipeline.view import Piece, View
 from beatssl.pipeline.work import Order, Work, Yield
 from beatssl.separation import Separator, engine_of
-from beatssl.units import Samples, Seconds, Uri
+from beatssl.units import Samples, Seconds
 
 PIECE_SECONDS: Seconds = 120.0
 CONTEXT_SECONDS: Seconds = 4.0  # half of the window that the pulse is estimated in
@@ -68,19 +68,18 @@ class Decode:
 
     views: Sequence[View]
 
-    def _blocks(self, path: Uri, rate: int, data: bytes | None) -> Iterator[Samples]:
-        if separator := separator_of(self.views):
-            return engine_of(separator).stream(path, rate, data)
-        return stream_audio(path, rate, data=data)
-
     def __call__(self, orders: Iterable[Order]) -> Iterator[Work]:
         rate = self.views[0].features.sample_rate
         reach = max(view.segment_seconds for view in self.views)
+        separator = separator_of(self.views)
         for order in orders:
             index, digest, path = 0, "", order.file.path
             try:
-                digest, data = digest_file(path)
-                for piece, last in cut_pieces(self._blocks(path, rate, data), rate, reach):
+                blocks = isolated(path, digest_then_audio, path, None if separator else rate)
+                digest = next(blocks)
+                if separator:
+                    blocks = engine_of(separator).stream(path, rate, *blocks)
+                for piece, last in cut_pieces(blocks, rate, reach):
                     yield Work(order, index, last, digest, piece.own[1] - piece.own[0], piece)
                     index += 1
             except AudioError as error:

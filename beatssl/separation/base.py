@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import soxr
 
-from beatssl.audio.decode import conform, stream_audio
+from beatssl.audio.decode import conform
+from beatssl.audio.isolated import isolated_audio
 from beatssl.corpora import AudioFile
 from beatssl.settings import Settings
 from beatssl.units import Samples, Seconds, Uri
@@ -73,7 +74,7 @@ class Engine:
         """
         own = self.sample_rate
         if isinstance(source, str):
-            blocks = stream_audio(source, own, channels=self.channels, data=data)
+            blocks = isolated_audio(source, own, channels=self.channels, data=data)
         else:
             blocks = iter([conform(*source, own, channels=self.channels)])
         size, overlap = round(self.chunk_seconds * own), round(self.overlap_seconds * own)

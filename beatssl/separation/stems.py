@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from beatssl import storage
-from beatssl.audio.decode import stream_audio
+from beatssl.audio.isolated import isolated_audio
 from beatssl.corpora import AUDIO_EXTENSIONS, AudioFile
 from beatssl.corpora.files import is_audio, preferred, without_extension
 from beatssl.errors import AudioError, ConfigError, DataError
@@ -105,9 +105,9 @@ class _Reader(Engine):
         def mono(path: Uri) -> Iterator[Samples]:
             content = data if path == source else None
             if not song.rest_holds_drums:
-                return stream_audio(path, rate, data=content)
+                return isolated_audio(path, rate, data=content)
             # The decoder's mono mix avoids cancellation, so it is not linear enough to subtract.
-            return (b.mean(axis=0) for b in stream_audio(path, rate, channels=2, data=content))
+            return (b.mean(axis=0) for b in isolated_audio(path, rate, channels=2, data=content))
 
         for block in _side_by_side([mono(path) for path in (song.drums, *song.rest)]):
             rest = block[1] - block[0] if song.rest_holds_drums else block[1:].sum(axis=0)

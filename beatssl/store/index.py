@@ -1,33 +1,27 @@
 """Random access to the segments of a store."""
 
-import functools
 from collections.abc import Container
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from beatssl import storage
 from beatssl.store.ledger import IO_THREADS, Ledger
-from beatssl.store.parts import read_footer, read_row, row_keys
+from beatssl.store.pages import read_arrays
+from beatssl.store.parts import read_layout
 from beatssl.units import Array, Uri
-
-
-@functools.lru_cache(maxsize=256)
-def _footer(path: Uri, rows: int) -> Any:
-    """`rows` is part of the key because tidying a store can shorten a part."""
-    return read_footer(path)
 
 
 @dataclass(frozen=True)
 class SegmentIndex:
     """Segments in order of content and time, however they were written."""
 
-    parts: list[tuple[Uri, int]]
-    """Each part's path and number of rows."""
+    parts: list[tuple[Uri, tuple[str, ...]]]
+    """Each part's path, and the names of its arrays."""
     places: Array
-    """`(segments, 2)`: the part and the row in it."""
+    """`(segments, 3)`: the part, and the offset and length of the segment's bytes in it."""
 
     @classmethod
     def of(cls, ledger: Ledger, digests: Container[str]) -> Self:
@@ -40,25 +34,29 @@ class SegmentIndex:
         live = {name: files & ranks.keys() for name, files in sorted(ledger.live_files().items())}
         names = [name for name, files in live.items() if files]
         paths = [storage.join(ledger.folder, name) for name in names]
-        parts, tables = [], [np.zeros((0, 4))]
+        parts, tables = [], [np.zeros((0, 5))]
         with ThreadPoolExecutor(IO_THREADS) as pool:
-            for part, keys in enumerate(pool.map(row_keys, paths)):
-                parts.append((paths[part], len(keys)))
+            for part, layout in enumerate(pool.map(read_layout, paths)):
+                parts.append((paths[part], layout.arrays))
                 rows = [
-                    (ranks[path], start, part, row)
-                    for row, (path, start) in enumerate(keys)
+                    (ranks[path], start, part, *span)
+                    for (path, start), span in zip(layout.keys, layout.spans, strict=True)
                     if path in live[names[part]]
                 ]
-                tables.append(np.array(rows).reshape(-1, 4))
+                tables.append(np.array(rows).reshape(-1, 5))
         table = np.concatenate(tables)
-        return cls(parts, table[np.lexsort((table[:, 1], table[:, 0])), 2:].astype(np.int32))
+        return cls(parts, table[np.lexsort((table[:, 1], table[:, 0])), 2:].astype(np.int64))
 
     def __len__(self) -> int:
         return len(self.places)
 
     def __getitem__(self, index: int) -> dict[str, Array]:
-        part, row = self.places[index]
-        return read_row(self.parts[part][0], int(row), _footer(*self.parts[part]))
+        part, offset, length = self.places[index].tolist()
+        return read_arrays(*self.parts[part], offset, length)
+
+    @property
+    def is_remote(self) -> bool:
+        return any(storage.is_remote(path) for path, _ in self.parts[:1])
 
     def sample(self, count: int, seed: int) -> list[dict[str, Array]]:
         """Up to `count` different segments."""

@@ -16,7 +16,8 @@ from beatssl.units import Uri
 
 IO_THREADS = 16
 _FULL, _ADDED = ".full.jsonl", ".jsonl"
-_PASSING_FAULTS = ("unreadable",)  # these say nothing of the file's content: try it again
+# These may say nothing of the file's content, so it is tried again.
+_PASSING_FAULTS = ("unreadable", "decoder stalled")
 
 
 def _parse(path: Uri) -> list[Outcome]:

@@ -10,7 +10,7 @@ import json
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -44,22 +44,19 @@ def _write(path: Uri, table: pa.Table, keys: list[RowKey]) -> None:
         use_dictionary=False,
         write_statistics=False,
         write_page_checksum=True,
+        data_page_version="1.0",
     )
     storage.write_bytes(path, memoryview(sink.getvalue()))
 
 
-def _open(path: Uri, metadata: Any = None) -> parquet.ParquetFile:
+def _open(path: Uri) -> parquet.ParquetFile:
     system, inner = storage.filesystem(path)
     return parquet.ParquetFile(
-        inner,
-        filesystem=system,
-        metadata=metadata,
-        pre_buffer=True,
-        page_checksum_verification=True,
+        inner, filesystem=system, pre_buffer=True, page_checksum_verification=True
     )
 
 
-def _damaged(path: Uri, error: Exception) -> DataError:
+def damaged(path: Uri, error: Exception) -> DataError:
     return DataError(f"{path}: cannot be read ({error}); delete it and run prepare again")
 
 
@@ -68,21 +65,35 @@ def read_footer(path: Uri) -> Any:
         with _open(path) as file:
             return file.metadata
     except (OSError, pa.ArrowException) as error:
-        raise _damaged(path, error) from error
+        raise damaged(path, error) from error
+
+
+def _keys(footer: Any) -> list[RowKey]:
+    return [(file, start) for file, start in json.loads(footer.metadata[_ROWS_KEY])]
 
 
 def row_keys(path: Uri) -> list[RowKey]:
-    return [(file, start) for file, start in json.loads(read_footer(path).metadata[_ROWS_KEY])]
+    return _keys(read_footer(path))
 
 
-def read_row(path: Uri, row: int, footer: Any) -> dict[str, Array]:
-    try:
-        with _open(path, footer) as file:
-            table = file.read_row_group(row, use_threads=False)
-    except (OSError, pa.ArrowException) as error:
-        raise _damaged(path, error) from error
-    names = (name for name in table.column_names if name not in _PLAIN_COLUMNS)
-    return {name: np.load(io.BytesIO(table[name][0].as_py()), allow_pickle=False) for name in names}
+class Layout(NamedTuple):
+    """What a part holds, and where."""
+
+    keys: list[RowKey]
+    arrays: tuple[str, ...]
+    """The names of the array columns, in the order of their pages."""
+    spans: list[tuple[int, int]]
+    """For each row, the offset and length in bytes of those pages."""
+
+
+def read_layout(path: Uri) -> Layout:
+    footer, spans = read_footer(path), []
+    names = footer.schema.names
+    for row in map(footer.row_group, range(footer.num_row_groups)):
+        first, last = row.column(len(_PLAIN_COLUMNS)), row.column(len(names) - 1)
+        end = last.data_page_offset + last.total_compressed_size
+        spans.append((first.data_page_offset, end - first.data_page_offset))
+    return Layout(_keys(footer), tuple(names[len(_PLAIN_COLUMNS) :]), spans)
 
 
 def keep_files(path: Uri, files: set[Uri]) -> None:

@@ -1,0 +1,138 @@
+"""Decoding in a child process, so that a file which crashes or stalls it costs only that file."""
+
+import contextlib
+import functools
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
+from typing import Any
+
+from beatssl.audio.decode import stream_audio
+from beatssl.audio.shaping import Channels
+from beatssl.errors import AudioError
+from beatssl.units import Samples, Seconds, Uri
+
+PATIENCE_VARIABLE = "BEATSSL_DECODE_TIMEOUT"
+_PATIENCE: Seconds = 120.0  # for the next second or two of audio
+_START_UP: Seconds = 120.0
+_BUFFER_BYTES = 4 * 2**20
+_ITEM, _END, _ERROR = range(3)
+_COMMAND = "import sys; sys.path[:] = sys.argv[2:]; from beatssl.audio.isolated import serve; serve()"
+
+Task = Callable[..., Iterator[Any]]
+
+
+class _Child:
+    def __init__(self) -> None:
+        near, far = socket.socketpair()
+        with far:
+            far.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", _COMMAND, str(far.fileno()), *sys.path],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[far.fileno()],
+            )
+        self.connection = Connection(near.detach())
+        self.folder = os.getcwd()
+        try:
+            self._receive(_START_UP)
+        except (EOFError, OSError) as error:  # no file is to blame for this
+            raise RuntimeError(f"the decoder's process did not start ({self.end()})") from error
+
+    def _receive(self, patience: Seconds) -> Any:
+        if not self.connection.poll(patience):
+            raise TimeoutError
+        return self.connection.recv()
+
+    def replies(self, task: Task, arguments: tuple[Any, ...], patience: Seconds) -> Iterator[Any]:
+        self.connection.send((task, arguments))
+        while True:
+            yield self._receive(patience)
+
+    def end(self) -> str:
+        """Stop the process, and say how it ended."""
+        self.connection.close()
+        self.process.kill()
+        with contextlib.suppress(subprocess.TimeoutExpired):  # it may be stuck on a dead mount
+            code = self.process.wait(5)
+            return (code < 0 and signal.strsignal(-code)) or f"exit status {code}"
+        return "stuck"
+
+
+_idle: list[_Child] = []
+os.register_at_fork(after_in_child=_idle.clear)
+
+
+def _take() -> _Child:
+    with contextlib.suppress(IndexError):
+        while (child := _idle.pop()).folder != os.getcwd() or child.process.poll() is not None:
+            child.end()
+        return child
+    return _Child()
+
+
+def isolated(path: Uri, task: Task, *arguments: Any) -> Iterator[Any]:
+    """The items of `task(*arguments)`, which reads `path`. The process is kept for the next file.
+
+    Raises what the task raises, and `AudioError` if it stalls or crashes. A crash must happen
+    twice to count, as the process may have been killed for reasons that are not the file's.
+    """
+    patience, given = float(os.environ.get(PATIENCE_VARIABLE, _PATIENCE)), 0
+    for _ in range(2):
+        child, ended = _take(), None
+        try:
+            for number, (kind, value) in enumerate(child.replies(task, arguments, patience)):
+                if kind != _ITEM:
+                    ended = kind, value
+                    break
+                if number == given:
+                    given += 1
+                    yield value
+        except TimeoutError:
+            raise AudioError(path, "decoder stalled", f"no audio for {patience:g} s") from None
+        except (EOFError, OSError):
+            cause = child.end()
+            continue
+        finally:
+            _idle.append(child) if ended else child.end()
+        if ended and ended[0] == _ERROR:
+            raise ended[1]
+        return
+    raise AudioError(path, "decoder crashed", cause)
+
+
+def isolated_audio(
+    path: Uri, sample_rate: int, *, channels: Channels = 1, data: bytes | None = None
+) -> Iterator[Samples]:
+    """`stream_audio`, in a child process."""
+    task = functools.partial(stream_audio, channels=channels, data=data)
+    return isolated(path, task, path, sample_rate)
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def serve() -> None:
+    """The child's main loop."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    with Connection(int(sys.argv[1])) as connection, contextlib.suppress(EOFError, ConnectionError):
+        connection.send("ready")
+        while True:
+            task, arguments = connection.recv()
+            try:
+                for item in task(*arguments):
+                    connection.send((_ITEM, item))
+            except Exception as error:
+                connection.send((_ERROR, error))
+            else:
+                connection.send((_END, None))
