@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from beatssl.halves import to_single
 from beatssl.units import Array
 
 
@@ -30,7 +31,7 @@ class TimeMap:
     def frames(self, features: Array) -> Array:
         """Time-major `features` interpolated at the mapped times, as float32."""
         first = int(self.source[0])
-        span = features[first : int(self.source[-1]) + 2].astype(np.float32)
+        span = to_single(features[first : int(self.source[-1]) + 2])
         below = self.source.astype(np.intp) - first
         out = span[np.minimum(below + 1, len(span) - 1)]
         base = span[below]

@@ -111,8 +111,10 @@ def track(
 ) -> None:
     """Find the beats in audio files. One file and no --out prints them."""
     from beatssl.catalogue import Catalogue, check_formats
+    from beatssl.cli.workers import collect_garbage_rarely
     from beatssl.corpora import CorpusConfig, list_audio
 
+    collect_garbage_rarely()
     forms = _listed(form) or ["beats"]
     check_formats(forms)
     if skip_existing and not out:

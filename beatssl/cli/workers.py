@@ -1,5 +1,7 @@
 """Tracking a catalogue on the cores of this machine."""
 
+import atexit
+import gc
 import itertools
 import multiprocessing
 import os
@@ -19,6 +21,12 @@ _CLIPS_A_WORKER = 30  # they take about as long as starting a process does
 _MOST_WORKERS = 16  # each holds its own copy of torch
 
 _catalogue: Catalogue
+
+
+def collect_garbage_rarely() -> None:
+    """Importing torch makes objects that all stay. Searching them, then and at exit, is slow."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def worthwhile_workers(items: Sequence[Item]) -> int:
@@ -65,6 +73,7 @@ def _start(catalogue: Catalogue, threads: int) -> None:
 
     global _catalogue
     _catalogue = catalogue
+    collect_garbage_rarely()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # end at once, with no traceback
     os.environ["OMP_NUM_THREADS"] = str(threads)  # for torch, which is yet to be imported
     threadpool_limits(1)

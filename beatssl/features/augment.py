@@ -11,12 +11,13 @@ from beatssl.settings import Settings
 from beatssl.units import Array
 
 _MAX_RATE_CHANGES = 4
+_MAX_TIME_MASKS = 3
 _EQ_POINTS = 6
 _MASK_DB = 40.0
 
 
 class Augment(Settings):
-    """Time stretch, then pitch shift, equalisation and band masking."""
+    """Time stretch, then pitch shift, equalisation, contrast and masking."""
 
     min_rate: float = Field(default=0.8, ge=0.25)
     max_rate: float = Field(default=1.2, le=4)
@@ -25,6 +26,10 @@ class Augment(Settings):
     shift_bands: NonNegativeInt = 0
     eq_db: NonNegativeFloat = 0.0
     mask_bands: NonNegativeInt = 0
+    mask_frames: NonNegativeInt = 0
+    """Up to three stretches, each at most this long, are blurred to their mean."""
+    contrast: float = Field(default=0.0, ge=0, lt=1)
+    """Levels are drawn together or apart by up to this share, as a compressor or expander would."""
 
     @model_validator(mode="after")
     def _check_rates(self) -> Self:
@@ -54,6 +59,12 @@ class Augment(Settings):
             low = rng.integers(len(bands) - width + 1)
             gain[low : low + width] -= _MASK_DB
         level += gain
+        if self.contrast:
+            loudest = level.max()
+            level = loudest + (level - loudest) * (1 + rng.uniform(-self.contrast, self.contrast))
+        for _ in range(rng.integers(_MAX_TIME_MASKS + 1) if self.mask_frames else 0):
+            stretch = level[rng.integers(len(level)) :][: rng.integers(self.mask_frames) + 1]
+            stretch[:] = stretch.mean(axis=0)
         return level
 
     def crop(self, features: Array, length: int, rng: np.random.Generator) -> tuple[Array, TimeMap]:

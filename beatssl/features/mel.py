@@ -1,17 +1,15 @@
 """The log-mel spectrogram."""
 
-import functools
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
-from beatssl.features.spectrum import decibels, power_blocks
-from beatssl.settings import Settings
-from beatssl.units import Array, Samples
+from beatssl.features.spectrum import Filtered
+from beatssl.units import Array
 
 
-class Mel(Settings):
+class Mel(Filtered):
     """Power in dB on Slaney's mel scale, as `librosa.feature.melspectrogram` gives it."""
 
     name: Literal["mel"] = "mel"
@@ -28,18 +26,8 @@ class Mel(Settings):
             raise ValueError("max_hz must lie above min_hz and within half the sample rate")
         return self
 
-    @property
-    def fps(self) -> float:
-        return self.sample_rate / self.hop
-
-    def from_power(self, power: Array) -> Array:
-        """`(frames, bands)` dB from a linear power spectrogram."""
-        return decibels(power @ _filterbank(self))
-
-    def __call__(self, samples: Samples) -> Array:
-        """`(frames, bands)` dB from mono audio at `sample_rate`."""
-        blocks = power_blocks(samples, self.window, self.hop)
-        return np.concatenate([self.from_power(block) for block in blocks])
+    def filterbank(self) -> Array:
+        return _filterbank(self)
 
 
 # Slaney's scale is linear up to 1 kHz, which is 15 mel, and gains 27 mel per factor of 6.4 above.
@@ -52,7 +40,6 @@ def _to_mel(hz: float) -> float:
     return float(_KNEE_MEL + np.log(hz / _KNEE_HZ) / _LOG_STEP)
 
 
-@functools.cache
 def _filterbank(mel: Mel) -> Array:
     """`(bins, bands)` triangles of equal area."""
     top = mel.max_hz or mel.sample_rate / 2

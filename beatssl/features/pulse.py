@@ -7,18 +7,27 @@ import functools
 
 import numpy as np
 
-from beatssl.features.spectrum import centred_frames, decibels, hann
+from beatssl.features.spectrum import POWER_FLOOR, centred_frames, hann
 from beatssl.units import Array, Bpm
 
 _DYNAMIC_RANGE_DB = 80.0
 _TEMPOGRAM_WINDOW = 384  # frames
 
 
-def onset_strength(power: Array, window: int, hop: int) -> Array:
-    """Mean rise in dB over the bins of a `(frames, bins)` power spectrogram."""
-    level = decibels(power)
-    np.maximum(level, level.max() - _DYNAMIC_RANGE_DB, out=level)
-    return spectral_flux(level, delay=window // (2 * hop))
+def onset_strength(power: Array | list[Array], window: int, hop: int) -> Array:
+    """Mean rise in dB over the bins of a `(frames, bins)` power spectrogram, whole or in blocks."""
+    blocks = power if isinstance(power, list) else [power]
+    loudest = max(block.max() for block in blocks)
+    floor = np.float32(max(loudest * 10 ** (-_DYNAMIC_RANGE_DB / 10), POWER_FLOOR))
+    rises, last = [], blocks[0][:1]
+    for block in blocks:
+        level = np.concatenate([last, block])
+        np.log(np.maximum(level, floor, out=level), out=level)
+        rise = level[1:] - level[:-1]
+        rises.append(np.maximum(rise, 0, out=rise).mean(axis=1))
+        last = block[-1:]
+    flux = np.concatenate(rises) * np.float32(10 / np.log(10))
+    return np.pad(flux, (window // (2 * hop), 0))[: len(flux)]
 
 
 def spectral_flux(level: Array, delay: int = 0) -> Array:
@@ -51,11 +60,15 @@ def local_pulse(onsets: Array, fps: float, min_bpm: Bpm = 30, max_bpm: Bpm = 300
     winner = tempogram[np.arange(len(best)), best]
     # librosa divides each frame by the complex maximum of its bins. That is 0 when the winner's
     # real part is negative, so those frames, weighted by their magnitude, outweigh all others.
-    winner = np.where(winner.real < 0, winner, 0)
-    waves = (winner[:, None] * kernels.conj().T[best]).real
-    place = (np.arange(len(waves))[:, None] + np.arange(size)).ravel()
-    total = np.bincount(place, waves.ravel())
-    weight = np.convolve(np.ones(len(waves)), hann(size) ** 2)
+    kept = np.zeros_like(tempogram)
+    kept[np.arange(len(best)), best] = np.where(winner.real < 0, winner, 0)
+    # Row `n` is sample `n` of each frame's wave. Read back as rows that are one shorter, it
+    # moves `n` frames on, so a sum over the rows adds up the overlapping waves.
+    count = len(kept)
+    waves = np.zeros((size, count + size), np.float32)
+    np.matmul(kernels.view(np.float32), kept.view(np.float32).T, out=waves[:, :count])
+    total = waves.ravel()[:-size].reshape(size, -1).sum(axis=0)
+    weight = np.convolve(np.ones(count), hann(size) ** 2)
     inside = slice(size // 2, size // 2 + length)
     pulse = (total[inside] / weight[inside]).clip(0)
     return (pulse / max(pulse.max(), np.finfo(np.float32).tiny)).astype(np.float32)

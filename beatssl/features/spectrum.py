@@ -1,10 +1,13 @@
 """The short-time power spectrum, framed as librosa frames it."""
 
+import functools
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from beatssl.settings import Settings
 from beatssl.units import Array, Samples
 
 POWER_FLOOR = 1e-10
@@ -13,6 +16,7 @@ SILENCE_DB = -100.0
 """What `decibels` gives for silence; spectrograms are padded with it."""
 
 _BLOCK = 64  # frames; a block's spectra stay in the processor's cache
+_BANDS_A_PRODUCT = 16
 
 
 def hann(length: int) -> Array:
@@ -45,3 +49,42 @@ def decibels(power: Array) -> Array:
 def mixed(stems: Array) -> Array:
     """The dB spectrogram of a mixture, estimated from its stems' `(frames, stems, bands)`."""
     return decibels(np.exp(stems * np.float32(np.log(10) / 10)).sum(axis=1))
+
+
+class Filtered(Settings):
+    """A spectrogram whose bands are weighted sums of the power spectrum."""
+
+    if TYPE_CHECKING:  # each kind declares these with its own defaults
+        sample_rate: int = 0
+        window: int = 0
+        hop: int = 0
+
+    @property
+    def fps(self) -> float:
+        return self.sample_rate / self.hop
+
+    def filterbank(self) -> Array:
+        """`(bins, bands)` weights."""
+        raise NotImplementedError
+
+    def from_power(self, power: Array) -> Array:
+        """`(frames, bands)` dB from a linear power spectrogram."""
+        products = [power[:, bins] @ weights for bins, weights in _pieces(self)]
+        return decibels(np.concatenate(products, axis=1))
+
+    def __call__(self, samples: Samples) -> Array:
+        """`(frames, bands)` dB from mono audio at `sample_rate`."""
+        blocks = power_blocks(samples, self.window, self.hop)
+        return np.concatenate([self.from_power(block) for block in blocks])
+
+
+@functools.cache
+def _pieces(scale: Filtered) -> list[tuple[slice, Array]]:
+    """Runs of bands, each with only the bins that it covers: the rest of a filterbank is zero."""
+    bank, pieces = scale.filterbank(), []
+    for first in range(0, bank.shape[1], _BANDS_A_PRODUCT):
+        weights = bank[:, first : first + _BANDS_A_PRODUCT]
+        used = np.flatnonzero(weights.any(axis=1))
+        bins = slice(used.min(initial=len(bank)), used.max(initial=0) + 1)
+        pieces.append((bins, np.ascontiguousarray(weights[bins])))
+    return pieces

@@ -1,5 +1,7 @@
 """`model.json`, the half of a saved model that can be read without torch."""
 
+from pathlib import Path
+
 from pydantic import ValidationError
 
 from beatssl import storage
@@ -11,6 +13,8 @@ from beatssl.version import __version__
 
 FORMAT_VERSION = 1
 FILE_NAME = "model.json"
+BUNDLED = "bundled"
+"""The name of the model that comes with the package. A model folder of that name goes first."""
 
 
 class Description(Settings):
@@ -25,8 +29,14 @@ def has_model(folder: Uri) -> bool:
     return storage.is_file(storage.join(folder, FILE_NAME))
 
 
+def _holds_model(place: Uri) -> bool:
+    return has_model(place) or has_model(storage.join(place, "model"))
+
+
 def find_model(place: Uri) -> Uri:
     """The model folder that `place` names: itself, or the `model/` of a run."""
+    if place == BUNDLED and not _holds_model(storage.absolute(place)):
+        return str(Path(__file__).parents[1] / BUNDLED)
     place = storage.absolute(place)
     for folder in (place, storage.join(place, "model")):
         if has_model(folder):

@@ -7,9 +7,8 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_va
 from beatssl.settings import Settings
 
 if TYPE_CHECKING:
-    from beatssl.features.mel import Mel
-    from beatssl.features.vqt import Vqt
     from beatssl.models.encoder import Network
+    from beatssl.models.front_end import Features
 
 Dropout = Annotated[float, Field(ge=0, lt=1)]
 
@@ -43,7 +42,7 @@ class TransformerSpec(_EncoderSpec):
             raise ValueError("width must be a multiple of heads and of position_groups")
         return self
 
-    def build(self, features: "Mel | Vqt") -> "Network":
+    def build(self, features: "Features") -> "Network":
         from beatssl.models.transformer import Transformer
 
         return Transformer(self, features.bands)
@@ -61,10 +60,27 @@ class DilatedSpec(_EncoderSpec):
     flux: bool = True
     """Also feed each band's rise since the previous frame."""
 
-    def build(self, features: "Mel | Vqt") -> "Network":
+    def build(self, features: "Features") -> "Network":
         from beatssl.models.dilated import Dilated
 
         return Dilated(self, features.bands)
+
+
+class HarmonicSpec(_EncoderSpec):
+    """Dilated convolutions that also hear changes of harmony. It suits `semitones` features."""
+
+    name: Literal["harmonic"] = "harmonic"
+    layers: PositiveInt = 12
+    width: PositiveInt = 64
+    max_dilation: PositiveInt = 32
+    templates: PositiveInt = 16
+    """Learned patterns of chord change."""
+    dropout: Dropout = 0.1
+
+    def build(self, features: "Features") -> "Network":
+        from beatssl.models.harmonic import Harmonic
+
+        return Harmonic(self, features.bands)
 
 
 class Convolution(Settings):
@@ -109,7 +125,7 @@ class StackSpec(_EncoderSpec):
                     "the encoder's convolutions need more bands than the features have"
                 )
 
-    def build(self, features: "Mel | Vqt") -> "Network":
+    def build(self, features: "Features") -> "Network":
         from beatssl.models.stack import Stack
 
         return Stack(self, features.bands)
@@ -126,12 +142,13 @@ class TempogramSpec(_EncoderSpec):
     bins_per_octave: PositiveInt = 40
     framewise: ClassVar[bool] = False
 
-    def build(self, features: "Mel | Vqt") -> "Network":
+    def build(self, features: "Features") -> "Network":
         from beatssl.models.tempogram import Tempogram
 
         return Tempogram(self, features.bands, features.fps)
 
 
 EncoderSpec = Annotated[
-    TransformerSpec | DilatedSpec | StackSpec | TempogramSpec, Field(discriminator="name")
+    TransformerSpec | DilatedSpec | HarmonicSpec | StackSpec | TempogramSpec,
+    Field(discriminator="name"),
 ]

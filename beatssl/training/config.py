@@ -1,6 +1,6 @@
 """Settings of pretraining and fine-tuning. Importable without torch."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
@@ -86,6 +86,10 @@ class FinetuneConfig(LoopConfig):
     augment: Augment = Augment()
     shots: PositiveInt | None = None
     """Train on this many tracks, drawn by the seed; all of them if unset."""
+    shares: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}
+    """The share of crops drawn from a labelled set, by its folder's name. Others split the rest."""
+    downbeat_weight: PositiveFloat = 1.0
+    """Of the downbeat loss against the beat loss, in a joint model."""
     blur_frames: PositiveFloat | None = None
     """Blur the targets with a Gaussian of this deviation, in place of `widen`."""
     shift_tolerance: NonNegativeInt = 0
@@ -100,6 +104,8 @@ class FinetuneConfig(LoopConfig):
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:
+        if sum(self.shares.values()) > 1:
+            raise ValueError("shares add up to more than 1")
         if self.unlabelled_batch_size and not (self.sparsity or self.periodicity):
             raise ValueError("unlabelled_batch_size needs a sparsity or periodicity weight")
         if self.head.task == "tempo" and (

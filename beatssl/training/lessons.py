@@ -60,7 +60,7 @@ class Lessons:
         for column, name in enumerate(config.head.outputs):
             if (times := getattr(lesson, name)) is not None:
                 targets[:, column] = widened(time_map.events(times * self.fps), length, neighbours)
-                weights[: len(time_map), column] = 1
+                weights[: len(time_map), column] = config.downbeat_weight if column else 1
         frames = np.array(len(time_map))
         return {"features": features, "targets": targets, "weights": weights, "frames": frames}
 
@@ -71,11 +71,18 @@ class Lessons:
             segment, rhythm, _ = self.own_labels[int(rng.integers(len(self.own_labels)))]
             yield Lesson(self.unlabelled[segment]["features"], rhythm.beats, rhythm.downbeats)
 
+    def _odds(self) -> Array:
+        """A long track is drawn more often than a short one, but does not drown it."""
+        odds, shares = np.sqrt([len(clip.features) for clip in self.clips]), self.config.shares
+        sets = np.array([c.track.dataset if c.track.dataset in shares else "" for c in self.clips])
+        for name in set(sets) if shares else ():
+            odds[sets == name] *= shares.get(name, 1 - sum(shares.values())) / odds[sets == name].sum()
+        return odds
+
     def batches(self, seed: int, first_step: int = 0) -> Iterator[Arrays]:
         """Without end. A step's batch depends only on the seed and the step."""
         labelled = [_of_clip(clip) for clip in self.clips]
-        # A long track is drawn more often than a short one, but does not drown it.
-        odds = np.sqrt([len(lesson.features) for lesson in labelled])
+        odds = self._odds()
         for step in itertools.count(first_step):
             rng = np.random.default_rng([seed, step])
             picks = rng.choice(len(labelled), self.config.batch_size, p=odds / odds.sum())

@@ -10,6 +10,7 @@ from beatssl.evaluation import protocols, scoring
 from beatssl.evaluation.baselines import librosa_beats
 from beatssl.evaluation.protocols import Split
 from beatssl.job import Job, vary
+from beatssl.settings import suggest
 from beatssl.tables import write_table
 from beatssl.workflow.context import Context
 
@@ -25,7 +26,9 @@ def _split(context: Context) -> Split:
 
 def check(context: Context) -> None:
     job = context.job
-    context.material  # noqa: B018 - reading raises on a wrong path or annotation
+    sets = {track.dataset for track in context.material.pool}
+    for name in job.finetune.shares.keys() - sets:
+        raise ConfigError(f"finetune.shares: no labelled set is '{name}'; {suggest(name, sets)}")
     if "finetune" in job.plan:
         _split(context)
     if job.plan == ["evaluate"] and not job.start:

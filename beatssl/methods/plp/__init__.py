@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from beatssl.features.augment import Augment
-from beatssl.features.mel import Mel
+from beatssl.features.vqt import Vqt
+from beatssl.halves import to_half
 from beatssl.methods._base import Method
 from beatssl.methods.plp.mining import PulseView
 from beatssl.methods.plp.sampling import Sampling
@@ -47,8 +48,8 @@ class Plp(Method):
         return self
 
     def view(self, features: Features, separator: Separator) -> PulseView:
-        if not isinstance(features, Mel):
-            raise ValueError("plp needs mel features")
+        if isinstance(features, Vqt):
+            raise ValueError("plp needs mel or semitones features")
         return PulseView(
             features=features,
             segment_seconds=self.segment_seconds,
@@ -61,7 +62,7 @@ class Plp(Method):
         peaks = time_map.events(arrays["peaks"])
         slots = self.sampling.slots(self.crop_seconds * self.augment.max_rate)
         frames = self.sampling.draw(peaks, len(time_map), slots, rng)
-        example = {"features": level.astype(np.float16), "frames": frames}
+        example = {"features": to_half(level), "frames": frames}
         if self.guess_weight:
             example["targets"] = widened(time_map.events(arrays["guessed_beats"]), length)
             confident = arrays["guess_lead"] >= self.min_guess_lead

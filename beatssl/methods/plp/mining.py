@@ -1,12 +1,14 @@
 """Segments with a steady pulse, and the peaks of that pulse."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from beatssl.features.mel import Mel
 from beatssl.features.pulse import find_peaks, local_pulse, onset_strength
+from beatssl.features.semitones import Semitones
 from beatssl.features.spectrum import power_blocks
 from beatssl.methods.plp.guess import guess_beats
 from beatssl.pipeline.view import Piece, Segment, View
@@ -15,11 +17,11 @@ from beatssl.units import Array, Samples
 MIN_PEAKS = 8  # with fewer, most anchors have no positive
 
 
-def mine(samples: Samples, mel: Mel) -> tuple[Array, Array]:
+def mine(samples: Samples, mel: Mel | Semitones) -> tuple[Array, Array]:
     """The log-mel spectrogram of mono audio and the frames of its pulse peaks, from one STFT."""
-    power = np.concatenate(list(power_blocks(samples, mel.window, mel.hop)))
+    power = list(power_blocks(samples, mel.window, mel.hop))
     pulse = local_pulse(onset_strength(power, mel.window, mel.hop), mel.fps)
-    return mel.from_power(power), find_peaks(pulse)
+    return np.concatenate([mel.from_power(block) for block in power]), find_peaks(pulse)
 
 
 def is_steady(peaks: Array, frames: int, max_variation: float) -> bool:
@@ -44,7 +46,7 @@ def segment_arrays(level: Array, peaks: Array, fps: float) -> dict[str, Array]:
 
 class PulseView(View):
     name: Literal["pulse"] = "pulse"
-    features: Mel
+    features: Annotated[Mel | Semitones, Field(discriminator="name")]
     max_variation: float
 
     def segments(self, piece: Piece) -> Iterator[Segment | str]:

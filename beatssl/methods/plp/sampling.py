@@ -41,7 +41,9 @@ class Sampling(Settings):
         width = 2 + self.hard_negatives + self.easy_negatives
         frames = np.full((len(self.groupings), slots, width), UNUSED, np.int32)
         near_peak = peaks[:, None] + np.arange(-self.safety_frames, self.safety_frames + 1)
-        off_peak = np.setdiff1d(np.arange(length), near_peak)
+        free = np.ones(length, bool)
+        free[near_peak[(near_peak >= 0) & (near_peak < length)]] = False
+        off_peak = np.flatnonzero(free)
         if not len(peaks) or not len(off_peak):
             return frames
         count = min(round(self.anchor_share * len(peaks)), slots)

@@ -126,4 +126,7 @@ class Labelled:
             f"Scaled to {count(tracks, 'test track')}."
         )
         seconds = self._reading(tracks) + tracks * each
-        return StageTime("evaluate", seconds, "about", "the driver's CPUs", [basis])
+        on_gpu = self.gpus and self.site.has_gpu  # which the driver does not use
+        return StageTime(
+            "evaluate", seconds, "at least" if on_gpu else "about", "the driver", [basis]
+        )

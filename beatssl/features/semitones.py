@@ -1,0 +1,38 @@
+"""A spectrogram with one band a semitone."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from beatssl.features.spectrum import Filtered
+from beatssl.units import Array
+
+
+class Semitones(Filtered):
+    """Power in dB. To shift it by one band is to transpose the music by one semitone."""
+
+    name: Literal["semitones"] = "semitones"
+    sample_rate: int = Field(default=16000, ge=4000, le=96000)
+    window: int = Field(default=1536, ge=64)
+    hop: PositiveInt = 320
+    bands: PositiveInt = 88
+    min_hz: PositiveFloat = 49.0
+    """The centre of the lowest band; the default is the note G1."""
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.min_hz * 2 ** (self.bands / 12) > self.sample_rate / 2:
+            raise ValueError("the highest band lies above half the sample rate")
+        return self
+
+    def filterbank(self) -> Array:
+        return _filterbank(self)
+
+
+def _filterbank(scale: Semitones) -> Array:
+    """Triangles of equal height. None is narrower than a bin, or it could fall between two."""
+    hz = np.fft.rfftfreq(scale.window, 1 / scale.sample_rate)[:, None]
+    centres = scale.min_hz * 2 ** (np.arange(scale.bands) / 12)
+    reach = np.maximum(centres * (2 ** (1 / 12) - 1), hz[1])
+    return (1 - np.abs(hz - centres) / reach).clip(0).astype(np.float32)

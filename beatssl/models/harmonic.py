@@ -1,0 +1,98 @@
+"""A small network that is told where the harmony changes, which is where most bars begin."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from beatssl.models.dilated import TimeConv, rise
+from beatssl.models.encoder import Network
+from beatssl.models.encoder_specs import HarmonicSpec
+
+_SPANS = (4, 9, 20, 44)  # pooled frames: from a fast beat to a bar
+_REGISTERS = ((0, 27), (27, 63))  # semitone bands of the bass and of the chords
+
+
+def _before_and_after(x: Tensor) -> tuple[Tensor, Tensor]:
+    """Sums of `(batch, frames, ...)` over each span, as `(batch, frames, spans, ...)`."""
+    total = torch.cat([torch.zeros_like(x[:, :1]), x.cumsum(1)], dim=1)
+    now = torch.arange(x.shape[1], device=x.device)[:, None]
+    spans = torch.tensor(_SPANS, device=x.device)
+    here = total[:, :-1, None]
+    first, last = (now - spans).clamp(min=0), (now + spans).clamp(max=x.shape[1])
+    return here - total[:, first], total[:, last] - here
+
+
+def _direction(x: Tensor) -> Tensor:
+    return functional.normalize(x - x.mean(-1, keepdim=True), dim=-1, eps=1e-2)
+
+
+class Harmony(nn.Module):
+    """Compares the pitch classes before each frame with those after it, in a way that knows no key."""
+
+    fold: Tensor
+    rotations: Tensor
+
+    def __init__(self, bands: int, channels: int) -> None:
+        super().__init__()
+        band = torch.arange(bands)
+        classes = functional.one_hot(band % 12, 12).float()
+        registers = [classes * ((low <= band) & (band < high))[:, None] for low, high in _REGISTERS]
+        self.register_buffer("fold", torch.cat(registers, dim=1), persistent=False)
+        steps = torch.arange(12)
+        self.register_buffer("rotations", (steps[:, None] - steps) % 12, persistent=False)
+        profiles = 2 * len(_SPANS) * len(_REGISTERS)
+        self.templates = nn.Parameter(torch.randn(channels, profiles, 12) / profiles**0.5)
+        self.width = channels + len(_SPANS) * (len(_REGISTERS) + 1)
+
+    def forward(self, level: Tensor) -> Tensor:
+        with torch.autocast(level.device.type, enabled=False):  # long sums need every digit
+            level = level.float()
+            around = functional.avg_pool1d(level, 7, 1, 3, count_include_pad=False)
+            tones = (level - around).relu() * (level / 2).exp().clamp(max=4)
+            chroma = (tones @ self.fold).unflatten(-1, (len(_REGISTERS), 12))
+            before, after = map(_direction, _before_and_after(chroma))
+            earlier, later = map(_direction, _before_and_after(tones))
+        changes = [(before * after).sum(-1).flatten(2), (earlier * later).sum(-1)]
+        # Each template is tried in all twelve keys, and answers with its best match.
+        in_keys = self.templates[:, :, self.rotations].permute(3, 0, 1, 2).flatten(2).flatten(0, 1)
+        matches = functional.linear(torch.cat([before, after], dim=2).flatten(2), in_keys)
+        best = matches.unflatten(-1, (12, -1)).max(-2).values
+        return torch.cat([best - 1.5, *(3 * (0.6 - change) for change in changes)], dim=-1)
+
+
+class Block(nn.Module):
+    def __init__(self, spec: HarmonicSpec, dilation: int) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(spec.width)
+        self.wide = TimeConv(spec.width, spec.width, 5, dilation)
+        self.mix = nn.Linear(spec.width, spec.width)
+        self.dropout = spec.dropout
+
+    def forward(self, x: Tensor) -> Tensor:
+        hidden = functional.gelu(self.wide(self.norm(x)))
+        if self.training and self.dropout:  # of whole channels, as neighbouring frames are alike
+            hidden = hidden * functional.dropout(torch.ones_like(hidden[:, :1]), self.dropout)
+        return x + self.mix(hidden)
+
+
+class Harmonic(Network):
+    """The blocks run at half the frame rate; one more at the full rate places the beats."""
+
+    def __init__(self, spec: HarmonicSpec, bands: int) -> None:
+        super().__init__(spec.width, 1)
+        self.stem = nn.Sequential(TimeConv(2 * bands, spec.width, 3), nn.GELU())
+        self.harmony = Harmony(bands, spec.templates)
+        self.merge = nn.Linear(2 * spec.width + self.harmony.width, spec.width)
+        cycle = spec.max_dilation.bit_length()
+        self.blocks = nn.Sequential(*(Block(spec, 2 ** (n % cycle)) for n in range(spec.layers)))
+        self.split = nn.Linear(spec.width, 2 * spec.width)
+
+    def forward(self, x: Tensor) -> list[Tensor]:
+        frames = x.shape[1]
+        if frames % 2:
+            x = torch.cat([x, x[:, -1:]], dim=1)
+        fine = self.stem(torch.cat([x, rise(x)], dim=-1))
+        pairs = fine.unflatten(1, (-1, 2)).flatten(2)
+        harmony = self.harmony(x.unflatten(1, (-1, 2)).mean(2))
+        coarse = self.blocks(self.merge(torch.cat([pairs, harmony], dim=-1)))
+        return [functional.gelu(self.split(coarse).view_as(fine) + fine)[:, :frames]]
