@@ -3,13 +3,16 @@ BIN := .venv/bin
 # The pinned versions are those of Python 3.11; another Python takes what suits it.
 PINS = $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info[:2] == (3, 11)))")
 
-.PHONY: demo test lint install
+.PHONY: demo test test-slow lint install
 
 demo: .venv/installed
 	$(BIN)/beatssl demo
 
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest -m 'not slow'
+
+test-slow: .venv/installed
+	$(BIN)/pytest -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .

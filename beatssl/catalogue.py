@@ -94,6 +94,8 @@ class Catalogue:
     decoder: Mapping[str, Any] = field(default_factory=dict)
     """Settings that replace those of the model's decoder."""
     skip_existing: bool = False
+    isolate: bool = False
+    """Decode in a child process, so that a file which crashes or stalls it costs only itself."""
 
     def __post_init__(self) -> None:
         check_formats(self.formats)
@@ -107,7 +109,9 @@ class Catalogue:
     def tracker(self) -> "Tracker":
         from beatssl.tracker import Tracker
 
-        return Tracker.load(self.model, **self.decoder)
+        tracker = Tracker.load(self.model, **self.decoder)
+        tracker.isolate = self.isolate
+        return tracker
 
     def plan(self, files: Sequence[AudioFile]) -> list[Item]:
         """Name the results of all the files at once. Nothing is written.

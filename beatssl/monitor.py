@@ -3,13 +3,12 @@
 import contextlib
 import os
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
-from typing import Any, Protocol
+from typing import Protocol
 
 from beatssl import storage
 from beatssl.units import Seconds, Uri
-
-_FLUSH_EVERY = 10  # seconds
 
 
 class Metrics(Protocol):
@@ -21,7 +20,7 @@ class Monitor:
     def __init__(self, folder: Uri | None, stack: contextlib.ExitStack) -> None:
         self.metrics: Metrics | None = None
         self._folder, self._stack = folder, stack
-        self._writer: Any = None
+        self._writer: _Events | None = None
         self._best: dict[str, float] = {}
 
     def file(self, seconds: Seconds, rejected: str | None) -> None:
@@ -44,24 +43,47 @@ class Monitor:
             values["best_score"] = self._best[stage] = best
         if self._writer is None and self._folder:
             self._writer = self._stack.enter_context(_tensorboard(self._folder))
-        for name, value in values.items():
-            if self.metrics:
+        if self.metrics:
+            for name, value in values.items():
                 self.metrics.set(name, value, stage)
-            if self._writer and name != "step":
-                self._writer.add_scalar(f"{stage}/{name}", value, int(values["step"]))
+        if self._writer:
+            step = int(values.pop("step"))
+            self._writer.write({f"{stage}/{name}": value for name, value in values.items()}, step)
+
+
+class _Events:
+    """TensorBoard's log. On a full disk the usual writer's thread dies, which hangs the job."""
+
+    def __init__(self, folder: str) -> None:
+        from tensorboardX.event_file_writer import EventsWriter
+
+        os.makedirs(folder, exist_ok=True)
+        self._file = EventsWriter(os.path.join(folder, "events"))
+
+    def write(self, values: Mapping[str, float], step: int) -> None:
+        from tensorboardX.proto.event_pb2 import Event
+
+        event = Event(step=step, wall_time=time.time())
+        for tag, value in values.items():
+            event.summary.value.add(tag=tag, simple_value=value)
+        with contextlib.suppress(OSError):  # the next checkpoint reports a full disk
+            self._file.write_event(event)
+            self._file.flush()
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.close()
 
 
 @contextlib.contextmanager
-def _tensorboard(folder: Uri) -> Iterator[Any]:
+def _tensorboard(folder: Uri) -> Iterator[_Events]:
     """Object storage cannot be appended to, so its logs are kept here and copied at the end."""
-    from tensorboardX import SummaryWriter
-
     with contextlib.ExitStack() as stack:
         local = folder
         if storage.is_remote(folder):
             local = stack.enter_context(tempfile.TemporaryDirectory())
             stack.callback(_upload, local, folder)
-        yield stack.enter_context(SummaryWriter(local, flush_secs=_FLUSH_EVERY))
+        yield stack.enter_context(contextlib.closing(_Events(local)))
 
 
 def _upload(local: str, folder: Uri) -> None:

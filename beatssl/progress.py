@@ -66,8 +66,9 @@ def only_progress(log_path: str) -> Iterator[None]:
         try:
             yield
         finally:
-            sys.stdout.flush()
-            sys.stderr.flush()
+            for stream in (sys.stdout, sys.stderr):
+                with contextlib.suppress(OSError):  # the disk is full, and the user must be told
+                    stream.flush()
             for descriptor, original in saved.items():
                 os.dup2(original, descriptor)
                 os.close(original)

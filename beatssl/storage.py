@@ -179,6 +179,14 @@ def _write_local(path: str, data: bytes | memoryview) -> None:
             os.remove(partial)
 
 
+def remove_partial_writes(folder: Uri) -> None:
+    """Delete what killed writers left in a folder that nothing is writing to now."""
+    for entry in () if is_remote(folder) else walk(folder, recursive=False):
+        if entry.path.endswith(".partial"):
+            with contextlib.suppress(FileNotFoundError):  # another worker was quicker
+                os.remove(entry.path)
+
+
 def write_text(uri: Uri, text: str) -> None:
     # File names that are not valid UTF-8 reach us as surrogates; write their bytes back.
     write_bytes(uri, text.encode("utf-8", "surrogateescape"))

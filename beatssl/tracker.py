@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from beatssl.audio import limits, silence
 from beatssl.audio.envelope import Envelope
+from beatssl.audio.isolated import isolated_audio
 from beatssl.decoding import Beats
 from beatssl.decoding.edges import with_edge_beats
 from beatssl.decoding.kernels import compilation_postponed
@@ -59,6 +60,8 @@ class Tracker:
     def __init__(self, model: RhythmModel, spec: ModelSpec | None = None) -> None:
         self.model = model.eval()
         self.spec = spec or model.spec
+        self.isolate = False
+        """Whether files are decoded in a child process."""
 
     @classmethod
     def load(
@@ -106,11 +109,16 @@ class Tracker:
         features = self.spec.streamed_spectrogram(self._measured(source, envelope))
         if (gain := silence.make_up_gain(envelope)) != 1:
             del features  # its quieter parts were cut off at the spectrogram's floor
-            features = self.spec.streamed_spectrogram(b * gain for b in self.spec.stream(source))
+            features = self.spec.streamed_spectrogram(b * gain for b in self._stream(source))
         return self.model.activations(features), envelope
 
+    def _stream(self, source: Source) -> Iterator[Samples]:
+        if self.isolate and isinstance(source, str) and not self.spec.separator:
+            return isolated_audio(source, self.spec.features.sample_rate)
+        return self.spec.stream(source)
+
     def _measured(self, source: Source, envelope: Envelope) -> Iterator[Samples]:
-        for block in self.spec.stream(source):
+        for block in self._stream(source):
             envelope.add(block if block.ndim == 1 else block.sum(axis=0))
             limits.check_length(source if isinstance(source, str) else "samples", envelope.seconds)
             yield block

@@ -1,5 +1,6 @@
 """Songs in the styles of MMA's groove library, on random chords and with a random tune."""
 
+import itertools
 import re
 import subprocess
 import tempfile
@@ -72,7 +73,7 @@ def _add_tune(score: Score, rng: np.random.Generator) -> None:
     onsets = np.unique(np.round([12 * note.start for note in score.notes])) / 12
     onsets = onsets[rng.random(len(onsets)) < rng.uniform(0.25, 0.7)]
     starts, centre = np.array([note.start for note in pitched]), rng.integers(55, 74)
-    for start, end in zip(onsets, onsets[1:], strict=False):
+    for start, end in itertools.pairwise(onsets):
         near = pitched[int(np.clip(starts.searchsorted(start + 0.2) - rng.integers(1, 5), 0, None))]
         pitch = centre + (near.pitch - centre + 6) % 12 - 6 + rng.choice([0, 0, 0, 2, -2])
         if rng.random() < 0.85:

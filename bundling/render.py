@@ -39,7 +39,10 @@ def _performance(score: Score, rng: np.random.Generator) -> tuple[mido.MidiFile,
     events = [(max(second(beat), 0), message) for beat, message in score.controls]
     events.append((0, mido.Message("program_change", channel=DRUMS, program=rng.choice(_KITS))))
     for start, end, channel, pitch, velocity in score.notes:
-        if channel not in muted and 0 <= (on := second(start) + rng.normal(0, jitter)) < SECONDS + 1:
+        if (
+            channel not in muted
+            and 0 <= (on := second(start) + rng.normal(0, jitter)) < SECONDS + 1
+        ):
             note = int(np.clip(pitch + shift * (channel != DRUMS), 0, 127))
             force = int(np.clip(velocity * gains[channel] + rng.normal(0, 5), 1, 127))
             off = on + max(second(end) - second(start) - 4 * jitter - 0.002, 0.03)

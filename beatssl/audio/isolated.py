@@ -23,7 +23,9 @@ _PATIENCE: Seconds = 120.0  # for the next second or two of audio
 _START_UP: Seconds = 120.0
 _BUFFER_BYTES = 4 * 2**20
 _ITEM, _END, _ERROR = range(3)
-_COMMAND = "import sys; sys.path[:] = sys.argv[2:]; from beatssl.audio.isolated import serve; serve()"
+_COMMAND = (
+    "import sys; sys.path[:] = sys.argv[2:]; from beatssl.audio.isolated import serve; serve()"
+)
 
 Task = Callable[..., Iterator[Any]]
 

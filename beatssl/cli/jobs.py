@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _SETTINGS = "KEY=VALUE arguments change settings."
 Run = Annotated[str, Option("--out", metavar="RUN", help="Folder to write, or to resume.")]
 Recipe = Annotated[str | None, Option(metavar="NAME", help="Preset settings; default plp-small.")]
-Start = Annotated[str | None, Option("--from", metavar="MODEL", help="Pretrained model or run.")]
+Start = Annotated[str | None, Option("--from", metavar="MODEL", help="A model, a run, or bundled.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of splits, draws and training.")]
 Labelled = Annotated[
     list[str], Argument(metavar="LABELLED...", help=f"Annotated sets. {_SETTINGS}")
@@ -37,6 +37,8 @@ def execute(job: "Job") -> None:
         from beatssl.progress import say
 
         say(f"{len(failed)} trials failed; the same command tries them again.")
+        raise Exit(1)
+    if metrics.get("track", {}).get("failed"):
         raise Exit(1)
 
 

@@ -122,7 +122,8 @@ def track(
     changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar)
     files = list_audio([CorpusConfig(path=path, layout="folder") for path in audio])
     if out:
-        _write_results(Catalogue(out, forms, model or None, changes, skip_existing), files, workers)
+        catalogue = Catalogue(out, forms, model or None, changes, skip_existing, len(files) > 1)
+        _write_results(catalogue, files, workers)
     else:
         _print_result(files, forms, model, changes)
 

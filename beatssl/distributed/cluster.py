@@ -3,10 +3,13 @@
 import contextlib
 import logging
 import os
+import signal
 import socket
 import tempfile
+import threading
 import urllib.parse
 from collections.abc import Iterator
+from types import FrameType
 
 import ray
 import ray.data
@@ -68,6 +71,19 @@ def _logging_to(log: Uri) -> Iterator[None]:
         yield
 
 
+def _as_interrupt(number: int, frame: FrameType | None) -> None:
+    if not callable(handler := signal.getsignal(signal.SIGINT)):
+        raise KeyboardInterrupt
+    handler(signal.SIGINT, frame)
+
+
+def _stop_gently_on_sigterm(stack: contextlib.ExitStack) -> None:
+    """`ray job stop` and Kubernetes send SIGTERM, on which Ray's own handler would abort."""
+    if threading.current_thread() is threading.main_thread():
+        before = signal.signal(signal.SIGTERM, _as_interrupt)
+        stack.callback(signal.signal, signal.SIGTERM, before or signal.SIG_DFL)
+
+
 @contextlib.contextmanager
 def connect(config: ClusterConfig, log: Uri) -> Iterator[Capacity]:
     """A cluster to work on, with Ray's own output sent to `log`.
@@ -87,6 +103,7 @@ def connect(config: ClusterConfig, log: Uri) -> Iterator[Capacity]:
                 raise ConfigError(
                     f"cannot reach Ray at {address or 'this machine'}: {cause}"
                 ) from error
+            _stop_gently_on_sigterm(stack)
         context = ray.data.DataContext.get_current()
         context.enable_progress_bars = False
         logging.getLogger("ray.data").setLevel(logging.WARNING)

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import ray.data
@@ -14,6 +14,8 @@ from beatssl.errors import BeatsslError
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pipeline.view import View
 from beatssl.pipeline.work import Order, Step, chain
+
+Item = TypeVar("Item")
 
 _COLUMN = "item"
 
@@ -83,14 +85,20 @@ def through_pipeline(
     return apply(stems, "Mine", mine, min(pools.actors, tasks))
 
 
+def in_tasks(
+    items: Sequence[Item], actors: int, most: int
+) -> tuple[int, Callable[[int], Sequence[Item]]]:
+    """A number of tasks that keeps `actors` busy, and the at most `most` items of each."""
+    size = max(min(most, len(items) // (4 * actors)), 1)
+    return -(-len(items) // size), lambda number: items[number * size : (number + 1) * size]
+
+
 def in_order(
     orders: Sequence[Order], views: Sequence[View], then: Sequence[Step], pools: Pools, most: int
 ) -> Dataset:
     """One pass over `orders`, at most `most` files a task."""
-    size = max(min(most, len(orders) // (4 * max(pools.actors, pools.separators))), 1)
-    return through_pipeline(
-        -(-len(orders) // size), lambda n: orders[n * size : (n + 1) * size], views, then, pools
-    )
+    tasks, orders_of = in_tasks(orders, max(pools.actors, pools.separators), most)
+    return through_pipeline(tasks, orders_of, views, then, pools)
 
 
 def unpack(dataset: Any) -> Generator[Any, None, None]:

@@ -1,5 +1,6 @@
 """Pretraining on Ray Train, for any method."""
 
+import contextlib
 import signal
 import threading
 import time
@@ -145,7 +146,8 @@ def _train(
                     _fit(config | {"mailbox": mailbox}, dataset, plan, run.path("ray"))
                 return
             except ray.train.TrainingFailedError as error:
-                print(error)  # into Ray's log
+                with contextlib.suppress(OSError):
+                    print(error)  # into Ray's log, whose disk may be what is full
                 if watcher.error:
                     raise watcher.error from error
                 state = task.checkpoints.progress()

@@ -127,6 +127,7 @@ def embedded_cpus(config: ClusterConfig) -> int:
         (config.prepare_actors or cores) + separating,
         max(training, cores) + (config.feed_actors or cores) + separating,
         (config.concurrent_trials or cores) + (config.evaluation_workers or cores),
+        config.track_actors or cores,
     )
 
 
@@ -162,6 +163,14 @@ def plan_prepare(config: ClusterConfig, capacity: Capacity, separator: Separator
     )
     capacity.require("prepare", pools.cpus, pools.gpus, str(pools))
     return pools
+
+
+def plan_tracking(config: ClusterConfig, capacity: Capacity) -> int:
+    """The number of actors. The network is cheap beside the decoding, so they take no GPU."""
+    capacity = capacity.at_largest(config)
+    actors = config.track_actors or capacity.spare(0)
+    capacity.require("tracking", actors, 0, str(Pools(actors)))
+    return actors
 
 
 def _use_gpu(config: ClusterConfig, capacity: Capacity) -> bool:
@@ -225,6 +234,8 @@ def check_job(job: Job, capacity: Capacity, separator: Separator | None = None) 
         plan_training(job, capacity)
     if "sweep" in job.plan:
         plan_sweep(job.cluster, capacity)
+    if "track" in job.plan:
+        plan_tracking(job.cluster, capacity)
     if "finetune" in job.plan:
         gpus_to_finetune(job.cluster, capacity)
         if job.finetune.self_training.steps:

@@ -10,7 +10,7 @@ from beatssl import storage
 from beatssl.errors import ConfigError, DataError
 from beatssl.job.schema import Job
 from beatssl.job.yaml_files import parse_yaml
-from beatssl.models.description import read_description
+from beatssl.models.description import BUNDLED, read_description
 from beatssl.pipeline.view import View
 from beatssl.settings import differences, explain, suggest
 from beatssl.text import read_text
@@ -19,6 +19,7 @@ from beatssl.units import Uri
 DEFAULT_RECIPE = "plp-small"
 _RECIPES = resources.files("beatssl") / "recipes"
 _PATH_KEYS = ("out", "store", "from")
+_SOURCES_OF_A_MODEL = ("from", "audio", "store", "labelled")
 
 
 def recipe_names() -> list[str]:
@@ -68,6 +69,8 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
     own = {key: value for key, value in values.items() if key != "versions"}
     for text in overrides:
         own = _merge(own, _override(text))
+    if not any(map(own.get, _SOURCES_OF_A_MODEL)) and (own.get("track") or own.get("test")):
+        own["from"] = BUNDLED
     start = read_description(own["from"]) if isinstance(own.get("from"), str) else None
     own["recipe"] = str(own.get("recipe") or (start and start.recipe) or DEFAULT_RECIPE)
     base, fixed = _recipe(own["recipe"]), {}

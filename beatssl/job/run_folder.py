@@ -16,7 +16,7 @@ from beatssl.units import Uri
 from beatssl.version import __version__
 
 FORMAT_VERSION = 1
-_MAY_CHANGE = ("cluster", "out", "versions")
+_MAY_CHANGE = ("cluster", "out", "track", "versions")
 
 
 class RunFolder:

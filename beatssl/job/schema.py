@@ -16,10 +16,13 @@ from pydantic import (
 )
 
 from beatssl import storage
+from beatssl.catalogue import check_formats
 from beatssl.corpora import CorpusConfig
 from beatssl.decoding import DecoderConfig
+from beatssl.errors import ConfigError
 from beatssl.evaluation.protocols import Arm, SweepConfig
 from beatssl.methods import Method, method_class
+from beatssl.models.description import model_place
 from beatssl.models.encoder_specs import EncoderSpec
 from beatssl.models.front_end import Features
 from beatssl.models.spec import ModelSpec
@@ -29,7 +32,7 @@ from beatssl.separation.hpss import Hpss
 from beatssl.settings import Settings
 from beatssl.training.config import FinetuneConfig, PretrainConfig
 
-Stage = Literal["prepare", "pretrain", "sweep", "finetune", "evaluate"]
+Stage = Literal["prepare", "pretrain", "sweep", "finetune", "evaluate", "track"]
 PRETRAINING_SECTIONS = ("features", "separator", "encoder", "method", "pretrain")
 
 
@@ -43,7 +46,24 @@ def _absolute_corpus(corpus: CorpusConfig) -> CorpusConfig:
 
 _OneOrMore = BeforeValidator(_as_list)
 Place = Annotated[str, Field(min_length=1), AfterValidator(storage.absolute)]
+ModelPlace = Annotated[str, Field(min_length=1), AfterValidator(model_place)]
 Corpus = Annotated[CorpusConfig, AfterValidator(_absolute_corpus)]
+
+
+class TrackConfig(Settings):
+    """A catalogue to find the beats of. It may change when a run resumes."""
+
+    audio: Annotated[tuple[Corpus, ...], _OneOrMore, Field(min_length=1)]
+    formats: Annotated[tuple[str, ...], _OneOrMore] = ("beats",)
+
+    @field_validator("formats")
+    @classmethod
+    def _known_formats(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        try:
+            check_formats(names)
+        except ConfigError as error:
+            raise ValueError(error) from None
+        return names
 
 
 class NodeGroup(Settings):
@@ -76,6 +96,7 @@ class ClusterConfig(Settings):
     concurrent_trials: PositiveInt | None = None
     gpus_per_trial: NonNegativeFloat | None = Field(default=None, le=1)
     evaluation_workers: PositiveInt | None = None
+    track_actors: PositiveInt | None = None
     max_failures: NonNegativeInt = 3
     """Restarts from the last checkpoint, in a row with no progress, before pretraining gives up."""
 
@@ -99,7 +120,7 @@ class Job(Settings):
     """Other recipes to serve from the same pass over the audio."""
     labelled: Annotated[tuple[Place, ...], _OneOrMore] = ()
     test: Annotated[tuple[Place, ...], _OneOrMore] = ()
-    start: Place | None = Field(default=None, alias="from")
+    start: ModelPlace | None = Field(default=None, alias="from")
     baselines: Annotated[tuple[Literal["librosa"], ...], _OneOrMore] = ()
 
     features: Features
@@ -109,6 +130,7 @@ class Job(Settings):
     pretrain: PretrainConfig = PretrainConfig()
     finetune: FinetuneConfig = FinetuneConfig()
     sweep: SweepConfig = SweepConfig()
+    track: TrackConfig | None = None
     decoder: DecoderConfig = DecoderConfig()
     cluster: ClusterConfig = ClusterConfig()
 
@@ -121,15 +143,17 @@ class Job(Settings):
 
     @model_validator(mode="after")
     def _check_inputs(self) -> Self:
+        trains = {"pretrain", "sweep", "finetune"} & set(self.plan)
         needs = {
             "prepare": (self.audio and self.store, "`audio` and `store`"),
             "pretrain": (self.audio or self.store, "`audio` or `store`"),
             "sweep": (self.labelled and self.sweep.protocol, "`labelled` and `sweep.protocol`"),
             "finetune": (self.labelled, "`labelled`"),
             "evaluate": (self.labelled or self.test, "`labelled` or `test`"),
+            "track": (self.track and (self.start or trains), "`track`, and `from` or training"),
         }
         if not self.plan:
-            raise ValueError("nothing to do: set `audio`, `store` or `labelled`")
+            raise ValueError("nothing to do: set `audio`, `store`, `labelled` or `track`")
         for stage in self.plan:
             if not needs[stage][0]:
                 raise ValueError(f"the {stage} stage needs {needs[stage][1]}")
@@ -163,6 +187,7 @@ class Job(Settings):
             "sweep": self.sweep.protocol,
             "finetune": self.labelled and not self.sweep.protocol,
             "evaluate": (self.labelled or self.test) and not self.sweep.protocol,
+            "track": self.track,
         }
         return [s for s in get_args(Stage) if (s in self.stages if self.stages else wanted[s])]
 

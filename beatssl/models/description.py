@@ -33,11 +33,17 @@ def _holds_model(place: Uri) -> bool:
     return has_model(place) or has_model(storage.join(place, "model"))
 
 
+def model_place(place: Uri) -> Uri:
+    """`place` as an absolute path, or `BUNDLED`, which every installation finds for itself."""
+    if place == BUNDLED and not _holds_model(storage.absolute(place)):
+        return BUNDLED
+    return storage.absolute(place)
+
+
 def find_model(place: Uri) -> Uri:
     """The model folder that `place` names: itself, or the `model/` of a run."""
-    if place == BUNDLED and not _holds_model(storage.absolute(place)):
+    if (place := model_place(place)) == BUNDLED:
         return str(Path(__file__).parents[1] / BUNDLED)
-    place = storage.absolute(place)
     for folder in (place, storage.join(place, "model")):
         if has_model(folder):
             return folder

@@ -27,7 +27,7 @@ def _direction(x: Tensor) -> Tensor:
 
 
 class Harmony(nn.Module):
-    """Compares the pitch classes before each frame with those after it, in a way that knows no key."""
+    """Compares the pitch classes before each frame with those after it, alike in every key."""
 
     fold: Tensor
     rotations: Tensor

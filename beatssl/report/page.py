@@ -10,7 +10,14 @@ from beatssl import storage
 from beatssl.job import RunFolder
 from beatssl.pipeline.outcome import describe
 from beatssl.report import plots
-from beatssl.report.tables import SCORE_NAMES, Table, number, overlap, results_table
+from beatssl.report.tables import (
+    SCORE_NAMES,
+    Table,
+    number,
+    overlap,
+    results_table,
+    tracking_summary,
+)
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem;
@@ -109,6 +116,8 @@ def _sections(run: RunFolder, metrics: Mapping[str, Any]) -> Iterator[str]:
         yield f"<h2>Fine-tuning</h2><p>The model is that of step {finetune['best_step']}.</p>"
         labels = {"loss": "training loss", "val_score": "validation score"}
         yield plots.curves(finetune["history"], labels, "loss and score")
+    if track := metrics.get("track"):
+        yield f"<h2>Tracking</h2><p>{escape(tracking_summary(track))}</p>"
     if examples := metrics.get("examples"):
         yield from _examples(run, examples)
 

@@ -88,3 +88,11 @@ def results_table(metrics: Mapping[str, Any]) -> Table:
     entries += [(name, "", "", scores) for name, scores in metrics.get("baselines", {}).items()]
     rows = [[*entry[:3], *(score_cell(entry[3], key) for key in names)] for entry in entries]
     return Table(["", "tracks", "chosen", *names.values()], rows, note).trimmed()
+
+
+def tracking_summary(track: Mapping[str, Any]) -> str:
+    failed = f"{track['failed']} failed" + " (see failed.csv)" * bool(track["failed"])
+    return (
+        f"{track['tracked']} files tracked ({track['hours']:.2f} h), {track['skipped']} already "
+        f"done, {failed}. The results are in {track['folder']}"
+    )

@@ -5,7 +5,7 @@ from typing import Any
 
 from beatssl import storage
 from beatssl.pipeline.outcome import describe
-from beatssl.report.tables import Table, number, results_table
+from beatssl.report.tables import Table, number, results_table, tracking_summary
 from beatssl.units import Uri
 
 
@@ -28,6 +28,8 @@ def summarise(metrics: Mapping[str, Any], run: Uri | None) -> str:
         )
     if (table := results_table(metrics)).rows:
         parts.append(f"\n{_render(table)}\n")
+    if track := metrics.get("track"):
+        parts.append(f"Tracking: {tracking_summary(track)}")
     if run:
         parts.append(f"Report: {storage.join(run, 'report.html')}")
     return "\n".join(parts)

@@ -52,7 +52,8 @@ class SegmentIndex:
 
     def __getitem__(self, index: int) -> dict[str, Array]:
         part, offset, length = self.places[index].tolist()
-        return read_arrays(*self.parts[part], offset, length)
+        path, names = self.parts[part]
+        return read_arrays(path, names, offset, length)
 
     @property
     def is_remote(self) -> bool:

@@ -48,6 +48,7 @@ class Checkpoints:
 
     def save(self, loop: Loop, *, best: bool) -> None:
         tensors = {f"weights/{k}": v for k, v in loop.objective.state_dict().items()}
+        loop.require_finite(float(sum(value.sum() for value in tensors.values())), "weights")
         for index, slots in loop.optimiser.state_dict()["state"].items():
             tensors |= {f"optimiser/{index}/{slot}": value for slot, value in slots.items()}
         state = {
@@ -71,6 +72,7 @@ class Checkpoints:
 
     def resume(self, loop: Loop) -> None:
         """Put `loop` where `latest` left off, if there is one."""
+        storage.remove_partial_writes(self.folder)
         if not storage.is_file(self.path("latest")):
             return
         tensors, state = _read(self.path("latest"))

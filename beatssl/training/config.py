@@ -17,8 +17,10 @@ from beatssl.settings import Settings
 
 
 class LoopConfig(Settings):
-    """AdamW (Adam when `weight_decay` is 0) with linear warm-up and polynomial decay."""
+    """An optimiser with linear warm-up and polynomial decay."""
 
+    optimiser: Literal["adamw", "muon"] = "adamw"
+    """`adamw` is plain Adam when `weight_decay` is 0."""
     steps: PositiveInt = 1000
     batch_size: PositiveInt = 8
     """Examples in one step, over all workers."""
@@ -86,7 +88,7 @@ class FinetuneConfig(LoopConfig):
     augment: Augment = Augment()
     shots: PositiveInt | None = None
     """Train on this many tracks, drawn by the seed; all of them if unset."""
-    shares: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}
+    shares: dict[str, Annotated[float, Field(gt=0, lt=1)]] = Field(default_factory=dict)
     """The share of crops drawn from a labelled set, by its folder's name. Others split the rest."""
     downbeat_weight: PositiveFloat = 1.0
     """Of the downbeat loss against the beat loss, in a joint model."""

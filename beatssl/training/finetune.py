@@ -127,9 +127,9 @@ class Finetuning:
             improved = False
             if self.validation and loop.validation_due:
                 model.eval()
-                record["val_score"] = score(
-                    [model.activations(c.features) for c in self.validation]
-                )
+                found = [model.activations(clip.features) for clip in self.validation]
+                loop.require_finite(float(sum(map(np.sum, found))), "model's output")
+                record["val_score"] = score(found)
                 if improved := loop.is_new_best(record["val_score"]):
                     best = copy.deepcopy(model.state_dict())
             if checkpoints and loop.validation_due:

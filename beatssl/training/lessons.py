@@ -76,7 +76,9 @@ class Lessons:
         odds, shares = np.sqrt([len(clip.features) for clip in self.clips]), self.config.shares
         sets = np.array([c.track.dataset if c.track.dataset in shares else "" for c in self.clips])
         for name in set(sets) if shares else ():
-            odds[sets == name] *= shares.get(name, 1 - sum(shares.values())) / odds[sets == name].sum()
+            odds[sets == name] *= (
+                shares.get(name, 1 - sum(shares.values())) / odds[sets == name].sum()
+            )
         return odds
 
     def batches(self, seed: int, first_step: int = 0) -> Iterator[Arrays]:

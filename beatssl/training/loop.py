@@ -14,6 +14,7 @@ from torch import Tensor, distributed, nn
 from beatssl.errors import TrainingError
 from beatssl.models.model import RhythmModel
 from beatssl.training.config import LoopConfig
+from beatssl.training.muon import Muon
 from beatssl.units import Array
 
 Batch = Mapping[str, Array]
@@ -63,6 +64,13 @@ def _half_precision(name: str, device: torch.device) -> torch.dtype | None:
     return torch.bfloat16 if native else torch.float16
 
 
+def _optimiser(groups: list[dict[str, Any]], config: LoopConfig) -> torch.optim.Optimizer:
+    rate, decay = config.learning_rate, config.weight_decay
+    if config.optimiser == "muon":
+        return Muon(groups, rate, decay)
+    return torch.optim.AdamW(groups, lr=rate, weight_decay=decay, fused=True)
+
+
 def _sum_over_workers(sums: Mapping[str, Tensor]) -> Record:
     values = torch.stack([value.detach().float() for value in sums.values()])
     if distributed.is_initialized():
@@ -84,12 +92,7 @@ class Loop:
         self.config = config
         self.device = device
         self.progress = Progress()
-        self.optimiser = torch.optim.AdamW(
-            objective.parameter_groups(),
-            lr=config.learning_rate,
-            weight_decay=config.weight_decay,
-            fused=True,
-        )
+        self.optimiser = _optimiser(objective.parameter_groups(), config)
         self._peaks = [group["lr"] for group in self.optimiser.param_groups]
         self._dtype = _half_precision(config.precision, device)
         self.scaler = torch.amp.GradScaler(device.type, enabled=self._dtype == torch.float16)
@@ -116,13 +119,13 @@ class Loop:
         self.optimiser.zero_grad()
         local = self._forward(self._network, batch)
         sums = _sum_over_workers(local)
-        self._require_finite(sums["loss"], "loss")
+        self.require_finite(sums["loss"], "loss")
         # DDP averages gradients over the workers; undo that and divide by the global count.
         self.scaler.scale(local["loss"] * self._workers / max(sums["count"], 1)).backward()
         self.scaler.unscale_(self.optimiser)
         norm = nn.utils.clip_grad_norm_(self.objective.parameters(), self.config.clip_norm)
         if not self.scaler.is_enabled():  # the scaler expects overflows, and skips those steps
-            self._require_finite(float(norm), "gradient")
+            self.require_finite(float(norm), "gradient")
         self.scaler.step(self.optimiser)
         self.scaler.update()
         self.progress.step += 1
@@ -135,7 +138,7 @@ class Loop:
         if self.device.type == "cuda":
             torch.cuda.manual_seed(seed)
 
-    def _require_finite(self, value: float, what: str) -> None:
+    def require_finite(self, value: float, what: str) -> None:
         if not math.isfinite(value):
             raise TrainingError(
                 f"the {what} became {value} at step {self.progress.step + 1}; "
@@ -189,6 +192,7 @@ class Loop:
         sums: Counter[str] = Counter()
         for batch in batches:
             sums.update(_sum_over_workers(self._forward(self.objective, batch)))
+        self.require_finite(sums["loss"], "validation loss")
         return _means(sums)
 
     def is_new_best(self, score: float) -> bool:

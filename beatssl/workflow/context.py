@@ -54,6 +54,10 @@ class Context:
         return separator.sources(files) if separator else files
 
     @functools.cached_property
+    def files_to_track(self) -> list[AudioFile]:
+        return list_audio(self.job.track.audio) if self.job.track else []
+
+    @functools.cached_property
     def variants(self) -> list[Job]:
         """The job, or for a search the jobs that between them need all that any trial will."""
         return variants(self.job)

@@ -8,7 +8,7 @@ from typing import Any
 from beatssl.job import Job
 from beatssl.machine import hide_gpus
 from beatssl.progress import say
-from beatssl.workflow import exhibits, labelled, sweeps, unlabelled
+from beatssl.workflow import exhibits, labelled, sweeps, tracking, unlabelled
 from beatssl.workflow.context import Context
 
 _STAGES: dict[str, Callable[[Context], dict[str, Any]]] = {
@@ -19,12 +19,22 @@ _STAGES: dict[str, Callable[[Context], dict[str, Any]]] = {
 }
 
 
-def _check_inputs(context: Context) -> None:
+def check_inputs(context: Context) -> None:
     """Find wrong paths, annotations and splits before anything is written or trained."""
     labelled.check(context)
     if "sweep" in context.job.plan:
         sweeps.check(context)
     unlabelled.check(context)
+    tracking.check(context)
+
+
+def pending_stages(job: Job, done: dict[str, Any]) -> list[str]:
+    """What a run with the metrics `done` has yet to go through."""
+    once = [stage for stage in job.plan if stage in _STAGES]
+    left = list(itertools.dropwhile(lambda s: s in done and not done[s].get("failed"), once))
+    # Once a stage has learned from the store, the run keeps to the store as it was.
+    again = ["prepare", "track"] if left == once else ["track"]
+    return [stage for stage in job.plan if stage in left or stage in again]
 
 
 def run_job(job: Job) -> dict[str, Any]:
@@ -33,19 +43,16 @@ def run_job(job: Job) -> dict[str, Any]:
         hide_gpus()
     with contextlib.ExitStack() as stack:
         context = Context(job, stack)
-        _check_inputs(context)
+        check_inputs(context)
         if job.out is None:
             return {"corpus": unlabelled.prepare(context)}
         run = context.run
         done = run.metrics()
-        stages = [stage for stage in job.plan if stage != "prepare"]
-        pending = list(
-            itertools.dropwhile(lambda s: s in done and not done[s].get("failed"), stages)
-        )
+        stages = [stage for stage in job.plan if stage in _STAGES]
+        pending = pending_stages(job, done)
         if "sweep" in pending:  # it may now choose other settings than were fine-tuned with
             run.forget("finetune", "evaluate")
-        # Once a stage has learned from the store, the run keeps to the store as it was.
-        if "prepare" in job.plan and pending == stages:
+        if "prepare" in pending:
             run.record("corpus", unlabelled.prepare(context))
         for stage in stages:
             if stage in pending:
@@ -54,8 +61,11 @@ def run_job(job: Job) -> dict[str, Any]:
                 say(f"The {stage} stage is already done.")
         if job.baselines and "baselines" not in done:
             run.record("baselines", labelled.baselines(context))
-        if {"sweep", "evaluate"} & set(stages) and (pending or "examples" not in done):
+        changed = _STAGES.keys() & pending or "examples" not in done
+        if {"sweep", "evaluate"} & set(stages) and changed:
             run.record("examples", exhibits.listening_examples(context))
+        if "track" in pending:
+            run.record("track", tracking.track(context))
 
     from beatssl.report.page import write_report  # matplotlib is slow to import
 

@@ -1,7 +1,6 @@
 """Checks a job, and gathers the estimates of its stages."""
 
 import contextlib
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,15 +9,16 @@ from beatssl.experiments.trials import TrialFiles
 from beatssl.job import Job, RunFolder
 from beatssl.store import Store
 from beatssl.training.checkpoint import Checkpoints
-from beatssl.workflow import labelled, sweeps, unlabelled
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run import places
 from beatssl.workflow.dry_run.corpus import Corpus, survey
 from beatssl.workflow.dry_run.labelled import Labelled
 from beatssl.workflow.dry_run.site import Site, find_site
 from beatssl.workflow.dry_run.stage import StageTime
+from beatssl.workflow.dry_run.tracking import track
 from beatssl.workflow.dry_run.unlabelled import prepare, pretrain
 from beatssl.workflow.dry_run.words import size
+from beatssl.workflow.runner import check_inputs, pending_stages
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,6 @@ class Forecast:
     corpus: Corpus | None
     stages: list[StageTime]
     notes: list[str]
-
-
-def _pending(job: Job) -> list[str]:
-    """The stages that the run has yet to go through."""
-    done = RunFolder(job.out).metrics() if job.out else {}
-    later = [stage for stage in job.plan if stage != "prepare"]
-    left = list(itertools.dropwhile(lambda s: s in done and not done[s].get("failed"), later))
-    return list(job.plan if left == later else left)
 
 
 def _estimators(
@@ -51,6 +43,7 @@ def _estimators(
         "sweep": lambda: tuning.sweep(corpus, len(list(trials.all_settings()))),
         "finetune": tuning.finetune,
         "evaluate": tuning.evaluate,
+        "track": lambda: track(context, site, run.folder),
     }
 
 
@@ -73,21 +66,15 @@ def forecast(job: Job, sample: int | None = None) -> Forecast:
     """Raises what the job would raise before its first stage. `sample` is a number of files."""
     with contextlib.ExitStack() as stack:
         context = places.stand_in(job, stack)
-        labelled.check(context)
-        if "sweep" in job.plan:
-            sweeps.check(context)
-        unlabelled.check(context)
-        site, pending, corpus = find_site(context), _pending(job), None
+        check_inputs(context)
+        pending = pending_stages(job, RunFolder(job.out).metrics() if job.out else {})
+        site, corpus = find_site(context), None
         reads_audio = ("prepare" if job.store else "pretrain") in pending
         if reads_audio or (job.store and ("pretrain" in pending or Store.exists(job.store))):
             corpus = survey(context, site, reads_audio=reads_audio, files=sample)
         estimators = _estimators(context, RunFolder(job.out or context.run.folder), site, corpus)
-        stages = []
-        for name in job.plan:
-            if name not in pending:
-                stages.append(StageTime(name, 0, "done"))
-            elif name in estimators:
-                stages.append(estimators[name]())
-            else:
-                stages.append(StageTime(name, None, "unknown"))
+        stages = [
+            estimators[name]() if name in pending else StageTime(name, 0, "done")
+            for name in job.plan
+        ]
     return Forecast(job, site, corpus, stages, site.notes + _storage_notes(job, site, corpus))
