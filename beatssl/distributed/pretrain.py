@@ -122,7 +122,7 @@ class _Watcher:
             self.advance(message["step"], f"loss {message['loss']:.3f}{self.validation}")
 
 
-def _train(
+def train(
     job: Job,
     run: RunFolder,
     feed: Feed,
@@ -167,7 +167,7 @@ def pretrain(
         progress.say("No track fell into the validation share; the last step's model is kept.")
     checkpoints = Checkpoints(run.path("checkpoints", "pretrain"))
     deal, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints)
-    _train(job, run, feed, plan, deal, task, monitor)
+    train(job, run, feed, plan, deal, task, monitor)
     storage.remove(run.path("ray"))
     model = finished_model(job, task, sample, feed.heard())
     return model, checkpoints.progress(), held_out or sample

@@ -77,8 +77,9 @@ def test_the_loss_falls_at_each_precision(precision):
     assert set(seen) == {getattr(torch, precision)}
 
 
-def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(tmp_path):
-    job = tiny_job(TINY_TRANSFORMER, **PLACES)  # it has dropout
+@pytest.mark.parametrize("optimiser", ["adamw", "muon"])
+def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(optimiser, tmp_path):
+    job = tiny_job(TINY_TRANSFORMER, f"pretrain.optimiser={optimiser}", **PLACES)  # with dropout
     checkpoints = Checkpoints(str(tmp_path))
     unbroken = new_loop(job)
     for record in unbroken.run(batches(job), 10):

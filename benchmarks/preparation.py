@@ -1,0 +1,76 @@
+"""`beatssl prepare` beside a librosa script on one core, then on ten times the corpus. For Linux.
+
+python benchmarks/preparation.py data/fma_small
+"""
+
+import argparse
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import librosa
+import psutil
+import soundfile
+from workload import RATE, librosa_mining, seconds_each, use_cores, write_copies
+
+from beatssl.units import Seconds
+
+
+def _memory(process: psutil.Process) -> int:
+    """Of a process and all below it. Shared pages count once."""
+    total = 0
+    with contextlib.suppress(psutil.Error):
+        for member in (process, *process.children(recursive=True)):
+            with contextlib.suppress(psutil.Error):
+                total += member.memory_full_info().pss
+    return total
+
+
+def prepare(audio: Path, store: Path, recipe: str) -> tuple[Seconds, int]:
+    """The wall time and peak memory of the whole command, Ray's processes included."""
+    command = [sys.executable, "-m", "beatssl", "prepare", audio, "--out", store]
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen([*command, "--recipe", recipe], stdout=subprocess.DEVNULL)
+    while not psutil.wait_procs([process], timeout=2)[0]:
+        peak = max(peak, _memory(process))
+    if process.returncode:
+        sys.exit("prepare failed")
+    return time.perf_counter() - began, peak
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("audio", type=Path, help="a folder of 30 s MP3s")
+    parser.add_argument("--files", type=int, default=248, help="of the smaller corpus")
+    parser.add_argument("--recipe", default="plp-paper")
+    arguments = parser.parse_args()
+    clips, sizes = sorted(arguments.audio.rglob("*.mp3")), (arguments.files, 10 * arguments.files)
+    use_cores(1)
+    decoding = seconds_each(soundfile.read, clips)
+    script = seconds_each(lambda clip: librosa_mining(librosa.load(clip, sr=RATE)[0]), clips)
+    print(f"soundfile.read {1000 * decoding:.1f} ms a clip, librosa script {1000 * script:.1f} ms")
+    costs = []
+    for count in sizes:
+        with tempfile.TemporaryDirectory() as folder:
+            audio, store = write_copies(clips, count, Path(folder, "audio")), Path(folder, "store")
+            costs.append(prepare(audio, store, arguments.recipe))
+            hours = json.loads((store / "summary.json").read_text())["hours"]
+            stored = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+        print(
+            f"{count} clips: {costs[-1][0]:.1f} s, peak {costs[-1][1] / 1e6:.0f} MB, "
+            f"store {stored / 1e6:.0f} MB or {stored / 1e6 / hours:.1f} MB an accepted hour"
+        )
+    (short, small), (long, large) = costs
+    each = (long - short) / (sizes[1] - sizes[0])
+    print(f"without start-up {1000 * each:.1f} ms a clip, {script / each:.2f} times the script")
+    print(
+        f"ten times the corpus: {long / short:.1f} times as long, memory {large / small - 1:+.1%}"
+    )
+
+
+if __name__ == "__main__":
+    main()

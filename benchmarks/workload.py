@@ -1,0 +1,54 @@
+"""A corpus of any size from a few MP3s, and the plain librosa way to mine it."""
+
+import itertools
+import os
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import librosa
+import numpy as np
+from scipy.signal import find_peaks
+from threadpoolctl import threadpool_limits
+
+from beatssl.units import Array, Samples, Seconds
+
+RATE, WINDOW, HOP, BANDS = 16000, 2048, 320, 128  # of plp-paper
+
+
+def use_cores(count: int) -> None:
+    """Confine this process, and all that it starts from now on."""
+    cores = sorted(os.sched_getaffinity(0))[:count]
+    for thread in os.listdir("/proc/self/task"):
+        os.sched_setaffinity(int(thread), cores)
+
+
+def write_copies(clips: Sequence[Path], count: int, folder: Path) -> Path:
+    """Each copy ends in an ID3 tag of its own, so that none is dropped as a duplicate."""
+    folder.mkdir()
+    for number, clip in zip(range(count), itertools.cycle(clips)):
+        tag = f"TAG{number}".encode().ljust(128, b"\0")
+        (folder / f"{number:06d}.mp3").write_bytes(clip.read_bytes() + tag)
+    os.sync()
+    return folder
+
+
+def librosa_mining(samples: Samples) -> tuple[Array, Array]:
+    """Mel spectrogram and pulse peaks. It is given every chance: both share one STFT."""
+    power = np.abs(librosa.stft(samples, n_fft=WINDOW, hop_length=HOP)) ** 2
+    mel = librosa.power_to_db(librosa.feature.melspectrogram(S=power, sr=RATE, n_mels=BANDS))
+    onsets = librosa.onset.onset_strength(S=librosa.power_to_db(power), sr=RATE, hop_length=HOP)
+    pulse = librosa.beat.plp(onset_envelope=onsets, sr=RATE, hop_length=HOP)
+    return mel, find_peaks(pulse)[0]
+
+
+def seconds_each(work: Callable[[Path], object], clips: Sequence[Path], passes: int = 3) -> Seconds:
+    """The best of a few passes on one thread, so that compiling and caches do not count."""
+    times = []
+    with threadpool_limits(1):
+        for _ in range(passes):
+            began = time.perf_counter()
+            for clip in clips:
+                work(clip)
+            times.append(time.perf_counter() - began)
+    return min(times) / len(clips)

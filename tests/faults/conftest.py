@@ -1,0 +1,99 @@
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import urllib.request
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.distributed.conftest import RAY, answers
+from tests.faults.harm import family, kill, titled, wait_for
+from tests.support import free_port
+
+_MEMORY = f"--object-store-memory={1500 * 2**20}"
+
+
+@pytest.fixture(scope="session")
+def s3():
+    """moto's S3 server on loopback, with the empty bucket `music`. Gives its clients' variables."""
+    port = free_port()
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    server = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    variables = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+    try:
+        create = urllib.request.Request(f"http://127.0.0.1:{port}/music", b"", method="PUT")
+        wait_for(lambda: answers(create), "moto")
+        with pytest.MonkeyPatch.context() as patch:
+            for name, value in variables.items():
+                patch.setenv(name, value)
+            yield variables
+    finally:
+        server.kill()
+
+
+class Cluster:
+    """A head with no CPUs, and nodes that each start in a folder of their own."""
+
+    def __init__(self, folder, variables):
+        self.folder, self.nodes, self._started, port = folder, [], [], free_port()
+        self.env = variables | {
+            "RAY_ADDRESS": f"127.0.0.1:{port}",
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(16),
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_worker_niceness": "0",
+        }
+        self._head = ["--head", f"--port={port}", "--include-dashboard=false"]
+
+    def _start(self, *options):
+        sockets = Path(self.folder, "session_latest/sockets")
+        before = len(list(sockets.glob("raylet*")))
+        command = [RAY, "start", "--block", _MEMORY, *options, "--dashboard-agent-listen-port=0"]
+        command += ["--min-worker-port=0", "--max-worker-port=0"]
+        home = tempfile.mkdtemp(dir=self.folder)
+        node = psutil.Popen(command, cwd=home, env=os.environ | self.env, stdout=subprocess.DEVNULL)
+        self._started.append(node)
+        wait_for(lambda: len(list(sockets.glob("raylet*"))) > before, "a node")
+        wait_for(lambda: titled(family(node), "Agent"), "a node's agents")
+        return node
+
+    def start(self):
+        self._start(*self._head, f"--temp-dir={self.folder}", "--num-cpus=0")
+        self.add_node()
+        self.add_node()
+
+    def add_node(self):
+        self.nodes.append(self._start(f"--address={self.env['RAY_ADDRESS']}", "--num-cpus=2"))
+
+    def titled(self, word):
+        return titled([process for node in self.nodes for process in family(node)], word)
+
+    def kill_node_of(self, process):
+        node = next(node for node in self.nodes if process in family(node))
+        self.nodes.remove(node)
+        kill(family(node))
+
+    def stop(self):
+        kill([process for node in self._started for process in family(node)])
+
+
+@pytest.fixture(scope="module")
+def cluster(s3):
+    # Not pytest's folder: the paths of Ray's sockets must be short.
+    with tempfile.TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True) as folder:
+        nodes = Cluster(folder, s3)
+        try:
+            nodes.start()
+            yield nodes
+        finally:
+            nodes.stop()
