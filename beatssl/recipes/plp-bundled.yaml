@@ -1,7 +1,7 @@
 # The bundled model's network. Fine-tuning is set to adapt it to a few tracks; ray_jobs/bundled.yaml
 # has the settings that made it.
 features: {name: semitones}
-encoder: {name: harmonic, layers: 12, width: 96, level_range_db: 50}
+encoder: {name: harmonic, layers: 12, width: 96, dropout: 0.2, level_range_db: 50}
 method:
   name: plp
   segment_seconds: 15.6

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import tempfile
 import urllib.request
-from pathlib import Path
 
 import psutil
 import pytest
@@ -41,30 +40,29 @@ def s3():
 
 
 class Cluster:
-    """A head with no CPUs, and nodes that each start in a folder of their own."""
+    """A head with no CPUs, and nodes that each have a loopback address and a folder of their own."""
 
     def __init__(self, folder, variables):
         self.folder, self.nodes, self._started, port = folder, [], [], free_port()
         self.env = variables | {
-            "RAY_ADDRESS": f"127.0.0.1:{port}",
+            "RAY_ADDRESS": f"127.0.0.2:{port}",
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(16),
             "RAY_USAGE_STATS_ENABLED": "0",
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1",  # 0 would forbid a second node
             "RAY_worker_niceness": "0",
         }
         self._head = ["--head", f"--port={port}", "--include-dashboard=false"]
 
     def _start(self, *options):
-        sockets = Path(self.folder, "session_latest/sockets")
-        before = len(list(sockets.glob("raylet*")))
         command = [RAY, "start", "--block", _MEMORY, *options, "--dashboard-agent-listen-port=0"]
         command += ["--min-worker-port=0", "--max-worker-port=0"]
+        command += [f"--node-ip-address=127.0.0.{2 + len(self._started)}"]
         home = tempfile.mkdtemp(dir=self.folder)
         node = psutil.Popen(command, cwd=home, env=os.environ | self.env, stdout=subprocess.DEVNULL)
         self._started.append(node)
-        wait_for(lambda: len(list(sockets.glob("raylet*"))) > before, "a node")
-        wait_for(lambda: titled(family(node), "Agent"), "a node's agents")
+        wait_for(lambda: titled(family(node), "Agent") or node.poll() is not None, "a node")
+        assert node.poll() is None, "a node did not start"
         return node
 
     def start(self):

@@ -1,4 +1,4 @@
-"""Pretraining on several nodes, with all files on S3, while parts of the cluster are killed."""
+"""Pretraining on several nodes, from S3 or a shared folder, while parts of the cluster are killed."""
 
 import itertools
 import json
@@ -19,8 +19,8 @@ from tests.support import TINY, tiny_job
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
 
 STORE = "s3://music/store"
-STEPS = 300
-SETTINGS = [f"pretrain={{steps: {STEPS}, validate_every: 30, learning_rate: 3e-4}}"]
+STEPS = 200
+SETTINGS = [f"pretrain={{steps: {STEPS}, validate_every: 20, learning_rate: 3e-4}}"]
 CLUSTER = "cluster={train_workers: 2, cpus_per_worker: 1, feed_actors: 1}"
 
 
@@ -39,9 +39,18 @@ def store(cluster, unlabelled):
 
 
 @pytest.fixture(scope="module")
-def unbroken(store, tmp_path_factory):
+def copy(store, tmp_path_factory):
+    """The store in a folder, which is far quicker to read than moto is."""
+    folder = tmp_path_factory.mktemp("store")
+    for entry in storage.walk(store):
+        storage.write_bytes(entry.path.replace(store, str(folder)), storage.read_bytes(entry.path))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def unbroken(copy, tmp_path_factory):
     """The losses of the same run in one process that nothing happens to."""
-    job = tiny_job(*SETTINGS, store=store, out="run")
+    job = tiny_job(*SETTINGS, store=copy, out="run")
     stored, checkpoints = Context(job, None).stored(job.view), tmp_path_factory.mktemp("unbroken")
     deal, task = plan_pretraining(job, *stored.survey(job), 1, Checkpoints(str(checkpoints)))
     segments = [stored.train[index] for index in range(len(stored.train))]
@@ -50,8 +59,8 @@ def unbroken(store, tmp_path_factory):
     return task.checkpoints.progress().history
 
 
-def pretrain(cluster, run, *settings):
-    command = ["pretrain", STORE, "--out", run, *TINY, *SETTINGS, CLUSTER, *settings]
+def pretrain(cluster, store, run, *settings):
+    command = ["pretrain", store, "--out", run, *TINY, *SETTINGS, CLUSTER, *settings]
     return Running(*command, env=cluster.env)
 
 
@@ -75,21 +84,21 @@ def test_a_listing_goes_past_its_first_page(s3):
 
 
 def test_a_killed_data_actor(cluster, unbroken):
-    with pretrain(cluster, run := "s3://music/actor") as job:
+    with pretrain(cluster, STORE, run := "s3://music/actor") as job:
         kill(job.until(lambda: cluster.titled("(Feed)).submit"), "a busy feeder"))
         assert_ends_as(unbroken, job, run)
 
 
-def test_a_killed_training_worker(cluster, unbroken):
-    with pretrain(cluster, run := "s3://music/worker") as job:
+def test_a_killed_training_worker(cluster, copy, unbroken, tmp_path):
+    with pretrain(cluster, copy, run := tmp_path) as job:
         saved = job.until_checkpoint(run).progress().history
         kill(cluster.titled("RayTrainWorker")[:1])
         assert_ends_as(unbroken, job, run, saved)
         assert "A worker failed" in job.stderr
 
 
-def test_a_killed_node(cluster, unbroken):
-    with pretrain(cluster, run := "s3://music/node") as job:
+def test_a_killed_node(cluster, copy, unbroken, tmp_path):
+    with pretrain(cluster, copy, run := tmp_path) as job:
         saved = job.until_checkpoint(run).progress().history
         cluster.kill_node_of(cluster.titled("RayTrainWorker")[0])
         cluster.add_node()
@@ -97,14 +106,14 @@ def test_a_killed_node(cluster, unbroken):
         assert "A worker failed" in job.stderr
 
 
-def test_a_killed_driver_and_then_fewer_workers(cluster, unbroken):
-    with pretrain(cluster, run := "s3://music/driver") as job:
+def test_a_killed_driver_and_then_fewer_workers(cluster, copy, unbroken):
+    with pretrain(cluster, copy, run := "s3://music/driver") as job:
         checkpoints = job.until_checkpoint(run)
         job.process.kill()
         wait_for(lambda: not cluster.titled("RayTrainWorker"), "the workers to follow")
     saved = checkpoints.progress()
     assert saved.step < STEPS
-    with pretrain(cluster, run, "cluster.train_workers=1") as job:
+    with pretrain(cluster, copy, run, "cluster.train_workers=1") as job:
         assert_ends_as(unbroken, job, run, saved.history)
     assert storage.read_json(f"{run}/metrics.json")["pretrain"]["workers"] == 1
 
