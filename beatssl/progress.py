@@ -1,10 +1,12 @@
 """Progress and notes on standard error: live bars on a terminal, plain lines in a log."""
 
 import contextlib
+import io
 import os
 import sys
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -49,6 +51,20 @@ def bar(title: str, total: int) -> Iterator[Advance]:
         say(pending)
 
 
+class _Lossy(io.FileIO):
+    """A log's full disk must not hide the error that says which file could not be saved."""
+
+    def write(self, data: Any) -> int:
+        with contextlib.suppress(OSError):
+            return super().write(data)
+        return len(data)
+
+
+def _lossy(descriptor: int) -> io.TextIOWrapper:
+    raw = _Lossy(descriptor, "w", closefd=False)
+    return io.TextIOWrapper(raw, "utf-8", "replace", write_through=True)
+
+
 @contextlib.contextmanager
 def only_progress(log_path: str) -> Iterator[None]:
     """Append all other output of this process and its children to a local file."""
@@ -64,10 +80,11 @@ def only_progress(log_path: str) -> Iterator[None]:
         for descriptor in saved:
             os.dup2(log.fileno(), descriptor)
         try:
-            yield
+            with contextlib.redirect_stdout(_lossy(1)), contextlib.redirect_stderr(_lossy(2)):
+                yield
         finally:
             for stream in (sys.stdout, sys.stderr):
-                with contextlib.suppress(OSError):  # the disk is full, and the user must be told
+                with contextlib.suppress(OSError):
                     stream.flush()
             for descriptor, original in saved.items():
                 os.dup2(original, descriptor)

@@ -1,6 +1,5 @@
 """Pretraining on Ray Train, for any method."""
 
-import contextlib
 import signal
 import threading
 import time
@@ -146,8 +145,7 @@ def train(
                     _fit(config | {"mailbox": mailbox}, dataset, plan, run.path("ray"))
                 return
             except ray.train.TrainingFailedError as error:
-                with contextlib.suppress(OSError):
-                    print(error)  # into Ray's log, whose disk may be what is full
+                print(error)  # into Ray's log
                 if watcher.error:
                     raise watcher.error from error
                 state = task.checkpoints.progress()

@@ -40,7 +40,7 @@ def s3():
 
 
 class Cluster:
-    """A head with no CPUs, and nodes that each have a loopback address and a folder of their own."""
+    """A head with no CPUs, and nodes with loopback addresses and folders of their own."""
 
     def __init__(self, folder, variables):
         self.folder, self.nodes, self._started, port = folder, [], [], free_port()

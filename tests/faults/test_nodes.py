@@ -1,4 +1,4 @@
-"""Pretraining on several nodes, from S3 or a shared folder, while parts of the cluster are killed."""
+"""Pretraining on several nodes, from S3 or a shared folder, while parts of it are killed."""
 
 import itertools
 import json

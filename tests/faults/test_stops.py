@@ -16,6 +16,7 @@ from beatssl.workflow import run_job
 from tests.faults.harm import Running, family, is_alive, wait_for
 from tests.support import TINY, beatssl, tiny_job
 
+NO_SPACE = "cannot write (No space left on device)"
 LONG = [*TINY, "pretrain={steps: 100000, validate_every: 20}"]
 
 # The system kills a process in the middle of a write that passes its limit on file size.
@@ -111,7 +112,7 @@ def test_a_full_disk_stops_pretraining_and_leaves_the_last_good_checkpoint(
         checkpoints = job.until_checkpoint(f"{disk}/run")
         wait_for(fill, "the job's end")
         assert job.exit_code() == 1 and "Traceback" not in job.stderr, job.stderr
-        assert job.stderr.endswith(".safetensors: cannot write (No space left on device)\n")
+        assert job.stderr.splitlines()[-1].endswith(".safetensors: " + NO_SPACE), job.stderr
     assert_good(checkpoints)
 
 
@@ -124,7 +125,7 @@ def test_a_full_disk_stops_prepare_which_goes_on_given_room(unlabelled, small_di
     command = ["prepare", unlabelled, "--out", tmp_path / "store", *TINY]
     with Running(*command, prefix=prefix) as job:
         assert job.exit_code() == 1 and "Traceback" not in job.stderr, job.stderr
-        assert job.stderr.endswith(": cannot write (No space left on device)\n")
+        assert job.stderr.splitlines()[-1].endswith(NO_SPACE), job.stderr
     os.remove(f"{disk}/filler")
     with Running(*command, prefix=prefix) as job:
         assert job.exit_code() == 0, job.stderr

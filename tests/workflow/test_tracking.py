@@ -1,0 +1,66 @@
+import os
+
+import pytest
+import soundfile
+
+from beatssl.errors import ConfigError
+from beatssl.job import make_job
+from beatssl.workflow import run_job
+from beatssl.workflow.dry_run import forecast
+from tests.support import clicks
+
+
+@pytest.fixture
+def keys(tmp_path, monkeypatch):
+    """Of a job that tracks two files, which here needs no cluster."""
+    monkeypatch.setattr("beatssl.workflow.context.Context.cluster", lambda self: None)
+    monkeypatch.setattr(
+        "beatssl.distributed.tracking.track_items",
+        lambda catalogue, items, *_: map(catalogue.track, items),
+    )
+    (tmp_path / "music").mkdir()
+    for name in "ab":
+        soundfile.write(tmp_path / f"music/{name}.wav", clicks(10, 0.5), 16000)
+    return {"out": str(tmp_path / "run"), "track": {"audio": str(tmp_path / "music")}}
+
+
+def counts(keys, *settings):
+    track = run_job(make_job(keys, settings))["track"]
+    return track["tracked"], track["skipped"]
+
+
+def test_the_bundled_model_is_the_default_and_keeps_its_name(keys):
+    job = make_job(keys)
+    assert (job.plan, job.as_dict()["from"]) == (["track"], "bundled")
+
+
+def test_only_missing_and_outdated_results_are_made(keys, tmp_path):
+    assert [counts(keys), counts(keys)] == [(2, 0), (0, 2)]
+    os.utime(tmp_path / "run/tracks/a.beats", (0, 0))
+    assert counts(keys) == (1, 1)
+    assert counts(keys, "track.formats=[beats, csv]") == (2, 0)
+
+
+def test_the_jobs_decoder_applies(keys, tmp_path):
+    counts(keys, "decoder={min_bpm: 55, max_bpm: 70}", "track.formats=bpm")
+    assert float((tmp_path / "run/tracks/a.bpm").read_text()) == pytest.approx(60, abs=1)
+
+
+def test_a_dry_run_times_it_and_writes_nothing(keys, tmp_path):
+    (stage,) = forecast(make_job(keys)).stages
+    assert stage.seconds > 0 and "2 files" in stage.basis[0]
+    assert os.listdir(tmp_path) == ["music"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("track.formats=mid", "track.formats: unknown format 'mid'; did you mean 'midi'"),
+        ("track.audio=/nowhere", "/nowhere"),
+        ("track.audio=[]", "track.audio: "),
+    ],
+)
+def test_mistakes_are_found_before_the_run_is_made(keys, setting, message):
+    with pytest.raises(ConfigError, match=message):
+        counts(keys, setting)
+    assert not os.path.exists(keys["out"])
