@@ -1,0 +1,50 @@
+"""What each released format's version wrote still opens whole."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from beatssl.job import RunFolder, load_job
+from beatssl.models.saved import load_model
+from beatssl.report.page import write_report
+from beatssl.training.checkpoint import Checkpoints
+from beatssl.training.loop import Loop
+from beatssl.training.supervised import EventLoss
+from tests.released.make import heard_by, stored_in
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "release")
+
+
+def expected(release, name):
+    return json.loads((release / "expected.json").read_text())[name]
+
+
+@pytest.mark.parametrize("name", ["model", "run"])
+def test_a_model_hears_what_it_did(release, name):
+    np.testing.assert_allclose(heard_by(release / name), expected(release, name), atol=1e-3)
+
+
+def test_a_store_holds_what_it_did(release):
+    wanted = expected(release, "store")
+    assert wanted and stored_in(release / "store") == [pytest.approx(sums) for sums in wanted]
+
+
+def test_a_run_resumes_and_reports(release):
+    job = load_job(f"{release}/run/config.yaml", [f"out={release}/run"])
+    run = RunFolder.start(job)
+    objective = EventLoss(load_model(run.model), job.finetune, 1e-3)
+    loop = Loop(objective, job.finetune, torch.device("cpu"))
+    Checkpoints(run.path("checkpoints", "finetune")).resume(loop)
+    assert loop.progress.step == 20
+    assert len(loop.optimiser.state) == len(list(objective.parameters()))
+    write_report(run)
+    assert "Pretraining" in Path(run.report).read_text()
