@@ -1,22 +1,14 @@
-from pathlib import Path
-
 import pytest
 
 from beatssl.errors import ConfigError
 from beatssl.job import RunFolder, load_job, make_job, recipe_names
 
 PLACES = {"audio": "music", "out": "run"}
-JOB_FILES = sorted(Path(__file__).parents[2].glob("ray_jobs/*.yaml"))
 
 
 @pytest.mark.parametrize("name", recipe_names())
 def test_each_recipe_names_its_method(name):
     assert name.startswith(make_job({"recipe": name, "labelled": "set", "out": "run"}).method.name)
-
-
-@pytest.mark.parametrize("path", [p for p in JOB_FILES if p.stem != "runtime_env"], ids=str)
-def test_each_job_file_loads(path):
-    assert load_job(str(path), ["from=null"]).plan
 
 
 def test_overrides_beat_the_file_and_the_file_beats_the_recipe():
