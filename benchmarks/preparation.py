@@ -6,6 +6,7 @@ python benchmarks/preparation.py data/fma_small
 import argparse
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -30,12 +31,14 @@ def _memory(process: psutil.Process) -> int:
     return total
 
 
-def prepare(audio: Path, store: Path, recipe: str) -> tuple[Seconds, int]:
+def prepare(audio: Path, store: Path, recipe: str, core: int) -> tuple[Seconds, int]:
     """The wall time and peak memory of the whole command, Ray's processes included."""
-    command = [sys.executable, "-m", "beatssl", "prepare", audio, "--out", store]
+    command = ["taskset", "-c", str(core), sys.executable, "-m", "beatssl", "prepare", audio]
     began, peak = time.perf_counter(), 0
-    process = psutil.Popen([*command, "--recipe", recipe], stdout=subprocess.DEVNULL)
-    while not psutil.wait_procs([process], timeout=2)[0]:
+    process = psutil.Popen(
+        [*command, "--out", store, "--recipe", recipe], stdout=subprocess.DEVNULL
+    )
+    while not psutil.wait_procs([process], timeout=1)[0]:
         peak = max(peak, _memory(process))
     if process.returncode:
         sys.exit("prepare failed")
@@ -45,19 +48,26 @@ def prepare(audio: Path, store: Path, recipe: str) -> tuple[Seconds, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("audio", type=Path, help="a folder of 30 s MP3s")
-    parser.add_argument("--files", type=int, default=248, help="of the smaller corpus")
+    parser.add_argument("--files", type=int, default=186, help="of the smaller corpus")
     parser.add_argument("--recipe", default="plp-paper")
     arguments = parser.parse_args()
     clips, sizes = sorted(arguments.audio.rglob("*.mp3")), (arguments.files, 10 * arguments.files)
+    cores = os.sched_getaffinity(0)
     use_cores(1)
     decoding = seconds_each(soundfile.read, clips)
-    script = seconds_each(lambda clip: librosa_mining(librosa.load(clip, sr=RATE)[0]), clips)
-    print(f"soundfile.read {1000 * decoding:.1f} ms a clip, librosa script {1000 * script:.1f} ms")
+    plain = seconds_each(
+        lambda c: librosa_mining(librosa.load(c, sr=RATE)[0], one_stft=False), clips
+    )
+    tuned = seconds_each(lambda c: librosa_mining(librosa.load(c, sr=RATE)[0]), clips)
+    print(f"soundfile.read {1000 * decoding:.1f} ms a clip")
+    print(f"librosa script {1000 * plain:.1f} ms, or {1000 * tuned:.1f} ms with one STFT")
+    if others := cores - os.sched_getaffinity(0):  # measuring memory takes time too
+        os.sched_setaffinity(0, others)
     costs = []
     for count in sizes:
         with tempfile.TemporaryDirectory() as folder:
             audio, store = write_copies(clips, count, Path(folder, "audio")), Path(folder, "store")
-            costs.append(prepare(audio, store, arguments.recipe))
+            costs.append(prepare(audio, store, arguments.recipe, min(cores)))
             hours = json.loads((store / "summary.json").read_text())["hours"]
             stored = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
         print(
@@ -66,7 +76,7 @@ def main() -> None:
         )
     (short, small), (long, large) = costs
     each = (long - short) / (sizes[1] - sizes[0])
-    print(f"without start-up {1000 * each:.1f} ms a clip, {script / each:.2f} times the script")
+    print(f"without start-up {1000 * each:.1f} ms a clip, {plain / each:.2f} times as fast")
     print(
         f"ten times the corpus: {long / short:.1f} times as long, memory {large / small - 1:+.1%}"
     )

@@ -30,16 +30,15 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 class Cost(NamedTuple):
     wall: Seconds
-    cpu: Seconds
     peak_bytes: int
 
     def __str__(self) -> str:
-        return f"{self.wall:.2f} s ({self.cpu:.2f} CPU s), {self.peak_bytes / 1e6:.0f} MB peak"
+        return f"{self.wall:.2f} s, {self.peak_bytes / 1e6:.0f} MB peak"
 
 
 def cost(command: Sequence[str], scratch: Path, memory: int | None = None) -> Cost | None:
-    """Of a new process with an empty numba cache. None if it fails within `memory` bytes."""
-    cache = tempfile.mkdtemp(dir=scratch)
+    """Of a new process. None if it fails within `memory` bytes."""
+    cache = str(scratch / "numba")
     environment = os.environ | ONE_THREAD | {"NUMBA_CACHE_DIR": cache, "CUDA_VISIBLE_DEVICES": ""}
     if memory:
         command = ["sh", "-c", f'ulimit -v {memory // 1024} && exec "$@"', "sh", *command]
@@ -49,13 +48,13 @@ def cost(command: Sequence[str], scratch: Path, memory: int | None = None) -> Co
         _, status, usage = os.wait4(process.pid, 0)
         wall, process.returncode = time.perf_counter() - began, status
         log.seek(0)
-        if status and memory and b"MemoryError" in log.read():
+        if status and memory and b"memory" in log.read().lower():
             return None
         if status:
             log.seek(0)
             sys.exit(f"{' '.join(command[:5])} failed:\n{log.read().decode(errors='replace')}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Cost(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit)
+    return Cost(wall, usage.ru_maxrss * unit)
 
 
 def tile(files: Sequence[str], seconds: Seconds, path: Path) -> str:
@@ -87,11 +86,12 @@ def compare(files: Sequence[str], arguments: argparse.Namespace, scratch: Path) 
 
     minutes = sum(len(block) for file in files for block in stream_audio(file, 8000)) / 8000 / 60
     row("folder", f"{len(files)} files, {minutes:.1f} min")
+    row("folder, first ever", ours(files))  # numba compiles the decoder, once for an installation
     mine, theirs = ours(files), madmom(files)
     assert mine and theirs
     for name, spent in (("beatssl", mine), ("madmom", theirs)):
         row(f"folder, {name}", f"{spent}; {spent.wall / minutes / 2:.3f} s for each 30 s")
-    row("ratio", f"{theirs.wall / mine.wall:.1f} ({theirs.cpu / mine.cpu:.1f} in CPU time)")
+    row("ratio", f"{theirs.wall / mine.wall:.1f}")
 
     if arguments.minutes:
         long = [tile(files, 60 * arguments.minutes, scratch / "long.flac")]

@@ -33,10 +33,12 @@ def write_copies(clips: Sequence[Path], count: int, folder: Path) -> Path:
     return folder
 
 
-def librosa_mining(samples: Samples) -> tuple[Array, Array]:
-    """Mel spectrogram and pulse peaks. It is given every chance: both share one STFT."""
-    power = np.abs(librosa.stft(samples, n_fft=WINDOW, hop_length=HOP)) ** 2
-    mel = librosa.power_to_db(librosa.feature.melspectrogram(S=power, sr=RATE, n_mels=BANDS))
+def librosa_mining(samples: Samples, *, one_stft: bool = True) -> tuple[Array, Array]:
+    """Mel spectrogram and pulse peaks. A plain script computes the STFT for each."""
+    framing = {"n_fft": WINDOW, "hop_length": HOP}
+    power = np.abs(librosa.stft(samples, **framing)) ** 2
+    source = {"S": power} if one_stft else {"y": samples, **framing}
+    mel = librosa.power_to_db(librosa.feature.melspectrogram(**source, sr=RATE, n_mels=BANDS))
     onsets = librosa.onset.onset_strength(S=librosa.power_to_db(power), sr=RATE, hop_length=HOP)
     pulse = librosa.beat.plp(onset_envelope=onsets, sr=RATE, hop_length=HOP)
     return mel, find_peaks(pulse)[0]

@@ -19,7 +19,7 @@ from beatssl.errors import AudioError
 from beatssl.units import Samples, Seconds, Uri
 
 PATIENCE_VARIABLE = "BEATSSL_DECODE_TIMEOUT"
-_PATIENCE: Seconds = 120.0  # for the next second or two of audio
+_PATIENCE: Seconds = 120.0  # for the next half minute of audio
 _START_UP: Seconds = 120.0
 _BUFFER_BYTES = 4 * 2**20
 _ITEM, _END, _ERROR = range(3)

@@ -1,4 +1,4 @@
-"""Decoding with the FFmpeg libraries inside PyAV: MP3, M4A and whatever libsndfile declines."""
+"""Decoding with the FFmpeg libraries inside PyAV: MP3, M4A, Opus and what libsndfile declines."""
 
 import itertools
 import os
@@ -9,6 +9,7 @@ import av
 
 from beatssl.audio.arrays import to_float
 from beatssl.audio.containers import Container
+from beatssl.audio.containers.ogg import OGG_SPARE_SECONDS
 from beatssl.audio.faults import Fault
 from beatssl.audio.shaping import BLOCK_FRAMES, Block
 from beatssl.units import Seconds
@@ -66,7 +67,7 @@ def stated_seconds(file: BinaryIO, container: Container, exact_above: Seconds) -
 
 def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
     """Decode the first audio stream of `file`, without the encoder's delay."""
-    started = False
+    started, seconds = False, 0.0
     try:
         with _open(file, container) as media:
             if not media.streams.audio:
@@ -79,10 +80,13 @@ def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
             delay = _unstated_delay(stream, first[0]) if first else 0
             frames = _frames(stream, itertools.chain(first, packets), container)
             for samples, rate in _regroup(frames):
-                started = True
+                started, seconds = True, seconds + samples.shape[1] / rate
                 if samples.shape[1] > delay:
                     yield samples[:, delay:], rate
                 delay = max(delay - samples.shape[1], 0)
+            stated = (stream.duration or 0) * float(stream.time_base or 0)
+            if container.states_length and seconds + OGG_SPARE_SECONDS < stated:
+                raise Fault("corrupt", f"{seconds:.1f} s of {stated:.1f} decode")
     except av.FFmpegError as error:
         if started or container.format:
             raise Fault("corrupt", str(error.strerror)) from error

@@ -1,4 +1,4 @@
-"""Decoding with soundfile: WAV, AIFF, AU, FLAC, Ogg Vorbis and Opus."""
+"""Decoding with soundfile: WAV, AIFF, AU, FLAC and Ogg Vorbis."""
 
 import io
 import os
@@ -8,14 +8,12 @@ from typing import BinaryIO
 import soundfile
 
 from beatssl.audio.containers import Container
+from beatssl.audio.containers.ogg import OGG_SPARE_SECONDS
 from beatssl.audio.faults import Fault, Unsupported
 from beatssl.audio.shaping import BLOCK_FRAMES, Block
 from beatssl.units import Seconds
 
 _UNKNOWN_LENGTH = 1 << 62
-
-_OGG_SPARE_SECONDS = 0.2
-"""The length on an Ogg file's last page can be off by a packet or two."""
 
 
 class _Sequential(soundfile.SoundFile):
@@ -83,7 +81,7 @@ def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
     if not decoded and not (container.format == "flac" and problem):
         raise Unsupported
     known = sound.frames < _UNKNOWN_LENGTH
-    spare = _OGG_SPARE_SECONDS * sound.samplerate if container.format == "ogg" else 0
+    spare = OGG_SPARE_SECONDS * sound.samplerate if container.format == "ogg" else 0
     if known and decoded + spare < sound.frames:
         cut = container.format == "flac" and at_end
         detail = f"{decoded:,} samples of {sound.frames:,} decode"

@@ -1,8 +1,11 @@
 """The identity of an audio file's content."""
 
 import hashlib
+import itertools
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from beatssl import storage
 from beatssl.audio.decode import stream_audio
@@ -10,6 +13,7 @@ from beatssl.errors import AudioError
 from beatssl.units import Uri
 
 _BLOCK_BYTES = 64 * 2**20
+_BLOCKS_A_MESSAGE = 24  # each message from the decoder's process costs a switch of processes
 _DIGITS = 24  # a collision among a billion files has odds of 1 in 10^11
 
 
@@ -31,4 +35,9 @@ def digest_then_audio(path: Uri, rate: int | None) -> Iterator[Any]:
     """From one reading: the digest, then the audio's blocks, or with no `rate` the kept bytes."""
     digest, data = digest_file(path)
     yield digest
-    yield from [data] if rate is None else stream_audio(path, rate, data=data)
+    if rate is None:
+        yield data
+        return
+    blocks = stream_audio(path, rate, data=data)
+    while joined := list(itertools.islice(blocks, _BLOCKS_A_MESSAGE)):
+        yield np.concatenate(joined)

@@ -17,6 +17,8 @@ class Container(NamedTuple):
     size: int
     suits_libsndfile: bool
     packets: int = 0
+    states_length: bool = False
+    """Whether the length that FFmpeg finds is exact, so that audio which is missing shows."""
 
 
 def identify(file: BinaryIO) -> Container:
@@ -46,7 +48,10 @@ def identify(file: BinaryIO) -> Container:
         chunked.check_au(view)
         return Container("au", view.size, True)
     if magic == b"OggS":
-        return Container("ogg", view.size, ogg.check_ogg(view))
+        single = ogg.check_ogg(view)
+        if single and ogg.is_plain_opus(view):  # FFmpeg decodes it three times as fast
+            return Container("ogg", view.size, False, states_length=True)
+        return Container("ogg", view.size, single)
     if head[4:8] == b"ftyp":
         chunked.check_mp4(view)
         return Container("mp4", view.size, False)

@@ -3,6 +3,9 @@
 from beatssl.audio.containers.view import View
 from beatssl.audio.faults import Fault
 
+OGG_SPARE_SECONDS = 0.2
+"""The length on the last page can be off by a packet or two."""
+
 _HEADER = 27
 _LONGEST_PAGE = _HEADER + 255 + 255 * 255
 _END_OF_STREAM = 4
@@ -26,3 +29,9 @@ def check_ogg(view: View) -> bool:
     if b"OggS\0" not in tail:  # a tag with a large picture hides the last page
         return True
     raise Fault("truncated", "the Ogg end-of-stream page is missing")
+
+
+def is_plain_opus(view: View) -> bool:
+    """Whether the file holds Opus, and its last page is near enough to its end to be found."""
+    tail = view.read(max(0, view.size - _LONGEST_PAGE), _LONGEST_PAGE)
+    return view.read(_HEADER + 1, 8) == b"OpusHead" and b"OggS\0" in tail
