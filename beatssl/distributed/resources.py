@@ -9,7 +9,7 @@ from beatssl.job import ClusterConfig, Job
 from beatssl.machine import usable_cores
 from beatssl.separation import Separator
 
-_FEEDERS_A_GPU = 2
+_FEEDERS_A_GPU = 3
 _STREAMERS_A_GPU = 16  # decoding is far slower than reading a store
 _TRIALS_AN_EVALUATOR = 4
 _MAX_THREADS = 8  # of a CPU worker, by default

@@ -53,7 +53,7 @@ def test_with_only_gpu_nodes_their_cpus_prepare():
 def test_training_and_sweeps_count_on_gpus_that_are_not_up_yet():
     check_job(job(NODES), HEAD_ALONE)
     plan = plan_training(job(NODES), HEAD_ALONE)
-    assert (plan.workers, plan.use_gpu, plan.pools.actors) == (4, True, 8)
+    assert (plan.workers, plan.use_gpu, plan.pools.actors) == (4, True, 12)
     assert plan_sweep(job(NODES, "cluster.gpus_per_trial=0.5").cluster, HEAD_ALONE).trials == 8
 
 

@@ -41,7 +41,7 @@ def test_a_plan_that_can_never_fit_is_refused(setting, capacity, message):
 
 def test_each_gpu_gets_a_worker():
     plan = plan_training(job(), cluster(48, 4))
-    assert (plan.workers, plan.use_gpu, plan.pools.actors) == (4, True, 8)
+    assert (plan.workers, plan.use_gpu, plan.pools.actors) == (4, True, 12)
 
 
 @pytest.mark.parametrize("cores", [1, 2, 3, 16])
