@@ -74,10 +74,9 @@ def results_table(metrics: Mapping[str, Any]) -> Table:
         for row in sweep["table"]:
             entries.append((_ARM_NAMES[row["arm"]], str(row["shots"] or "all"), _chosen(row), row))
         note = _sweep_note(sweep)
-    elif tuned or tested:
-        entries.append(
-            ("model", str(len(tuned.get("tracks", []))), "", tuned | tested.get("mean", {}))
-        )
+    elif tuned.get("validation_tracks") or tested.get("tracks"):
+        learned = str(len(tuned["tracks"])) if tuned else ""
+        entries.append(("model", learned, "", tuned | tested.get("mean", {})))
         counts = len(tested.get("tracks", [])), tuned.get("validation_tracks", 0)
         note = "{} test and {} validation tracks.".format(*counts)
     if heard := overlap(metrics):

@@ -28,6 +28,8 @@ def summarise(metrics: Mapping[str, Any], run: Uri | None) -> str:
         )
     if (table := results_table(metrics)).rows:
         parts.append(f"\n{_render(table)}\n")
+    if run and (tuned := metrics.get("finetune")):
+        parts.append(f"Model of {len(tuned['tracks'])} tracks: {storage.join(run, 'model')}")
     if track := metrics.get("track"):
         parts.append(f"Tracking: {tracking_summary(track)}")
     if run:
