@@ -1,10 +1,16 @@
 import os
+import subprocess
+import sys
+import urllib.request
 from pathlib import Path
 
+import psutil
 import pytest
 
 from beatssl.audio.synth import write_corpus
-from tests.support import SONG_SECONDS, tiny_job
+from tests.distributed.conftest import answers
+from tests.faults.harm import wait_for
+from tests.support import SONG_SECONDS, free_port, tiny_job
 
 
 @pytest.fixture(scope="session")
@@ -42,3 +48,27 @@ def tuned_run(labelled, tmp_path_factory):
     out = tmp_path_factory.mktemp("tuned")
     run_job(tiny_job("finetune.steps=80", "finetune.validate_every=40", labelled=labelled, out=out))
     return out
+
+
+@pytest.fixture(scope="session")
+def s3():
+    """moto's S3 server on loopback, with the empty bucket `music`. Gives its clients' variables."""
+    port = free_port()
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    server = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    variables = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+    try:
+        create = urllib.request.Request(f"http://127.0.0.1:{port}/music", b"", method="PUT")
+        wait_for(lambda: answers(create), "moto")
+        with pytest.MonkeyPatch.context() as patch:
+            for name, value in variables.items():
+                patch.setenv(name, value)
+            yield variables
+    finally:
+        server.kill()

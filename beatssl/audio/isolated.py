@@ -30,6 +30,11 @@ _COMMAND = (
 Task = Callable[..., Iterator[Any]]
 
 
+def _setting() -> tuple[str, dict[str, str]]:
+    """What decides which file a path names, and whether it may be read."""
+    return os.getcwd(), {k: v for k, v in os.environ.items() if k.startswith(("AWS_", "GOOGLE_"))}
+
+
 class _Child:
     def __init__(self) -> None:
         near, far = socket.socketpair()
@@ -41,7 +46,8 @@ class _Child:
                 pass_fds=[far.fileno()],
             )
         self.connection = Connection(near.detach())
-        self.folder = os.getcwd()
+        self.setting = _setting()
+        _alive.add(self)
         try:
             self._receive(_START_UP)
         except (EOFError, OSError) as error:  # no file is to blame for this
@@ -59,6 +65,7 @@ class _Child:
 
     def end(self) -> str:
         """Stop the process, and say how it ended."""
+        _alive.discard(self)
         self.connection.close()
         self.process.kill()
         with contextlib.suppress(subprocess.TimeoutExpired):  # it may be stuck on a dead mount
@@ -67,13 +74,15 @@ class _Child:
         return "stuck"
 
 
+_alive: set[_Child] = set()
+"""Keeps the garbage collector from closing a connection before its abandoned reader does."""
 _idle: list[_Child] = []
 os.register_at_fork(after_in_child=_idle.clear)
 
 
 def _take() -> _Child:
     with contextlib.suppress(IndexError):
-        while (child := _idle.pop()).folder != os.getcwd() or child.process.poll() is not None:
+        while (child := _idle.pop()).setting != _setting() or child.process.poll() is not None:
             child.end()
         return child
     return _Child()

@@ -10,6 +10,7 @@ from tests.support import beatssl
 pytestmark = pytest.mark.ray
 
 
+@pytest.mark.slow
 def test_stem_match_streams_through_separation_into_two_workers(unlabelled, labelled, tmp_path):
     settings = ["encoder={layers: 2, width: 8}", "method={segment_seconds: 7, crop_seconds: 3}"]
     settings += ["pretrain={steps: 30, batch_size: 6, warmup_steps: 0, learning_rate: 2e-2}"]

@@ -45,6 +45,7 @@ def test_a_killed_sweep_repeats_no_trial_and_ends_with_the_same_table(head, labe
         ).read_text()
 
 
+@pytest.mark.slow
 def test_optuna_searches_pretraining_and_resumes(head, unlabelled, labelled, tmp_path):
     space = {
         "method.temperature": {"min": 0.05, "max": 0.5, "log": True},

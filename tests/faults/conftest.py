@@ -1,42 +1,16 @@
 import os
 import secrets
 import subprocess
-import sys
 import tempfile
-import urllib.request
 
 import psutil
 import pytest
 
-from tests.distributed.conftest import RAY, answers
+from tests.distributed.conftest import RAY
 from tests.faults.harm import family, kill, titled, wait_for
 from tests.support import free_port
 
 _MEMORY = f"--object-store-memory={1500 * 2**20}"
-
-
-@pytest.fixture(scope="session")
-def s3():
-    """moto's S3 server on loopback, with the empty bucket `music`. Gives its clients' variables."""
-    port = free_port()
-    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-    server = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    variables = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-    }
-    try:
-        create = urllib.request.Request(f"http://127.0.0.1:{port}/music", b"", method="PUT")
-        wait_for(lambda: answers(create), "moto")
-        with pytest.MonkeyPatch.context() as patch:
-            for name, value in variables.items():
-                patch.setenv(name, value)
-            yield variables
-    finally:
-        server.kill()
 
 
 class Cluster:

@@ -4,7 +4,6 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
-from pyarrow import fs
 
 from beatssl import storage
 from beatssl.audio.decode import read_audio
@@ -132,11 +131,11 @@ def test_samples_are_refused():
         Stems().load().stream((np.zeros(RATE), RATE), RATE)
 
 
-def test_object_storage(tmp_path, monkeypatch):
-    system = fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())
-    monkeypatch.setattr(storage, "_bucket", lambda root: system)
+def test_object_storage(tmp_path, s3):
     write(tmp_path / "music/song", *FOUR)
-    (file,) = sources("s3://music")
+    for stem in (tmp_path / "music/song").iterdir():
+        storage.write_bytes(f"s3://music/stems/song/{stem.name}", stem.read_bytes())
+    (file,) = sources("s3://music/stems")
     np.testing.assert_array_equal(
         separated(file.path), separated(tmp_path / "music/song/drums.wav")
     )
