@@ -67,7 +67,7 @@ def stated_seconds(file: BinaryIO, container: Container, exact_above: Seconds) -
 
 def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
     """Decode the first audio stream of `file`, without the encoder's delay."""
-    started, seconds = False, 0.0
+    seconds = 0.0
     try:
         with _open(file, container) as media:
             if not media.streams.audio:
@@ -80,7 +80,7 @@ def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
             delay = _unstated_delay(stream, first[0]) if first else 0
             frames = _frames(stream, itertools.chain(first, packets), container)
             for samples, rate in _regroup(frames):
-                started, seconds = True, seconds + samples.shape[1] / rate
+                seconds += samples.shape[1] / rate
                 if samples.shape[1] > delay:
                     yield samples[:, delay:], rate
                 delay = max(delay - samples.shape[1], 0)
@@ -88,7 +88,7 @@ def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
             if container.states_length and seconds + OGG_SPARE_SECONDS < stated:
                 raise Fault("corrupt", f"{seconds:.1f} s of {stated:.1f} decode")
     except av.FFmpegError as error:
-        if started or container.format:
+        if seconds or container.format:
             raise Fault("corrupt", str(error.strerror)) from error
         raise Fault("not audio", "unknown format") from error
 

@@ -27,17 +27,15 @@ def onset_strength(power: Array | list[Array], window: int, hop: int) -> Array:
         rises.append(np.maximum(rise, 0, out=rise).mean(axis=1))
         last = block[-1:]
     flux = np.concatenate(rises) * np.float32(10 / np.log(10))
+    # A centred window sees an onset up to half its length early.
     return np.pad(flux, (window // (2 * hop), 0))[: len(flux)]
 
 
-def spectral_flux(level: Array, delay: int = 0) -> Array:
-    """Mean rise from each frame of `level` to the next, moved `delay` frames later.
-
-    A centred window sees an onset up to half its length early, which the delay makes up for.
-    """
+def spectral_flux(level: Array) -> Array:
+    """Mean rise from each frame of `level` to the next."""
     rise = np.diff(level, axis=0)
     flux = np.maximum(rise, 0, out=rise).mean(axis=1)
-    return np.pad(flux, (1 + delay, 0))[: len(level)]
+    return np.pad(flux, (1, 0))[: len(level)]
 
 
 @functools.cache

@@ -27,12 +27,8 @@ class Semitones(Filtered):
         return self
 
     def filterbank(self) -> Array:
-        return _filterbank(self)
-
-
-def _filterbank(scale: Semitones) -> Array:
-    """Triangles of equal height. None is narrower than a bin, or it could fall between two."""
-    hz = np.fft.rfftfreq(scale.window, 1 / scale.sample_rate)[:, None]
-    centres = scale.min_hz * 2 ** (np.arange(scale.bands) / 12)
-    reach = np.maximum(centres * (2 ** (1 / 12) - 1), hz[1])
-    return (1 - np.abs(hz - centres) / reach).clip(0).astype(np.float32)
+        """Triangles of equal height. None is narrower than a bin, or it could fall between two."""
+        hz = np.fft.rfftfreq(self.window, 1 / self.sample_rate)[:, None]
+        centres = self.min_hz * 2 ** (np.arange(self.bands) / 12)
+        reach = np.maximum(centres * (2 ** (1 / 12) - 1), hz[1])
+        return (1 - np.abs(hz - centres) / reach).clip(0).astype(np.float32)

@@ -143,14 +143,16 @@ class Job(Settings):
 
     @model_validator(mode="after")
     def _check_inputs(self) -> Self:
-        trains = {"pretrain", "sweep", "finetune"} & set(self.plan)
         needs = {
             "prepare": (self.audio and self.store, "`audio` and `store`"),
             "pretrain": (self.audio or self.store, "`audio` or `store`"),
             "sweep": (self.labelled and self.sweep.protocol, "`labelled` and `sweep.protocol`"),
             "finetune": (self.labelled, "`labelled`"),
             "evaluate": (self.labelled or self.test, "`labelled` or `test`"),
-            "track": (self.track and (self.start or trains), "`track`, and `from` or training"),
+            "track": (
+                self.track and (self.start or self.trains),
+                "`track`, and `from` or training",
+            ),
         }
         if not self.plan:
             raise ValueError("nothing to do: set `audio`, `store`, `labelled` or `track`")
@@ -190,6 +192,16 @@ class Job(Settings):
             "track": self.track,
         }
         return [s for s in get_args(Stage) if (s in self.stages if self.stages else wanted[s])]
+
+    @property
+    def finetunes(self) -> bool:
+        """Whether a stage learns from labels, and so saves a model with the decoder it chose."""
+        return "sweep" in self.plan or "finetune" in self.plan
+
+    @property
+    def trains(self) -> bool:
+        """Whether the run gets a model of its own."""
+        return self.finetunes or "pretrain" in self.plan
 
     @property
     def has_pretrained(self) -> bool:

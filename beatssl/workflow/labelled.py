@@ -112,7 +112,7 @@ def score_model(context: Context) -> tuple[Any, scoring.Pairs, list[scoring.Scor
     from beatssl.tracker import load_tracking_model
 
     model = load_tracking_model(context.final_model())
-    if not {"sweep", "finetune"} & set(context.job.plan):  # those save the decoder they chose
+    if not context.job.finetunes:
         model.spec = model.spec.changed({"decoder": context.job.decoder})
     clips = context.clips(context.test_tracks, model.spec.front_end)
     pairs = [(clip.track, model.activations(clip.features)) for clip in clips]

@@ -19,10 +19,8 @@ def check(context: Context) -> None:
 def catalogue_of(context: Context, run: Uri) -> Catalogue:
     job = context.job
     assert job.track is not None
-    # These stages save the decoder that they chose; otherwise the job's applies.
-    decoder = {} if {"sweep", "finetune"} & set(job.plan) else job.decoder.model_dump()
-    trains = {"pretrain", "sweep", "finetune"} & set(job.plan)
-    model = context.run.model if trains else job.start
+    decoder = {} if job.finetunes else job.decoder.model_dump()
+    model = context.run.model if job.trains else job.start
     return Catalogue(storage.join(run, "tracks"), job.track.formats, model, decoder, isolate=True)
 
 

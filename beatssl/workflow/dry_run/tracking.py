@@ -37,7 +37,7 @@ def track(context: Context, site: Site, run: Uri) -> StageTime:
     catalogue, files = catalogue_of(context, run), context.files_to_track
     actors = plan_tracking(context.job.cluster, site.capacity)
     resources = count(actors, "data actor")
-    if catalogue.model == context.run.model:
+    if context.job.trains:
         return StageTime("track", None, "unknown", resources, ["Its model is made by this job."])
     if not (items := outstanding(catalogue, files)):
         return StageTime("track", 0, "done")
