@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from beatssl.common import moved
 from beatssl.errors import AudioError, BeatsslError, ConfigError, DataError
 from beatssl.version import __version__
 
@@ -20,9 +21,11 @@ __all__ = [
     "__version__",
 ]
 
+moved.install()
+
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `beatssl --help` does not wait for torch.
     if name in ("Rhythm", "Tracker"):
         return getattr(importlib.import_module(f"beatssl.{name.lower()}"), name)
-    raise AttributeError(f"module 'beatssl' has no attribute {name!r}")
+    return moved.old_attribute(__name__, name)

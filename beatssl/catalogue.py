@@ -9,13 +9,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from beatssl import formats, storage
+from beatssl import exports
 from beatssl.audio import limits
+from beatssl.common import storage
+from beatssl.common.settings import suggest
+from beatssl.common.units import Seconds, Uri
 from beatssl.corpora import AudioFile
 from beatssl.errors import AudioError, ConfigError, DataError
 from beatssl.models.description import BUNDLED, read_description
-from beatssl.settings import suggest
-from beatssl.units import Seconds, Uri
 
 if TYPE_CHECKING:
     from beatssl.tracker import Tracker
@@ -28,7 +29,7 @@ class Item(NamedTuple):
     stem: str
 
 
-class Outcome(NamedTuple):
+class TrackingOutcome(NamedTuple):
     audio: Uri
     status: Literal["tracked", "skipped", "failed"]
     seconds: Seconds = 0.0
@@ -39,10 +40,10 @@ class Outcome(NamedTuple):
 
 def check_formats(names: Sequence[str]) -> None:
     if not names:
-        raise ConfigError(f"no format given; choose from {', '.join(formats.SUFFIXES)}")
+        raise ConfigError(f"no format given; choose from {', '.join(exports.SUFFIXES)}")
     for name in names:
-        if name not in formats.SUFFIXES:
-            raise ConfigError(f"unknown format '{name}'; {suggest(name, formats.SUFFIXES)}")
+        if name not in exports.SUFFIXES:
+            raise ConfigError(f"unknown format '{name}'; {suggest(name, exports.SUFFIXES)}")
 
 
 def check_model(model: Uri | None, decoder: Mapping[str, Any]) -> None:
@@ -148,29 +149,29 @@ class Catalogue:
     def targets(self, item: Item) -> dict[str, Uri]:
         """Where the result in each format goes."""
         stem = storage.join(self.out, item.stem)
-        return {form: stem + formats.SUFFIXES[form] for form in self.formats}
+        return {form: stem + exports.SUFFIXES[form] for form in self.formats}
 
     def pending(self, item: Item) -> dict[str, Uri]:
         """Those of `targets` that `track` would write."""
         targets = self.targets(item).items()
         return {f: t for f, t in targets if not (self.skip_existing and storage.is_file(t))}
 
-    def track(self, item: Item) -> Outcome:
+    def track(self, item: Item) -> TrackingOutcome:
         """Track one file and write its results, each in one step.
 
         Bad audio or a failed write is an outcome. A model that cannot be loaded raises.
         """
         targets = self.pending(item)
         if not targets:
-            return Outcome(item.audio, "skipped")
+            return TrackingOutcome(item.audio, "skipped")
         try:
             limits.check_file(item.audio)  # before the wait for the model
             rhythm = self.tracker(item.audio)
         except AudioError as error:
-            return Outcome(item.audio, "failed", error=str(error))
+            return TrackingOutcome(item.audio, "failed", error=str(error))
         try:
             for form, target in targets.items():
-                formats.write(form, rhythm, item.audio, target)
+                exports.write(form, rhythm, item.audio, target)
         except DataError as error:
-            return Outcome(item.audio, "failed", error=str(error))
-        return Outcome(item.audio, "tracked", rhythm.duration or 0.0)
+            return TrackingOutcome(item.audio, "failed", error=str(error))
+        return TrackingOutcome(item.audio, "tracked", rhythm.duration or 0.0)

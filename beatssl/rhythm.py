@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beatssl.units import Array, Bpm, Seconds, Times
+from beatssl.common.units import Array, Bpm, Seconds, Times
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any, Self
 from beatssl.audio import limits, silence
 from beatssl.audio.envelope import Envelope
 from beatssl.audio.isolated import isolated_audio
+from beatssl.common.units import Array, Bpm, Samples, Uri
 from beatssl.decoding import Beats
 from beatssl.decoding.edges import with_edge_beats
 from beatssl.decoding.kernels import compilation_postponed
@@ -19,7 +20,6 @@ from beatssl.models.spec import ModelSpec
 from beatssl.rhythm import Rhythm
 from beatssl.separation.base import Source
 from beatssl.training.loop import best_device
-from beatssl.units import Array, Bpm, Samples, Uri
 
 Audio = str | os.PathLike[str] | tuple[Any, int]
 

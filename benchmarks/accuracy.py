@@ -12,7 +12,7 @@ import numpy as np
 from peers import madmom_rhythm
 
 import beatssl
-from beatssl import progress, storage
+from beatssl.common import progress, storage
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.assess import choose_tracks, score_tracker
 from beatssl.evaluation.baselines import librosa_beats

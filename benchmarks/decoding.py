@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import beatssl
+from beatssl.common.units import Array, Seconds
 from beatssl.decoding import Beats, DecoderConfig, decode
-from beatssl.units import Array, Seconds
 
 HOUR: Seconds = 3600.0
 

@@ -18,16 +18,16 @@ import librosa
 import numpy as np
 from workload import RATE, librosa_mining, seconds_each, use_cores, write_copies
 
+from beatssl.common.monitor import Monitor
 from beatssl.distributed.feeds import StoreFeed
 from beatssl.distributed.pretrain import train
 from beatssl.distributed.resources import plan_training
 from beatssl.job import make_job
-from beatssl.monitor import Monitor
-from beatssl.pipeline.batches import Deal
+from beatssl.pipeline.batches import BatchBuilder
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Batch, Record
 from beatssl.workflow.context import Context
-from beatssl.workflow.unlabelled import prepare
+from beatssl.workflow.stages.prepare import prepare
 
 WARM_UP = 30  # steps; more than are made ahead while the worker starts
 STEPS = 230
@@ -85,9 +85,9 @@ def main() -> None:
         context = Context(job := make_job(places | keys), stack)
         prepare(context)
         feed, plan = StoreFeed(job, context.stored(job.view)), plan_training(job, context.cluster())
-        deal = Deal(job.method, job.features, job.pretrain.batch_size, 1, job.seed)
+        builder = BatchBuilder(job.method, job.features, job.pretrain.batch_size, 1, job.seed)
         task, listener = StandIn(Checkpoints(folder), arguments.gpu_rate), Listener(None, stack)
-        train(job, context.run, feed, plan, deal, task, listener)
+        train(job, context.run, feed, plan, builder, task, listener)
     rate, wait = listener.last["rate"], listener.last["data_wait"]
     print(f"librosa, item by item: {baseline:.1f} examples a second on one core")
     print(

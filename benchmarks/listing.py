@@ -13,7 +13,7 @@ from pathlib import Path
 
 from beatssl.distributed.prepare import write_parts
 from beatssl.job import make_job
-from beatssl.pipeline.work import Order
+from beatssl.pipeline.chunks import FileTask
 from beatssl.store import Store
 from beatssl.workflow.context import Context
 
@@ -36,15 +36,18 @@ def main() -> None:
             job := make_job({"audio": audio, "store": store, "stages": "prepare"}), stack
         )
         missing = Store(store).add(job.view).missing(context.files, [audio])
-        orders = [Order(file, (job.view.key,)) for file in context.files if file.path in missing]
+        file_tasks = [
+            FileTask(file, (job.view.key,)) for file in context.files if file.path in missing
+        ]
         marks.append(time.perf_counter())
-        works = write_parts(orders, [job.view], store, job.cluster, context.cluster())
-        next(works)
+        chunks = write_parts(file_tasks, [job.view], store, job.cluster, context.cluster())
+        next(chunks)
         marks.append(time.perf_counter())
-        del works
+        del chunks
     walk, plan, first = (after - before for before, after in itertools.pairwise(marks))
     print(
-        f"{len(orders):,} files: os.walk and stat {walk:.1f} s; listing and planning {plan:.1f} s"
+        f"{len(file_tasks):,} files: os.walk and stat {walk:.1f} s; "
+        f"listing and planning {plan:.1f} s"
     )
     print(f"then {first:.1f} s to start Ray, hand out the work and get the first result")
 

@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import torch
 
+from beatssl.common.units import Array
 from beatssl.corpora import load_labelled
 from beatssl.decoding import DecoderConfig, decode
 from beatssl.evaluation.metrics import f_measure
@@ -24,7 +25,6 @@ from beatssl.features.spectrum import mixed
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model
 from beatssl.pipeline.labelled import Clip, load_clip
-from beatssl.units import Array
 
 MEANS = (0.05, 0.1, 0.2)
 OBSERVATION_LAMBDAS = (6, 10, 16)

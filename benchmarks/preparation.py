@@ -18,7 +18,7 @@ import psutil
 import soundfile
 from workload import RATE, librosa_mining, seconds_each, use_cores, write_copies
 
-from beatssl.units import Seconds
+from beatssl.common.units import Seconds
 
 
 def _memory(process: psutil.Process) -> int:

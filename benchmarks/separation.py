@@ -13,8 +13,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from beatssl.audio.decode import read_audio
+from beatssl.common.units import Samples
 from beatssl.separation.hpss import Hpss
-from beatssl.units import Samples
 
 RATE = 16000
 

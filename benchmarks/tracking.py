@@ -20,9 +20,9 @@ import soundfile
 from peers import madmom_rhythm
 
 from beatssl.audio.decode import stream_audio
+from beatssl.common.units import Seconds
 from beatssl.errors import BeatsslError
-from beatssl.formats import FORMATS
-from beatssl.units import Seconds
+from beatssl.exports import FORMATS
 
 RATE = 44100
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.signal import find_peaks
 from threadpoolctl import threadpool_limits
 
-from beatssl.units import Array, Samples, Seconds
+from beatssl.common.units import Array, Samples, Seconds
 
 RATE, WINDOW, HOP, BANDS = 16000, 2048, 320, 128  # of plp-paper
 

@@ -8,7 +8,7 @@ import torch
 
 from beatssl.audio.synth import compose
 from beatssl.models.model import RhythmModel
-from beatssl.pipeline.batches import Deal
+from beatssl.pipeline.batches import BatchBuilder
 from beatssl.pipeline.view import Piece
 from beatssl.training.loop import Loop
 
@@ -38,5 +38,7 @@ def new_loop(job):
 
 
 def batches(job, first=0, rank=0, workers=1, songs=4):
-    deal = Deal(job.method, job.features, job.pretrain.batch_size, workers, 0)
-    return (deal.share(segments_of(job.view, songs), step, rank) for step in itertools.count(first))
+    builder = BatchBuilder(job.method, job.features, job.pretrain.batch_size, workers, 0)
+    return (
+        builder.share(segments_of(job.view, songs), step, rank) for step in itertools.count(first)
+    )

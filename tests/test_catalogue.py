@@ -8,13 +8,14 @@ import pytest
 import soundfile
 from pyarrow import fs
 
-from beatssl import ConfigError, storage
+from beatssl import ConfigError
 from beatssl.audio.synth import write_corpus
 from beatssl.catalogue import Catalogue, Item, output_stems
 from beatssl.cli import main
 from beatssl.cli.workers import worthwhile_workers
+from beatssl.common import storage
 from beatssl.corpora import AudioFile, CorpusConfig, list_audio
-from beatssl.formats import SUFFIXES
+from beatssl.exports import SUFFIXES
 
 
 @pytest.fixture(scope="module")

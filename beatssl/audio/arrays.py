@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beatssl.audio.shaping import BLOCK_FRAMES, Channels, gather, require_rate, shape
-from beatssl.units import Array, Samples
+from beatssl.common.units import Array, Samples
 
 _MAX_CHANNELS = 64
 

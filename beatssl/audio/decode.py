@@ -8,14 +8,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from beatssl import storage
 from beatssl.audio import libsndfile
 from beatssl.audio.arrays import conform
 from beatssl.audio.containers import identify
 from beatssl.audio.faults import Fault, Unsupported
 from beatssl.audio.shaping import Block, Channels, gather, require_rate, shape
+from beatssl.common import storage
+from beatssl.common.units import Samples, Seconds, Uri
 from beatssl.errors import AudioError
-from beatssl.units import Samples, Seconds, Uri
 
 __all__ = ["conform", "read_audio", "stated_seconds", "stream_audio"]
 

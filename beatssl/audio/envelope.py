@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatssl.units import Array, Samples, Seconds
+from beatssl.common.units import Array, Samples, Seconds
 
 
 class Envelope:

@@ -15,8 +15,8 @@ from typing import Any
 
 from beatssl.audio.decode import stream_audio
 from beatssl.audio.shaping import Channels
+from beatssl.common.units import Samples, Seconds, Uri
 from beatssl.errors import AudioError
-from beatssl.units import Samples, Seconds, Uri
 
 PATIENCE_VARIABLE = "BEATSSL_DECODE_TIMEOUT"
 _PATIENCE: Seconds = 120.0  # for the next half minute of audio

@@ -12,7 +12,7 @@ from beatssl.audio.containers import Container
 from beatssl.audio.containers.ogg import OGG_SPARE_SECONDS
 from beatssl.audio.faults import Fault
 from beatssl.audio.shaping import BLOCK_FRAMES, Block
-from beatssl.units import Seconds
+from beatssl.common.units import Seconds
 
 _FORMATS = "aac,ac3,aiff,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts"
 _OPTIONS = {"format_whitelist": f"{_FORMATS},ogg,tta,w64,wav,wv"}

@@ -11,7 +11,7 @@ from beatssl.audio.containers import Container
 from beatssl.audio.containers.ogg import OGG_SPARE_SECONDS
 from beatssl.audio.faults import Fault, Unsupported
 from beatssl.audio.shaping import BLOCK_FRAMES, Block
-from beatssl.units import Seconds
+from beatssl.common.units import Seconds
 
 _UNKNOWN_LENGTH = 1 << 62
 

@@ -2,10 +2,10 @@
 
 import contextlib
 
-from beatssl import storage
 from beatssl.audio.decode import stated_seconds
+from beatssl.common import storage
+from beatssl.common.units import Seconds, Uri
 from beatssl.errors import AudioError
-from beatssl.units import Seconds, Uri
 
 LONGEST: Seconds = 12 * 3600.0
 LARGEST = 64 * 10**9

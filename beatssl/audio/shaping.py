@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import soxr
 
-from beatssl.units import Samples
+from beatssl.common.units import Samples
 
 Channels = Literal[1, 2]
 Block = tuple[Samples, float]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beatssl.audio.envelope import Envelope
-from beatssl.units import Array, Seconds, Times
+from beatssl.common.units import Array, Seconds, Times
 
 STEP: Seconds = 0.07
 """Of the envelopes that are judged here."""

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from beatssl.halves import to_single
-from beatssl.units import Array
+from beatssl.common.float16 import to_single
+from beatssl.common.units import Array
 
 
 @dataclass(frozen=True)

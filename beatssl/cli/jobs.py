@@ -34,7 +34,7 @@ def execute(job: "Job") -> None:
     metrics = run_job(job)
     print(summarise(metrics, job.out))
     if failed := metrics.get("sweep", {}).get("failed"):
-        from beatssl.progress import say
+        from beatssl.common.progress import say
 
         say(f"{len(failed)} trials failed; the same command tries them again.")
         raise Exit(1)
@@ -99,7 +99,7 @@ def pretrain(
     seed: Seed = None,
 ) -> None:
     """Pretrain from a store, or straight from audio."""
-    from beatssl import storage
+    from beatssl.common import storage
     from beatssl.store import Store
 
     paths, settings = split_arguments(source)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from beatssl.errors import ConfigError
-from beatssl.formats import FORMATS, SUFFIXES
+from beatssl.exports import FORMATS, SUFFIXES
 
 if TYPE_CHECKING:
     from beatssl.catalogue import Catalogue
@@ -65,8 +65,8 @@ def _print_result(
 
 
 def _write_results(catalogue: "Catalogue", files: "list[AudioFile]", workers: int | None) -> None:
-    from beatssl import progress
     from beatssl.cli.workers import track_all, worthwhile_workers
+    from beatssl.common import progress
 
     planned = catalogue.plan(files)
     items = [item for item in planned if catalogue.pending(item)]

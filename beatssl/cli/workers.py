@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 
-from beatssl import storage
-from beatssl.catalogue import Catalogue, Item, Outcome
+from beatssl.catalogue import Catalogue, Item, TrackingOutcome
+from beatssl.common import storage
+from beatssl.common.machine import usable_cores
 from beatssl.errors import BeatsslError
-from beatssl.machine import usable_cores
 
 _CLIP_BYTES = 10**6  # about 30 s of compressed audio
 _CLIPS_A_WORKER = 30  # they take about as long as starting a process does
@@ -39,7 +39,9 @@ def worthwhile_workers(items: Sequence[Item]) -> int:
     return max(min(most, int(clips / _CLIPS_A_WORKER)), 1)
 
 
-def track_all(catalogue: Catalogue, items: Sequence[Item], workers: int) -> Iterator[Outcome]:
+def track_all(
+    catalogue: Catalogue, items: Sequence[Item], workers: int
+) -> Iterator[TrackingOutcome]:
     """The outcome of each item, as it comes. One worker means this process."""
     workers = min(workers, len(items))
     if workers <= 1:
@@ -47,7 +49,7 @@ def track_all(catalogue: Catalogue, items: Sequence[Item], workers: int) -> Iter
         return
     context, threads = multiprocessing.get_context("spawn"), max(usable_cores() // workers, 1)
     waiting = iter(items)
-    running: dict[Future[Outcome], Item] = {}
+    running: dict[Future[TrackingOutcome], Item] = {}
     pool = ProcessPoolExecutor(workers, context, _start, (catalogue, threads))
     try:
         while True:
@@ -87,5 +89,5 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
-def _track(item: Item) -> Outcome:
+def _track(item: Item) -> TrackingOutcome:
     return _catalogue.track(item)

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from beatssl.common.settings import Settings, suggest
 from beatssl.corpora.splits import SPLITS, split_named
-from beatssl.settings import Settings, suggest
 
 
 class CorpusConfig(Settings):

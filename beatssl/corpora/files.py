@@ -3,8 +3,8 @@
 import posixpath
 from collections.abc import Iterable
 
-from beatssl import storage
-from beatssl.units import Uri
+from beatssl.common import storage
+from beatssl.common.units import Uri
 
 AUDIO_EXTENSIONS = (
     *(".wav", ".wave", ".w64", ".rf64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".snd", ".caf"),

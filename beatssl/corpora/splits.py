@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+from beatssl.common.text import read_text
+from beatssl.common.units import Uri
 from beatssl.corpora.files import visible_files
 from beatssl.corpora.names import AudioIndex
 from beatssl.errors import DataError
-from beatssl.text import read_text
-from beatssl.units import Uri
 
 SPLITS = ("train", "val", "test")
 _SYNONYMS = {"training": "train", "valid": "val", "validation": "val", "testing": "test"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatssl.units import Array
+from beatssl.common.units import Array
 
 
 def backtrack(ring: Array, came_from: Array, intervals: Array) -> tuple[Array, float]:

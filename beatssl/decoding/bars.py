@@ -5,13 +5,13 @@ The model is that of Böck, Krebs and Widmer (ISMIR 2016).
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.decoding.beats import Beats, no_beats
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.dbn import peak_frames
 from beatssl.decoding.span import strong_span
 from beatssl.decoding.states import bar_widths, state_space
 from beatssl.decoding.viterbi import best_path
-from beatssl.units import Array
 
 
 def dbn_bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beatssl.units import Array, Times
+from beatssl.common.units import Array, Times
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatssl.units import Array
+from beatssl.common.units import Array
 
 _SMALL = 1e-7
 

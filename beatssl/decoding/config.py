@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from beatssl.common.settings import Settings
+from beatssl.common.units import Bpm
 from beatssl.errors import ConfigError
-from beatssl.settings import Settings
-from beatssl.units import Bpm
 
 _SHORTEST_BEAT = 2  # frames: one on the beat and one off it
 _LONGEST_BEAT = 4096  # frames: the table of tempo changes grows with the square of this

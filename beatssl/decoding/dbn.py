@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from beatssl.common.units import Array, Times
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.span import strong_span
 from beatssl.decoding.states import StateSpace, state_space
 from beatssl.decoding.viterbi import Path, best_path
-from beatssl.units import Array, Times
 
 # Stands in for log(0). It is far below the log of any double (-745), so a path that avoids
 # impossible frames wins, and finite, so there is a best path even when none avoids them.

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.decoding.beats import Beats, no_beats
 from beatssl.decoding.classes import exclusive_classes
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.madmom import madmom_bars, madmom_beats
 from beatssl.decoding.peaks import pick_peaks
 from beatssl.decoding.positions import counted_positions, fitted_positions
-from beatssl.units import Array
 
 
 def decode(beat: Array, fps: float, config: DecoderConfig, downbeat: Array | None = None) -> Beats:

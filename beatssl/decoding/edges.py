@@ -6,8 +6,8 @@ pulse of the beats next to them is the better guide there.
 
 import numpy as np
 
+from beatssl.common.units import Seconds
 from beatssl.decoding.beats import Beats
-from beatssl.units import Seconds
 
 _NEIGHBOURS = 4  # intervals that give the pulse
 _ON_TIME: Seconds = 0.04

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from beatssl.compiled import compiled
+from beatssl.common.compiled import compiled
+from beatssl.common.units import Array
 from beatssl.decoding.config import DecoderConfig
-from beatssl.units import Array
 
 _USUAL_BPM = 120.0
 _PRIOR_OCTAVES = 1.0

@@ -7,8 +7,8 @@ of the bar. Indices in inner loops are unsigned, which skips numba's check for n
 
 import numpy as np
 
-from beatssl.compiled import compiled
-from beatssl.units import Array
+from beatssl.common.compiled import compiled
+from beatssl.common.units import Array
 
 _MOST_LANES = 64  # so that a block stays in the first-level cache
 _LANE_STEP = 16  # lanes are padded to a multiple of this, so no scalar remainder is left

@@ -29,7 +29,7 @@ PLAIN = Kernels(vectorised.forward, backtrack)
 
 @functools.cache
 def compiled_kernels() -> Kernels:
-    from beatssl.compiled import compiled
+    from beatssl.common.compiled import compiled
     from beatssl.decoding.forward import forward
 
     return Kernels(forward, compiled(backtrack))

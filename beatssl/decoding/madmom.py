@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from beatssl.common.units import Array, Times
 from beatssl.decoding.beats import Beats
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.span import strong_span
 from beatssl.errors import ConfigError
-from beatssl.units import Array, Times
 
 _SHARED_SETTINGS = {
     "min_bpm",

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from beatssl.units import Array
+from beatssl.common.units import Array
 
 
 def pick_peaks(activation: Array, threshold: float, distance: float) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.decoding.config import DecoderConfig
-from beatssl.units import Array
 
 _NEARBY = 0.04  # seconds either side of a beat in which its activations are read
 _SURE = 1e-4  # no single beat rules a bar length or phase out

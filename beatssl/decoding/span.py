@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatssl.units import Array
+from beatssl.common.units import Array
 
 
 def strong_span(activation: Array, threshold: float) -> slice:

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.decoding.config import DecoderConfig
-from beatssl.units import Array
 
 
 @dataclass(frozen=True)

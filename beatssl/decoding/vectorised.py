@@ -5,7 +5,7 @@ It gives exactly what `forward.forward` gives. It is slower, but has nothing to 
 
 import numpy as np
 
-from beatssl.units import Array
+from beatssl.common.units import Array
 
 
 def forward(

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.decoding.kernels import kernels_for
 from beatssl.decoding.states import StateSpace
-from beatssl.units import Array
 
 
 class Path(NamedTuple):

@@ -15,12 +15,12 @@ import ray
 import ray.data
 from ray._private import ray_constants
 
-from beatssl import progress, storage
+from beatssl.common import progress, storage
+from beatssl.common.machine import usable_cores
+from beatssl.common.units import Uri
 from beatssl.distributed.resources import Capacity, embedded_cpus
 from beatssl.errors import ConfigError
 from beatssl.job import ClusterConfig
-from beatssl.machine import usable_cores
-from beatssl.units import Uri
 
 _EMBEDDED_ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",

@@ -9,24 +9,30 @@ from typing import Any, Protocol
 import numpy as np
 from ray.data import Dataset
 
-from beatssl import progress, storage
+from beatssl.common import progress, storage
+from beatssl.common.monitor import Monitor
 from beatssl.corpora import AudioFile, is_validation
 from beatssl.distributed.mailbox import Mailbox
 from beatssl.distributed.operators import apply, in_order, numbers, through_pipeline, unpack
 from beatssl.distributed.resources import Pools
 from beatssl.errors import DataError
-from beatssl.experiments.pretraining import ONLY_TEST_AUDIO, StoredSegments
 from beatssl.job import Job, RunFolder
-from beatssl.monitor import Monitor
-from beatssl.pipeline.batches import Arrays, Deal, StoredBatches, StreamedBatches, without_segments
+from beatssl.pipeline.batches import (
+    Arrays,
+    BatchBuilder,
+    StoredBatches,
+    StreamedBatches,
+    without_segments,
+)
+from beatssl.pipeline.chunks import Chunk, FileTask
 from beatssl.pipeline.outcome import (
     Collector,
-    Outcome,
+    FileOutcome,
     mark_duplicates,
     require_usable,
     write_summary,
 )
-from beatssl.pipeline.work import Order, Work
+from beatssl.pretraining.plan import ONLY_TEST_AUDIO, StoredSegments
 from beatssl.store import Store
 
 _SAVE_EVERY = 10.0  # seconds
@@ -39,10 +45,10 @@ class Feed(Protocol):
     def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
         """Some training segments, for the input's statistics, and the validation segments."""
 
-    def batches(self, deal: Deal, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
+    def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         """A dataset whose every row is one worker's part of one step."""
 
-    def count(self, work: Work) -> None:
+    def count(self, work: Chunk) -> None:
         """Take note of a piece that a data actor has finished."""
 
     def heard(self) -> set[str]:
@@ -58,14 +64,14 @@ class StoreFeed:
     def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
         return self.stored.survey(self.job)
 
-    def batches(self, deal: Deal, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
+    def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         size = sum(array.nbytes for array in deal.share(self.stored.train, 0, 0).values())
         run = max(min(_BLOCK_BYTES // size, len(steps)), 1)
         readers = _REMOTE_READERS if self.stored.train.is_remote else 1
         step = StoredBatches(deal, self.stored.train, steps, run, readers)
         return apply(numbers(len(step)), "Feed", [step], min(pools.actors, len(step)))
 
-    def count(self, work: Work) -> None:
+    def count(self, work: Chunk) -> None:
         pass
 
     def heard(self) -> set[str]:
@@ -93,38 +99,40 @@ class StreamFeed:
         monitor: Monitor,
     ) -> None:
         self.job, self.run, self.excluded, self.monitor = job, run, excluded, monitor
-        order = np.random.default_rng(job.seed).permutation(len(files))
-        self._orders = [Order(files[index], (job.view.key,)) for index in order]
+        file_task = np.random.default_rng(job.seed).permutation(len(files))
+        self._orders = [FileTask(files[index], (job.view.key,)) for index in file_task]
         self._collector = Collector()
         self._heard_file, self._saved = run.path("checkpoints", "pretrain", "heard.json"), 0.0
         known = storage.is_file(self._heard_file)
         self._heard_before = set(storage.read_json(self._heard_file) if known else ())
-        self._outcomes: dict[str, Outcome] = {}
+        self._outcomes: dict[str, FileOutcome] = {}
         self._held_out = {f.path for f in files if is_validation(f, job.pretrain.validation_share)}
 
     def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
         config = self.job.pretrain
-        held = [order for order in self._orders if order.file.path in self._held_out]
-        train = [order for order in self._orders if order.file.path not in self._held_out]
-        orders = held[: config.validation_examples] + train
-        dataset = in_order(orders, [self.job.view], [], pools, self.job.cluster.files_per_task)
+        held = [file_task for file_task in self._orders if file_task.file.path in self._held_out]
+        train = [
+            file_task for file_task in self._orders if file_task.file.path not in self._held_out
+        ]
+        file_tasks = held[: config.validation_examples] + train
+        dataset = in_order(file_tasks, [self.job.view], [], pools, self.job.cluster.files_per_task)
         dataset.context.execution_options.preserve_order = True
         sample: list[Arrays] = []
         validation: list[Arrays] = []
         digests = set()
         with (
             progress.bar("Sampling the audio", config.statistics_segments) as advance,
-            contextlib.closing(unpack(dataset)) as works,
+            contextlib.closing(unpack(dataset)) as chunks,
         ):
-            for work in works:
-                self.count(without_segments(work))
-                found = [s.arrays for result in work.yields.values() for s in result.segments]
-                if work.digest in self.excluded:
+            for chunk in chunks:
+                self.count(without_segments(chunk))
+                found = [s.arrays for result in chunk.yields.values() for s in result.segments]
+                if chunk.digest in self.excluded:
                     continue
-                if work.order.file.path in self._held_out:
-                    validation += found[:2] if work.index == 0 else []
-                    digests.add(work.digest)
-                elif work.digest not in digests:
+                if chunk.order.file.path in self._held_out:
+                    validation += found[:2] if chunk.index == 0 else []
+                    digests.add(chunk.digest)
+                elif chunk.digest not in digests:
                     sample += found[:2]
                 advance(min(len(sample), config.statistics_segments), "segments")
                 if len(sample) >= config.statistics_segments:
@@ -138,29 +146,31 @@ class StreamFeed:
         self.excluded |= digests  # copies of validation audio under other names
         return sample, validation[: config.validation_examples]
 
-    def batches(self, deal: Deal, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
+    def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         useless = {path for path, outcome in self._outcomes.items() if outcome.rejected}
         left_out = useless | self._held_out
-        orders = [order for order in self._orders if order.file.path not in left_out]
+        file_tasks = [
+            file_task for file_task in self._orders if file_task.file.path not in left_out
+        ]
         size, seed = self.job.cluster.files_per_task, (deal.seed, steps.start)
 
-        def orders_of(task: int) -> Iterator[Order]:
+        def orders_of(task: int) -> Iterator[FileTask]:
             for place in range(task * size, (task + 1) * size):
-                turn, offset = divmod(place, len(orders))
-                yield orders[_pass_order((*seed, turn), len(orders))[offset]]
+                turn, offset = divmod(place, len(file_tasks))
+                yield file_tasks[_pass_order((*seed, turn), len(file_tasks))[offset]]
 
-        def report(works: Iterable[Work]) -> Iterator[Work]:
+        def report(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
             finished = []
-            for work in works:
-                finished.append(without_segments(work))
-                yield work
+            for chunk in chunks:
+                finished.append(without_segments(chunk))
+                yield chunk
             mailbox.send(finished)
 
         batcher = StreamedBatches(deal, self.job.pretrain.shuffle_segments, self.excluded)
-        tasks = max(-(-len(orders) // size), _MIN_STREAM_TASKS)
+        tasks = max(-(-len(file_tasks) // size), _MIN_STREAM_TASKS)
         return through_pipeline(tasks, orders_of, [self.job.view], [report, batcher], pools)
 
-    def count(self, work: Work) -> None:
+    def count(self, work: Chunk) -> None:
         for outcome in self._collector.add(work).values():
             first = self._outcomes.setdefault(outcome.file.path, outcome) is outcome
             self.monitor.file(outcome.seconds, outcome.reason if first else None)

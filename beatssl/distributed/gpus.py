@@ -2,7 +2,7 @@
 
 import ray
 
-from beatssl.machine import hide_gpus
+from beatssl.common.machine import hide_gpus
 
 
 def use_only_own_gpus() -> None:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from beatssl.distributed.operators import apply, numbers, unpack
-from beatssl.training.lessons import OwnLabel
+from beatssl.training.finetune_batches import PseudoLabel
 from beatssl.training.self_training import Labeller
 
 
-def label_segments(labeller: Labeller, actors: int) -> Iterator[OwnLabel]:
+def label_segments(labeller: Labeller, actors: int) -> Iterator[PseudoLabel]:
     return unpack(apply(numbers(len(labeller)), "Label", [labeller], min(actors, len(labeller))))

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.settings import explain
+from beatssl.common.text import read_text
+from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
 from beatssl.job import ClusterConfig
 from beatssl.job.yaml_files import parse_yaml
-from beatssl.settings import explain
-from beatssl.text import read_text
-from beatssl.units import Uri
 
 _LAUNCHER_FILE = "~/ray_bootstrap_config.yaml"  # `ray up` leaves its settings here, on the head
 

@@ -11,9 +11,9 @@ from ray.data import ActorPoolStrategy, Dataset
 from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.resources import Pools
 from beatssl.errors import BeatsslError
+from beatssl.pipeline.chunks import FileTask, Step, chain
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pipeline.view import View
-from beatssl.pipeline.work import Order, Step, chain
 
 Item = TypeVar("Item")
 
@@ -65,14 +65,14 @@ def apply(dataset: Dataset, name: str, steps: Sequence[Step], actors: int, **nee
 
 def through_pipeline(
     tasks: int,
-    orders_of: Callable[[int], Iterable[Order]],
+    orders_of: Callable[[int], Iterable[FileTask]],
     views: Sequence[View],
     then: Sequence[Step],
     pools: Pools,
 ) -> Dataset:
     """Audio to segments, and on through `then`. Storing and streaming both go this way."""
 
-    def list_files(task_numbers: Iterable[int]) -> Iterator[Order]:
+    def list_files(task_numbers: Iterable[int]) -> Iterator[FileTask]:
         for number in task_numbers:
             yield from orders_of(number)
 
@@ -94,7 +94,7 @@ def in_tasks(
 
 
 def in_order(
-    orders: Sequence[Order], views: Sequence[View], then: Sequence[Step], pools: Pools, most: int
+    orders: Sequence[FileTask], views: Sequence[View], then: Sequence[Step], pools: Pools, most: int
 ) -> Dataset:
     """One pass over `orders`, at most `most` files a task."""
     tasks, orders_of = in_tasks(orders, max(pools.actors, pools.separators), most)

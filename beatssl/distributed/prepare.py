@@ -2,23 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 
+from beatssl.common.units import Uri
 from beatssl.distributed.operators import in_order, unpack
 from beatssl.distributed.resources import Capacity, plan_prepare
 from beatssl.job import ClusterConfig
+from beatssl.pipeline.chunks import Chunk, FileTask
 from beatssl.pipeline.steps import separator_of
 from beatssl.pipeline.view import View
-from beatssl.pipeline.work import Order, Work
 from beatssl.store import WriteParts
-from beatssl.units import Uri
 
 
 def write_parts(
-    orders: Sequence[Order],
+    orders: Sequence[FileTask],
     views: Sequence[View],
     store: Uri,
     config: ClusterConfig,
     capacity: Capacity,
-) -> Iterator[Work]:
+) -> Iterator[Chunk]:
     """Each piece, once its segments are safely in the store."""
     pools = plan_prepare(config, capacity, separator_of(views))
     return unpack(in_order(orders, views, [WriteParts(store)], pools, config.files_per_task))

@@ -14,17 +14,17 @@ from ray.data import ExecutionOptions, ExecutionResources
 from ray.data._internal.execution.execution_callback import ExecutionCallback
 from ray.train.torch import TorchTrainer, get_device
 
-from beatssl import progress, storage
+from beatssl.common import progress, storage
+from beatssl.common.monitor import Monitor
 from beatssl.distributed.feeds import Feed
 from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import unpack
 from beatssl.distributed.resources import TrainingPlan
 from beatssl.errors import BeatsslError, TrainingError
-from beatssl.experiments.pretraining import finished_model, plan_pretraining
 from beatssl.job import Job, RunFolder
 from beatssl.models.model import RhythmModel
-from beatssl.monitor import Monitor
-from beatssl.pipeline.batches import Arrays, Deal
+from beatssl.pipeline.batches import Arrays, BatchBuilder
+from beatssl.pretraining.plan import finished_model, plan_pretraining
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Batch, Progress, Record
 from beatssl.training.pretrain import Pretraining
@@ -112,8 +112,8 @@ class _Watcher:
         if isinstance(message, BeatsslError):
             self.error = message
         elif isinstance(message, list):
-            for work in message:
-                self.feed.count(work)
+            for chunk in message:
+                self.feed.count(chunk)
         else:
             self.monitor.record("pretrain", message)
             if "val_loss" in message:
@@ -126,7 +126,7 @@ def train(
     run: RunFolder,
     feed: Feed,
     plan: TrainingPlan,
-    deal: Deal,
+    deal: BatchBuilder,
     task: Pretraining,
     monitor: Monitor,
 ) -> None:
@@ -164,8 +164,8 @@ def pretrain(
     if not held_out:
         progress.say("No track fell into the validation share; the last step's model is kept.")
     checkpoints = Checkpoints(run.path("checkpoints", "pretrain"))
-    deal, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints)
-    train(job, run, feed, plan, deal, task, monitor)
+    builder, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints)
+    train(job, run, feed, plan, builder, task, monitor)
     storage.remove(run.path("ray"))
     model = finished_model(job, task, sample, feed.heard())
     return model, checkpoints.progress(), held_out or sample

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from beatssl.common.machine import usable_cores
 from beatssl.distributed.nodes import Node, declared_nodes
 from beatssl.errors import ConfigError
 from beatssl.job import ClusterConfig, Job
-from beatssl.machine import usable_cores
 from beatssl.separation import Separator
 
 _FEEDERS_A_GPU = 3

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from ray import tune
 
-from beatssl.evaluation.protocols import Interval, Split
-from beatssl.experiments.trials import Result, Trial
+from beatssl.evaluation.protocols import Split
 from beatssl.job import Job
+from beatssl.sweeps.config import Interval
+from beatssl.sweeps.trials import Result, Trial
 
 
 class Proposals(NamedTuple):

@@ -13,16 +13,16 @@ import torch
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 
-from beatssl import progress, storage
+from beatssl.common import progress, storage
 from beatssl.distributed.evaluators import Evaluators, evaluators
 from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.resources import SweepPlan
 from beatssl.distributed.searchers import Proposals, listed, sampled
 from beatssl.evaluation.protocols import Split
-from beatssl.experiments.bench import Bench
-from beatssl.experiments.trials import Result, Trial, TrialFiles
 from beatssl.job import RunFolder
 from beatssl.models.saved import save_model
+from beatssl.sweeps.runner import TrialRunner
+from beatssl.sweeps.trials import Result, Trial, TrialFiles
 
 _TUNE_ENVIRONMENT = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
@@ -35,7 +35,7 @@ _TUNE_ENVIRONMENT = {
 class _Shared:
     """What all trials of one sweep read from the object store."""
 
-    bench: Bench
+    bench: TrialRunner
     files: TrialFiles
     kept: Split
     """A trial of the first arm that starts with this split saves its model."""
@@ -117,7 +117,7 @@ def _tune(
 
 
 def run_trials(
-    bench: Bench,
+    bench: TrialRunner,
     run: RunFolder,
     plan: SweepPlan,
     planned: Sequence[Trial],

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from beatssl.catalogue import Catalogue, Item, Outcome
+from beatssl.catalogue import Catalogue, Item, TrackingOutcome
 from beatssl.distributed.operators import apply, in_tasks, numbers, unpack
 from beatssl.distributed.resources import Capacity, plan_tracking
 from beatssl.job import ClusterConfig
@@ -10,12 +10,12 @@ from beatssl.job import ClusterConfig
 
 def track_items(
     catalogue: Catalogue, items: Sequence[Item], config: ClusterConfig, capacity: Capacity
-) -> Iterator[Outcome]:
+) -> Iterator[TrackingOutcome]:
     """Each item's outcome, once its results are written. Each actor loads the model once."""
     actors = plan_tracking(config, capacity)
     tasks, items_of = in_tasks(items, actors, config.files_per_task)
 
-    def track(task_numbers: Iterable[int]) -> Iterator[Outcome]:
+    def track(task_numbers: Iterable[int]) -> Iterator[TrackingOutcome]:
         for number in task_numbers:
             yield from map(catalogue.track, items_of(number))
 

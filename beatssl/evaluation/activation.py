@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from beatssl.common.units import Array, Seconds, Times
 from beatssl.training.targets import bell, widened
-from beatssl.units import Array, Seconds, Times
 
 _TARGET_BLUR: Seconds = 0.02  # two frames at the paper's 100 a second
 _MAX_ALIGNMENT: Seconds = 0.07

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from beatssl import progress, storage
+from beatssl.common import progress, storage
+from beatssl.common.text import read_text
+from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack, read_annotation
 from beatssl.corpora.annotations import jams
 from beatssl.errors import ConfigError, DataError
-from beatssl.evaluation.material import digests, load_tracks
+from beatssl.evaluation.labelled_data import digests, load_tracks
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import all_scores, mean_scores, track_rows
 from beatssl.models.spec import Task
 from beatssl.rhythm import Rhythm
-from beatssl.text import read_text
-from beatssl.units import Uri
 
 if TYPE_CHECKING:
     from beatssl.tracker import Tracker

@@ -1,8 +1,8 @@
 """Other trackers, to score beside ours."""
 
 from beatssl.audio.decode import read_audio
+from beatssl.common.units import Uri
 from beatssl.rhythm import Rhythm
-from beatssl.units import Uri
 
 _RATE, _HOP = 16000, 256
 

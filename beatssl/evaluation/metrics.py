@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatssl.units import Seconds, Times
+from beatssl.common.units import Seconds, Times
 
 _WARM_UP: Seconds = 5.0  # listeners need this long to start tapping, so it is not scored
 _TOLERANCE: Seconds = 0.07

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from beatssl.common.units import Array, Bpm, Times
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.activation import salience_scores
 from beatssl.evaluation.metrics import beat_scores, f_measure
 from beatssl.models.spec import ModelSpec, Task
 from beatssl.rhythm import Rhythm
-from beatssl.units import Array, Bpm, Times
 
 Scores = dict[str, float]
 Pairs = Sequence[tuple[LabelledTrack, Array]]

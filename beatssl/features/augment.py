@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
 
 from beatssl.audio.stretch import TimeMap
+from beatssl.common.settings import Settings
+from beatssl.common.units import Array
 from beatssl.features.spectrum import SILENCE_DB
-from beatssl.settings import Settings
-from beatssl.units import Array
 
 _MAX_RATE_CHANGES = 4
 _MAX_TIME_MASKS = 3

@@ -7,8 +7,8 @@ import functools
 
 import numpy as np
 
+from beatssl.common.units import Array, Bpm
 from beatssl.features.spectrum import POWER_FLOOR, centred_frames, hann
-from beatssl.units import Array, Bpm
 
 _DYNAMIC_RANGE_DB = 80.0
 _TEMPOGRAM_WINDOW = 384  # frames

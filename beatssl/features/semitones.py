@@ -5,8 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from beatssl.common.units import Array
 from beatssl.features.spectrum import Filtered
-from beatssl.units import Array
 
 
 class Semitones(Filtered):

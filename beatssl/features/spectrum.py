@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from beatssl.settings import Settings
-from beatssl.units import Array, Samples
+from beatssl.common.settings import Settings
+from beatssl.common.units import Array, Samples
 
 POWER_FLOOR = 1e-10
 SILENT_RMS = 1e-4  # -80 dB of full scale

@@ -6,9 +6,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from beatssl.common.settings import Settings
+from beatssl.common.units import Array, Samples
 from beatssl.features.spectrum import centred_frames, decibels, hann
-from beatssl.settings import Settings
-from beatssl.units import Array, Samples
 
 _ERB_OFFSET_HZ = 24.7 / 0.108  # bandwidths follow the ear's: in proportion to frequency plus this
 _BLOCK = 256  # frames

@@ -6,15 +6,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.settings import differences, explain, suggest
+from beatssl.common.text import read_text
+from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
 from beatssl.job.schema import Job
 from beatssl.job.yaml_files import parse_yaml
 from beatssl.models.description import BUNDLED, read_description
 from beatssl.pipeline.view import View
-from beatssl.settings import differences, explain, suggest
-from beatssl.text import read_text
-from beatssl.units import Uri
 
 DEFAULT_RECIPE = "plp-small"
 _RECIPES = resources.files("beatssl") / "recipes"

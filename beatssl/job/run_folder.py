@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import yaml
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.settings import differences
+from beatssl.common.text import read_text
+from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
 from beatssl.job.schema import Job
 from beatssl.job.yaml_files import parse_yaml
-from beatssl.settings import differences
-from beatssl.text import read_text
-from beatssl.units import Uri
 from beatssl.version import __version__
 
 FORMAT_VERSION = 1

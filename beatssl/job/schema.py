@@ -15,12 +15,12 @@ from pydantic import (
     model_validator,
 )
 
-from beatssl import storage
 from beatssl.catalogue import check_formats
+from beatssl.common import storage
+from beatssl.common.settings import Settings
 from beatssl.corpora import CorpusConfig
 from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
-from beatssl.evaluation.protocols import Arm, SweepConfig
 from beatssl.methods import Method, method_class
 from beatssl.models.description import model_place
 from beatssl.models.encoder_specs import EncoderSpec
@@ -29,7 +29,7 @@ from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.view import View
 from beatssl.separation import AnySeparator
 from beatssl.separation.hpss import Hpss
-from beatssl.settings import Settings
+from beatssl.sweeps.config import Arm, SweepConfig
 from beatssl.training.config import FinetuneConfig, PretrainConfig
 
 Stage = Literal["prepare", "pretrain", "sweep", "finetune", "evaluate", "track"]

@@ -3,8 +3,8 @@
 import importlib
 import pkgutil
 
+from beatssl.common.settings import suggest
 from beatssl.methods._base import Method
-from beatssl.settings import suggest
 
 __all__ = ["Method", "method_class"]
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from beatssl.common.settings import Settings
 from beatssl.models.front_end import Features
 from beatssl.models.spec import HeadSpec, ModelSpec
 from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.view import View
 from beatssl.separation import Separator
-from beatssl.settings import Settings
 
 if TYPE_CHECKING:
     from beatssl.models.model import RhythmModel

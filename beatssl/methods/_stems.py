@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from beatssl.common.settings import Settings
+from beatssl.common.units import Array, Samples, Seconds
 from beatssl.features.augment import Augment
 from beatssl.features.spectrum import SILENCE_DB
 from beatssl.methods._base import Method
@@ -14,8 +16,6 @@ from beatssl.models.spec import HeadSpec
 from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.view import View
 from beatssl.separation import Separator
-from beatssl.settings import Settings
-from beatssl.units import Array, Samples, Seconds
 
 if TYPE_CHECKING:
     from beatssl.models.model import RhythmModel

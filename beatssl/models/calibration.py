@@ -7,11 +7,11 @@ import torch
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from beatssl.common.units import Array, Seconds
 from beatssl.features.pulse import spectral_flux
 from beatssl.features.spectrum import mixed
 from beatssl.models.heads import MaxHead
 from beatssl.models.model import RhythmModel
-from beatssl.units import Array, Seconds
 
 _ONSET_RANGE_DB = 50.0
 _MAX_LOGIT_SHIFT = 200.0

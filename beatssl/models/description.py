@@ -4,11 +4,11 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.settings import Settings
+from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
 from beatssl.models.spec import ModelSpec
-from beatssl.settings import Settings
-from beatssl.units import Uri
 from beatssl.version import __version__
 
 FORMAT_VERSION = 1

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
+from beatssl.common.units import Array
 from beatssl.features.spectrum import SILENCE_DB
 from beatssl.models.spec import ModelSpec
-from beatssl.units import Array
 
 _NEPERS = math.log(10) / 10  # of power, per dB
 _QUIETEST_DB = SILENCE_DB + 1  # a reference below this would lift silence off the floor

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from beatssl.settings import Settings
+from beatssl.common.settings import Settings
 
 if TYPE_CHECKING:
     from beatssl.models.encoder import Network

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from beatssl.audio.decode import conform, stream_audio
+from beatssl.common.settings import Settings
+from beatssl.common.units import Array, Samples
 from beatssl.features.mel import Mel
 from beatssl.features.semitones import Semitones
 from beatssl.features.vqt import Vqt
 from beatssl.separation import AnySeparator, engine_of
 from beatssl.separation.base import Source
-from beatssl.settings import Settings
-from beatssl.units import Array, Samples
 
 Features = Annotated[Mel | Vqt | Semitones, Field(discriminator="name")]
 

@@ -4,10 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from beatssl.common.units import Array, Seconds
 from beatssl.models.encoder import Encoder
 from beatssl.models.heads import TempoHead, build_head, inherit
 from beatssl.models.spec import ModelSpec
-from beatssl.units import Array, Seconds
 
 WHOLE_UP_TO: Seconds = 45.0
 CHUNK: Seconds = 20.0

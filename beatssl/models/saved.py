@@ -5,11 +5,11 @@ import safetensors.torch
 import torch
 from safetensors import SafetensorError
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.errors import DataError
 from beatssl.models.description import FILE_NAME, Description, find_model, read_description
 from beatssl.models.model import RhythmModel
-from beatssl.units import Uri
 
 _WEIGHTS = "model.safetensors"
 _HEARD = "heard"  # the tensor of audio digests, one row of bytes a file

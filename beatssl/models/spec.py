@@ -5,12 +5,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
+from beatssl.common.settings import Settings
+from beatssl.common.units import Array, Bpm
 from beatssl.decoding import DecoderConfig, decode
 from beatssl.models.encoder_specs import EncoderSpec
 from beatssl.models.front_end import FrontEnd
 from beatssl.rhythm import Rhythm
-from beatssl.settings import Settings
-from beatssl.units import Array, Bpm
 
 Task = Literal["beats", "downbeats", "joint", "tempo"]
 TEMPO_CLASSES = 300  # class c is c BPM

@@ -10,9 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.models.front_end import Features
-from beatssl.pipeline.work import Work
-from beatssl.units import Array
+from beatssl.pipeline.chunks import Chunk
 
 Arrays = dict[str, Array]
 
@@ -36,7 +36,7 @@ def _epoch_order(seed: int, epoch: int, size: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Deal:
+class BatchBuilder:
     """How examples are made and shared out."""
 
     method: MakesExamples
@@ -72,7 +72,7 @@ class Deal:
 class StoredBatches:
     """Numbers to batches. Each number stands for `run` consecutive steps of one worker."""
 
-    deal: Deal
+    deal: BatchBuilder
     segments: Segments
     steps: range
     run: int
@@ -97,22 +97,22 @@ class StoredBatches:
 
 @dataclass
 class StreamedBatches:
-    """`Work` to batches. Each new segment joins a buffer, and one example is drawn from that."""
+    """Chunks to batches. Each new segment joins a buffer, and one example is drawn from that."""
 
-    deal: Deal
+    deal: BatchBuilder
     buffer_size: int
     excluded: frozenset[str]
     """Digests of files that must not be trained on."""
     _buffer: list[Arrays] = field(default_factory=list)
     _examples: list[Arrays] = field(default_factory=list)
 
-    def __call__(self, works: Iterable[Work]) -> Iterator[Arrays]:
+    def __call__(self, chunks: Iterable[Chunk]) -> Iterator[Arrays]:
         rng = np.random.default_rng()  # each actor must draw differently
         size = round(self.deal.batch_size / self.deal.workers)
-        for work in works:
-            if work.digest in self.excluded:
+        for chunk in chunks:
+            if chunk.digest in self.excluded:
                 continue
-            for segment in (s for result in work.yields.values() for s in result.segments):
+            for segment in (s for result in chunk.yields.values() for s in result.segments):
                 if len(self._buffer) < self.buffer_size:
                     self._buffer.append(segment.arrays)
                 else:
@@ -124,7 +124,7 @@ class StreamedBatches:
                     self._examples = []
 
 
-def without_segments(work: Work) -> Work:
+def without_segments(work: Chunk) -> Chunk:
     """The light copy of a finished piece that is sent to be counted."""
-    yields = {key: dataclasses.replace(result, segments=[]) for key, result in work.yields.items()}
-    return dataclasses.replace(work, yields=yields)
+    results = {key: dataclasses.replace(result, segments=[]) for key, result in work.yields.items()}
+    return dataclasses.replace(work, yields=results)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from beatssl import storage
 from beatssl.audio.decode import stream_audio
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.errors import AudioError
-from beatssl.units import Uri
 
 _BLOCK_BYTES = 64 * 2**20
 _BLOCKS_A_MESSAGE = 24  # each message from the decoder's process costs a switch of processes

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
 from beatssl.models.front_end import FrontEnd
 from beatssl.pipeline.digest import digest_file
-from beatssl.units import Array
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.tables import write_csv
+from beatssl.common.units import Seconds, Uri
 from beatssl.corpora import AudioFile
 from beatssl.errors import DataError
-from beatssl.pipeline.work import Work
-from beatssl.tables import write_csv
-from beatssl.units import Seconds, Uri
+from beatssl.pipeline.chunks import Chunk
 
 
 @dataclass(slots=True)
-class Outcome:
+class FileOutcome:
     """One file under one view. It is rejected, a duplicate, or else accepted."""
 
     file: AudioFile
@@ -40,9 +40,9 @@ class Collector:
     """Gathers the pieces of each file, which may come in any order."""
 
     def __init__(self) -> None:
-        self._open: dict[Uri, dict[int, Work]] = defaultdict(dict)
+        self._open: dict[Uri, dict[int, Chunk]] = defaultdict(dict)
 
-    def add(self, work: Work) -> dict[str, Outcome]:
+    def add(self, work: Chunk) -> dict[str, FileOutcome]:
         """The file's outcome under each view if this piece completes it; otherwise nothing."""
         path = work.order.file.path
         pieces = self._open[path]
@@ -53,23 +53,23 @@ class Collector:
         return {key: _outcome(list(pieces.values()), key) for key in work.order.views}
 
 
-def _outcome(pieces: list[Work], key: str) -> Outcome:
-    outcome = Outcome(pieces[0].order.file, pieces[0].digest, sum(p.seconds for p in pieces))
+def _outcome(pieces: list[Chunk], key: str) -> FileOutcome:
+    outcome = FileOutcome(pieces[0].order.file, pieces[0].digest, sum(p.seconds for p in pieces))
     outcome.rejected = next((piece.failure for piece in pieces if piece.failure), None)
     if outcome.rejected:
         return outcome
-    yields = [piece.yields[key] for piece in pieces]
-    dropped = sum((result.dropped for result in yields), Counter[str]())
-    outcome.segments = sum(result.kept for result in yields)
+    results = [piece.yields[key] for piece in pieces]
+    dropped = sum((result.dropped for result in results), Counter[str]())
+    outcome.segments = sum(result.kept for result in results)
     outcome.dropped = dict(dropped)
-    outcome.parts = sorted({result.part for result in yields if result.part})
+    outcome.parts = sorted({result.part for result in results if result.part})
     if not outcome.segments:
         short = f"too short ({outcome.seconds:.1f} s is less than one segment)"
         outcome.rejected = dropped.most_common(1)[0][0] if dropped else short
     return outcome
 
 
-def mark_duplicates(outcomes: Iterable[Outcome]) -> None:
+def mark_duplicates(outcomes: Iterable[FileOutcome]) -> None:
     """Of accepted files with the same bytes, leave only the first by path accepted."""
     seen: set[str] = set()
     for outcome in sorted(outcomes, key=lambda outcome: outcome.file.path):
@@ -78,7 +78,7 @@ def mark_duplicates(outcomes: Iterable[Outcome]) -> None:
             seen.add(outcome.digest)
 
 
-def _counts(outcomes: list[Outcome]) -> dict[str, Any]:
+def _counts(outcomes: list[FileOutcome]) -> dict[str, Any]:
     reasons = Counter(o.reason for o in outcomes if o.reason)
     return {
         "accepted": sum(outcome.accepted for outcome in outcomes),
@@ -89,9 +89,9 @@ def _counts(outcomes: list[Outcome]) -> dict[str, Any]:
     }
 
 
-def write_summary(folder: Uri, views: Mapping[str, Iterable[Outcome]]) -> dict[str, Any]:
+def write_summary(folder: Uri, views: Mapping[str, Iterable[FileOutcome]]) -> dict[str, Any]:
     """Write `summary.json` and `rejected.csv`. A file is accepted if any view accepts it."""
-    best: dict[Uri, Outcome] = {}
+    best: dict[Uri, FileOutcome] = {}
     details = {}
     for key, view in views.items():
         outcomes = list(view)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatssl.audio.isolated import isolated
+from beatssl.common.units import Samples, Seconds
 from beatssl.errors import AudioError
+from beatssl.pipeline.chunks import Chunk, ChunkResult, FileTask
 from beatssl.pipeline.digest import digest_then_audio
 from beatssl.pipeline.view import Piece, View
-from beatssl.pipeline.work import Order, Work, Yield
 from beatssl.separation import Separator, engine_of
-from beatssl.units import Samples, Seconds
 
 PIECE_SECONDS: Seconds = 120.0
 CONTEXT_SECONDS: Seconds = 4.0  # half of the window that the pulse is estimated in
@@ -61,29 +61,31 @@ def passes(views: Sequence[View]) -> list[tuple[View, ...]]:
 
 @dataclass(frozen=True)
 class Decode:
-    """`Order`s to `Work`, a piece at a time. A bad file ends with a `Work` that says why.
+    """`FileTask`s to `Chunk`s, a piece at a time. A bad file ends with a `Chunk` that says why.
 
     If a view needs stems, the audio is separated as it is decoded.
     """
 
     views: Sequence[View]
 
-    def __call__(self, orders: Iterable[Order]) -> Iterator[Work]:
+    def __call__(self, file_tasks: Iterable[FileTask]) -> Iterator[Chunk]:
         rate = self.views[0].features.sample_rate
         reach = max(view.segment_seconds for view in self.views)
         separator = separator_of(self.views)
-        for order in orders:
-            index, digest, path = 0, "", order.file.path
+        for file_task in file_tasks:
+            index, digest, path = 0, "", file_task.file.path
             try:
                 blocks = isolated(path, digest_then_audio, path, None if separator else rate)
                 digest = next(blocks)
                 if separator:
                     blocks = engine_of(separator).stream(path, rate, *blocks)
                 for piece, last in cut_pieces(blocks, rate, reach):
-                    yield Work(order, index, last, digest, piece.own[1] - piece.own[0], piece)
+                    yield Chunk(file_task, index, last, digest, piece.own[1] - piece.own[0], piece)
                     index += 1
             except AudioError as error:
-                yield Work(order, index, True, digest, failure=str(error).removeprefix(f"{path}: "))
+                yield Chunk(
+                    file_task, index, True, digest, failure=str(error).removeprefix(f"{path}: ")
+                )
 
 
 @dataclass(frozen=True)
@@ -92,19 +94,20 @@ class Extract:
 
     views: Sequence[View]
 
-    def __call__(self, works: Iterable[Work]) -> Iterator[Work]:
+    def __call__(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         views = {view.key: view for view in self.views}
-        for work in works:
-            if work.piece is not None:
-                work.yields = {
-                    key: _extract(views[key], work.piece, work.digest) for key in work.order.views
+        for chunk in chunks:
+            if chunk.piece is not None:
+                chunk.yields = {
+                    key: _extract(views[key], chunk.piece, chunk.digest)
+                    for key in chunk.order.views
                 }
-                work.piece = None
-            yield work
+                chunk.piece = None
+            yield chunk
 
 
-def _extract(view: View, piece: Piece, digest: str) -> Yield:
-    result, song = Yield(), np.array(int(digest[:14], 16))
+def _extract(view: View, piece: Piece, digest: str) -> ChunkResult:
+    result, song = ChunkResult(), np.array(int(digest[:14], 16))
     for segment in view.segments(piece):
         if isinstance(segment, str):
             result.dropped[segment] += 1

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatssl.audio.decode import conform
+from beatssl.common.units import Array, Samples, Seconds
 from beatssl.features.spectrum import SILENT_RMS
 from beatssl.models.front_end import FrontEnd
-from beatssl.units import Array, Samples, Seconds
 
 
 @dataclass

@@ -8,13 +8,13 @@ import soundfile
 from matplotlib.figure import Figure
 
 from beatssl.audio.decode import stream_audio
+from beatssl.common.units import Array, Seconds
+from beatssl.exports.clicks import with_clicks
+from beatssl.exports.drawing import ACCENT, image, mark_beats
 from beatssl.features.spectrum import mixed
-from beatssl.formats.clicks import with_clicks
-from beatssl.formats.drawing import ACCENT, image, mark_beats
 from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.labelled import Clip
 from beatssl.rhythm import Rhythm
-from beatssl.units import Array, Seconds
 
 _SECONDS: Seconds = 20.0
 _RATE = 22050

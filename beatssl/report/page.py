@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from beatssl import storage
+from beatssl.common import storage
 from beatssl.job import RunFolder
 from beatssl.pipeline.outcome import describe
 from beatssl.report import plots

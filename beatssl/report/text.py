@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.pipeline.outcome import describe
 from beatssl.report.tables import Table, number, results_table, tracking_summary
-from beatssl.units import Uri
 
 
 def _render(table: Table) -> str:

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, SerializeAsAny
 
+from beatssl.common.settings import suggest
 from beatssl.separation.base import Engine, Separator, engine_of
-from beatssl.settings import suggest
 
 __all__ = ["AnySeparator", "Engine", "Separator", "engine_of"]
 

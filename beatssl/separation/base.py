@@ -10,9 +10,9 @@ import soxr
 
 from beatssl.audio.decode import conform
 from beatssl.audio.isolated import isolated_audio
+from beatssl.common.settings import Settings
+from beatssl.common.units import Samples, Seconds, Uri
 from beatssl.corpora import AudioFile
-from beatssl.settings import Settings
-from beatssl.units import Samples, Seconds, Uri
 
 Source = Uri | tuple[Any, int]
 """A file, or samples with their rate."""

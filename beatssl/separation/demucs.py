@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Samples, Uri
 from beatssl.errors import ConfigError
 from beatssl.separation.base import Engine, Separator
-from beatssl.units import Samples, Uri
 
 _PUBLISHED = ("HDEMUCS_HIGH_MUSDB_PLUS", "HDEMUCS_HIGH_MUSDB")
 _OUTPUTS = ("drums", "bass", "other", "vocals")

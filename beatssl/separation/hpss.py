@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
+from beatssl.common.units import Array, Samples
 from beatssl.features.spectrum import centred_frames, hann
 from beatssl.separation.base import Engine, Separator
-from beatssl.units import Array, Samples
 
 _HOPS_A_WINDOW = 4
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from beatssl.compiled import compiled
-from beatssl.units import Array
+from beatssl.common.compiled import compiled
+from beatssl.common.units import Array
 
 _LANES = 128  # columns at a time: their sorted windows stay in the first-level cache
 

@@ -10,13 +10,13 @@ from typing import Literal
 
 import numpy as np
 
-from beatssl import storage
 from beatssl.audio.isolated import isolated_audio
+from beatssl.common import storage
+from beatssl.common.units import Samples, Uri
 from beatssl.corpora import AUDIO_EXTENSIONS, AudioFile
 from beatssl.corpora.files import is_audio, preferred, without_extension
 from beatssl.errors import AudioError, ConfigError, DataError
 from beatssl.separation.base import Engine, Separator, Source
-from beatssl.units import Samples, Uri
 
 _PARTS = ("other", "bass", "vocals", "guitar", "piano")
 _SUBMIXES = ("accompaniment", "linear_mixture", *(f"no_{part}" for part in _PARTS))

@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Array, Uri
 from beatssl.store.ledger import IO_THREADS, Ledger
 from beatssl.store.pages import read_arrays
 from beatssl.store.parts import read_layout
-from beatssl.units import Array, Uri
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile
 from beatssl.errors import DataError
-from beatssl.pipeline.outcome import Outcome, mark_duplicates
+from beatssl.pipeline.outcome import FileOutcome, mark_duplicates
 from beatssl.store.parts import keep_files
-from beatssl.units import Uri
 
 IO_THREADS = 16
 _FULL, _ADDED = ".full.jsonl", ".jsonl"
@@ -20,10 +20,10 @@ _FULL, _ADDED = ".full.jsonl", ".jsonl"
 _PASSING_FAULTS = ("unreadable", "decoder stalled")
 
 
-def _parse(path: Uri) -> list[Outcome]:
+def _parse(path: Uri) -> list[FileOutcome]:
     try:
         records = [json.loads(line) for line in storage.read_bytes(path).splitlines()]
-        return [Outcome(**record | {"file": AudioFile(**record["file"])}) for record in records]
+        return [FileOutcome(**record | {"file": AudioFile(**record["file"])}) for record in records]
     except (ValueError, TypeError, KeyError) as error:
         raise DataError(f"{path}: damaged ledger; delete it and run prepare again") from error
 
@@ -35,8 +35,8 @@ class Ledger:
         self.folder = folder
         found = storage.walk(storage.join(folder, "ledger"))
         self._pages = sorted(entry.path for entry in found if entry.path.endswith(_ADDED))
-        self.outcomes: dict[Uri, Outcome] = {}
-        self._unsaved: list[Outcome] = []
+        self.outcomes: dict[Uri, FileOutcome] = {}
+        self._unsaved: list[FileOutcome] = []
         for page in self._pages:
             if page.endswith(_FULL):
                 self.outcomes.clear()
@@ -71,7 +71,7 @@ class Ledger:
                 del self.outcomes[path]
         return listed.keys() - self.outcomes.keys()
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: FileOutcome) -> None:
         self.outcomes[outcome.file.path] = outcome
         self._unsaved.append(outcome)
 
@@ -79,7 +79,7 @@ class Ledger:
         if self._unsaved:
             self._write(self._unsaved, _ADDED)
 
-    def _write(self, outcomes: Iterable[Outcome], suffix: str) -> None:
+    def _write(self, outcomes: Iterable[FileOutcome], suffix: str) -> None:
         last = int(posixpath.basename(self._pages[-1]).split(".")[0]) if self._pages else 0
         page = storage.join(self.folder, "ledger", f"{last + 1:08d}{suffix}")
         storage.write_text(

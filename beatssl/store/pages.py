@@ -13,9 +13,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Array, Uri
 from beatssl.store.parts import damaged
-from beatssl.units import Array, Uri
 
 # Field types of Thrift's compact protocol, in which a page's header is written.
 _STOP, _INTEGER, _STRUCT = 0, 5, 12

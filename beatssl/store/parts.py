@@ -16,10 +16,10 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Array, Seconds, Uri
 from beatssl.errors import DataError
-from beatssl.pipeline.work import Work
-from beatssl.units import Array, Seconds, Uri
+from beatssl.pipeline.chunks import Chunk
 
 _ROWS_KEY = b"beatssl.rows"
 _PLAIN_COLUMNS = ("track", "path", "start")
@@ -76,7 +76,7 @@ def row_keys(path: Uri) -> list[RowKey]:
     return _keys(read_footer(path))
 
 
-class Layout(NamedTuple):
+class PartLayout(NamedTuple):
     """What a part holds, and where."""
 
     keys: list[RowKey]
@@ -86,14 +86,14 @@ class Layout(NamedTuple):
     """For each row, the offset and length in bytes of those pages."""
 
 
-def read_layout(path: Uri) -> Layout:
+def read_layout(path: Uri) -> PartLayout:
     footer, spans = read_footer(path), []
     names = footer.schema.names
     for row in map(footer.row_group, range(footer.num_row_groups)):
         first, last = row.column(len(_PLAIN_COLUMNS)), row.column(len(names) - 1)
         end = last.data_page_offset + last.total_compressed_size
         spans.append((first.data_page_offset, end - first.data_page_offset))
-    return Layout(_keys(footer), tuple(names[len(_PLAIN_COLUMNS) :]), spans)
+    return PartLayout(_keys(footer), tuple(names[len(_PLAIN_COLUMNS) :]), spans)
 
 
 def keep_files(path: Uri, files: set[Uri]) -> None:
@@ -112,31 +112,31 @@ class WriteParts:
 
     store: Uri
 
-    def __call__(self, works: Iterable[Work]) -> Iterator[Work]:
+    def __call__(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         waiting, size = [], 0
-        for work in works:
-            waiting.append(work)
-            segments = (s for result in work.yields.values() for s in result.segments)
+        for chunk in chunks:
+            waiting.append(chunk)
+            segments = (s for result in chunk.yields.values() for s in result.segments)
             size += sum(array.nbytes for segment in segments for array in segment.arrays.values())
             if size >= _PART_BYTES:
                 yield from self._flush(waiting)
                 waiting, size = [], 0
         yield from self._flush(waiting)
 
-    def _flush(self, works: list[Work]) -> list[Work]:
+    def _flush(self, chunks: list[Chunk]) -> list[Chunk]:
         name = f"{uuid.uuid4().hex[:16]}.parquet"
-        for key in {key for work in works for key, result in work.yields.items() if result.kept}:
+        for key in {key for chunk in chunks for key, result in chunk.yields.items() if result.kept}:
             rows, keys = [], []
-            for work in works:
-                if (result := work.yields.get(key)) is None or not result.kept:
+            for chunk in chunks:
+                if (result := chunk.yields.get(key)) is None or not result.kept:
                     continue
-                path = work.order.file.path
+                path = chunk.order.file.path
                 readable = path.encode("utf-8", "backslashreplace").decode()
                 for segment in result.segments:
                     arrays = {name: _encode(array) for name, array in segment.arrays.items()}
-                    plain = {"track": work.digest, "path": readable, "start": segment.start}
+                    plain = {"track": chunk.digest, "path": readable, "start": segment.start}
                     rows.append(plain | arrays)
                     keys.append((path, segment.start))
                 result.segments, result.part = [], name
             _write(storage.join(self.store, key, name), pa.Table.from_pylist(rows), keys)
-        return works
+        return chunks

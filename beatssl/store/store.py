@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.settings import differences
+from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
 from beatssl.pipeline.view import View
-from beatssl.settings import differences
 from beatssl.store.ledger import Ledger
-from beatssl.units import Uri
 from beatssl.version import __version__
 
 FORMAT_VERSION = 1

@@ -10,10 +10,10 @@ import torch
 from safetensors import SafetensorError
 from torch import Tensor
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.errors import DataError
 from beatssl.training.loop import Loop, Progress
-from beatssl.units import Uri
 
 FORMAT_VERSION = 1
 

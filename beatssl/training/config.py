@@ -11,9 +11,9 @@ from pydantic import (
     model_validator,
 )
 
+from beatssl.common.settings import Settings
 from beatssl.features.augment import Augment
 from beatssl.models.spec import HeadSpec
-from beatssl.settings import Settings
 
 
 class LoopConfig(Settings):

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Array
 from beatssl.models.heads import TempoHead
 from beatssl.models.model import RhythmModel
 from beatssl.models.spec import ModelSpec
@@ -17,11 +18,10 @@ from beatssl.pipeline.batches import Arrays, Segments
 from beatssl.pipeline.labelled import Clip
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.config import FinetuneConfig
-from beatssl.training.lessons import Lessons, OwnLabel
+from beatssl.training.finetune_batches import FinetuneBatches, PseudoLabel
 from beatssl.training.loop import Loop, Progress, Record, best_device
 from beatssl.training.self_training import Labeller, confident, label_here
 from beatssl.training.supervised import EventLoss, TempoLoss
-from beatssl.units import Array
 
 Scorer = Callable[[Sequence[Array]], float]
 """The mean score of the validation tracks, given their activations."""
@@ -32,13 +32,13 @@ _RECORDS_A_RUN = 100
 
 
 @torch.no_grad()
-def _embedded(loop: Loop, lessons: Lessons, seed: int) -> Iterator[Arrays]:
+def _embedded(loop: Loop, source: FinetuneBatches, seed: int) -> Iterator[Arrays]:
     """Batches for a tempo probe: crops go through the frozen encoder once, and are used often."""
-    model, config = loop.objective.model.eval(), lessons.config
+    model, config = loop.objective.model.eval(), source.config
     assert isinstance(model.head, TempoHead)
     embeddings, targets = [], []
     count = -(-config.probe_examples // config.batch_size)
-    for batch in itertools.islice(lessons.batches(seed), count):
+    for batch in itertools.islice(source.batches(seed), count):
         layers = model.encoder(torch.tensor(batch["features"], device=loop.device))
         embeddings.append(layers[-1].mean(1, keepdim=True))
         targets.append(batch["targets"])
@@ -67,7 +67,7 @@ class Finetuning:
         score: Scorer,
         on_record: OnRecord = lambda record: None,
         checkpoints: Checkpoints | None = None,
-        label: Callable[[Labeller], Iterable[OwnLabel]] = label_here,
+        label: Callable[[Labeller], Iterable[PseudoLabel]] = label_here,
     ) -> tuple[RhythmModel, Progress]:
         """The model at its best validation score, or its last step if there are no such tracks."""
         config = self.config
@@ -79,8 +79,8 @@ class Finetuning:
             model.encoder.standardise.fit(clip.features for clip in self.train)
         model.heard |= {clip.digest for clip in self.train}
         model.labelled_tracks += len(self.train)
-        lessons = Lessons(config, self.spec.features.fps, self.train, self.unlabelled)
-        progress = self._fit(model, rate, lessons, score, on_record, checkpoints)
+        source = FinetuneBatches(config, self.spec.features.fps, self.train, self.unlabelled)
+        progress = self._fit(model, rate, source, score, on_record, checkpoints)
         if not config.self_training.steps:
             return model, progress
 
@@ -88,8 +88,8 @@ class Finetuning:
         labels = label(
             Labeller(model.cpu(), self.unlabelled, chosen[: config.self_training.segments])
         )
-        lessons = dataclasses.replace(
-            lessons,
+        source = dataclasses.replace(
+            source,
             config=config.of_student(),
             own_labels=confident(labels, config.self_training.keep),
         )
@@ -99,7 +99,7 @@ class Finetuning:
             on_record(record | {"step": before + record["step"]})
 
         folder = checkpoints and Checkpoints(storage.join(checkpoints.folder, "student"))
-        progress = self._fit(model, lessons.config.learning_rate, lessons, score, carry_on, folder)
+        progress = self._fit(model, source.config.learning_rate, source, score, carry_on, folder)
         history += [record | {"step": before + record["step"]} for record in progress.history]
         step, best_step = before + progress.step, before + progress.best_step
         return model, dataclasses.replace(progress, history=history, step=step, best_step=best_step)
@@ -108,21 +108,21 @@ class Finetuning:
         self,
         model: RhythmModel,
         encoder_rate: float,
-        lessons: Lessons,
+        source: FinetuneBatches,
         score: Scorer,
         on_record: OnRecord,
         checkpoints: Checkpoints | None,
     ) -> Progress:
-        config, best = lessons.config, None
+        config, best = source.config, None
         tempo = config.head.task == "tempo"
         objective = (TempoLoss if tempo else EventLoss)(model, config, encoder_rate)
         loop = Loop(objective, config, best_device(), self.seed)
         if checkpoints:
             checkpoints.resume(loop)
         if tempo and config.freeze:
-            batches = _embedded(loop, lessons, self.seed)
+            batches = _embedded(loop, source, self.seed)
         else:
-            batches = lessons.batches(self.seed, loop.progress.step)
+            batches = source.batches(self.seed, loop.progress.step)
         for record in loop.run(batches, max(config.steps // _RECORDS_A_RUN, 10)):
             improved = False
             if self.validation and loop.validation_due:

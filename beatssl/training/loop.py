@@ -11,11 +11,11 @@ from typing import Any
 import torch
 from torch import Tensor, distributed, nn
 
+from beatssl.common.units import Array
 from beatssl.errors import TrainingError
 from beatssl.models.model import RhythmModel
 from beatssl.training.config import LoopConfig
 from beatssl.training.muon import Muon
-from beatssl.units import Array
 
 Batch = Mapping[str, Array]
 Record = dict[str, float]

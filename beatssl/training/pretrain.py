@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from beatssl.models.model import RhythmModel
-from beatssl.pipeline.batches import Arrays, Deal, stack
+from beatssl.pipeline.batches import Arrays, BatchBuilder, stack
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.config import PretrainConfig
 from beatssl.training.loop import Batch, Loop, Objective, Record
@@ -22,7 +22,7 @@ class Pretext(Protocol):
     def objective(self, model: RhythmModel) -> Objective: ...
 
 
-def validation_batches(segments: Sequence[Arrays], deal: Deal) -> list[Arrays]:
+def validation_batches(segments: Sequence[Arrays], deal: BatchBuilder) -> list[Arrays]:
     """Whole global batches, the same at every validation, in which each segment appears."""
     if not segments:
         return []

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from beatssl.compiled import compiled
+from beatssl.common.compiled import compiled
+from beatssl.common.units import Array, Seconds
 from beatssl.training.targets import bell, widened
-from beatssl.units import Array, Seconds
 
 _WINDOW: Seconds = 5.0
 _REFERENCE_BEAT: Seconds = 0.5

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from beatssl.common.units import Array, Times
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.batches import Segments
-from beatssl.training.lessons import OwnLabel
+from beatssl.training.finetune_batches import PseudoLabel
 from beatssl.training.loop import best_device
 from beatssl.training.targets import widened
-from beatssl.units import Array, Times
 
 _SEGMENTS_A_TASK = 64
 
@@ -36,7 +36,7 @@ class Labeller:
         return math.ceil(len(self.chosen) / _SEGMENTS_A_TASK)
 
     @torch.no_grad()
-    def __call__(self, numbers: Iterable[int]) -> Iterator[OwnLabel]:
+    def __call__(self, numbers: Iterable[int]) -> Iterator[PseudoLabel]:
         teacher = self.teacher.to(best_device()).eval()
         spec = teacher.spec
         assert spec.head is not None
@@ -47,13 +47,13 @@ class Labeller:
                 events = {"beat": rhythm.beats, "downbeat": rhythm.downbeats}
                 each = zip(activations.T, spec.head.outputs, strict=True)
                 scores = [agreement(curve, events[name], spec.features.fps) for curve, name in each]
-                yield OwnLabel(segment, rhythm, float(np.mean(scores)))
+                yield PseudoLabel(segment, rhythm, float(np.mean(scores)))
 
 
-def label_here(labeller: Labeller) -> Iterable[OwnLabel]:
+def label_here(labeller: Labeller) -> Iterable[PseudoLabel]:
     return labeller(range(len(labeller)))
 
 
-def confident(labels: Iterable[OwnLabel], share: float) -> list[OwnLabel]:
+def confident(labels: Iterable[PseudoLabel], share: float) -> list[PseudoLabel]:
     ranked = sorted(labels, key=lambda label: (-label.confidence, label.segment))
     return ranked[: math.ceil(share * len(ranked))]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from beatssl.units import Array
+from beatssl.common.units import Array
 
 
 def widened(frames: Array, length: int, neighbours: Iterable[float] = (0.5, 0.25)) -> Array:

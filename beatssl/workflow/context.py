@@ -9,27 +9,28 @@ from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from beatssl import progress, storage
+from beatssl.common import progress, storage
+from beatssl.common.machine import usable_cores
+from beatssl.common.monitor import Monitor
+from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile, LabelledTrack, list_audio
 from beatssl.errors import DataError
-from beatssl.evaluation.material import Material, digests, load_material
-from beatssl.evaluation.protocols import Split, Tracks, sweep_splits
-from beatssl.experiments.search import variants
+from beatssl.evaluation.labelled_data import LabelledData, digests, load_labelled_data
+from beatssl.evaluation.protocols import Split, Tracks
 from beatssl.job import Job, RunFolder, views_of
-from beatssl.machine import usable_cores
 from beatssl.models.description import find_model, has_model
 from beatssl.models.front_end import FrontEnd
-from beatssl.monitor import Monitor
 from beatssl.pipeline.labelled import Clip, load_clip
 from beatssl.pipeline.steps import separator_of
 from beatssl.pipeline.view import View
 from beatssl.store import Store
 from beatssl.store.ledger import Ledger
-from beatssl.units import Uri
+from beatssl.sweeps.search import variants
+from beatssl.sweeps.splits import sweep_splits
 
 if TYPE_CHECKING:
     from beatssl.distributed.resources import Capacity
-    from beatssl.experiments.pretraining import StoredSegments
+    from beatssl.pretraining.plan import StoredSegments
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -85,22 +86,20 @@ class Context:
         return ledger
 
     def stored(self, view: View) -> "StoredSegments":
-        from beatssl.experiments.pretraining import StoredSegments
+        from beatssl.pretraining.plan import StoredSegments
 
         return StoredSegments.of(
             self.ledger(view), self.job.pretrain.validation_share, self.held_out
         )
 
     @functools.cached_property
-    def material(self) -> Material:
-        return load_material(self.job.labelled, self.job.test, self.job.finetune.head.task)
+    def material(self) -> LabelledData:
+        return load_labelled_data(self.job.labelled, self.job.test, self.job.finetune.head.task)
 
     @functools.cached_property
     def splits(self) -> list[Split]:
-        job, material = self.job, self.material
-        return list(
-            sweep_splits(job.sweep, material.pool, material.test, job.finetune.shots, job.seed)
-        )
+        job, data = self.job, self.material
+        return list(sweep_splits(job.sweep, data.pool, data.test, job.finetune.shots, job.seed))
 
     @property
     def test_tracks(self) -> Tracks:

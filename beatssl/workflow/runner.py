@@ -5,27 +5,29 @@ import itertools
 from collections.abc import Callable
 from typing import Any
 
+from beatssl.common.machine import hide_gpus
+from beatssl.common.progress import say
 from beatssl.job import Job
-from beatssl.machine import hide_gpus
-from beatssl.progress import say
-from beatssl.workflow import exhibits, labelled, sweeps, tracking, unlabelled
+from beatssl.workflow import report_assets
 from beatssl.workflow.context import Context
+from beatssl.workflow.stages import evaluate, finetune, prepare, pretrain, sweep, track
 
 _STAGES: dict[str, Callable[[Context], dict[str, Any]]] = {
-    "pretrain": unlabelled.pretrain,
-    "sweep": sweeps.sweep,
-    "finetune": labelled.finetune,
-    "evaluate": labelled.evaluate,
+    "pretrain": pretrain.pretrain,
+    "sweep": sweep.sweep,
+    "finetune": finetune.finetune,
+    "evaluate": evaluate.evaluate,
 }
 
 
 def check_inputs(context: Context) -> None:
     """Find wrong paths, annotations and splits before anything is written or trained."""
-    labelled.check(context)
+    finetune.check(context)
+    evaluate.check(context)
     if "sweep" in context.job.plan:
-        sweeps.check(context)
-    unlabelled.check(context)
-    tracking.check(context)
+        sweep.check(context)
+    prepare.check(context)
+    track.check(context)
 
 
 def pending_stages(job: Job, done: dict[str, Any]) -> list[str]:
@@ -45,7 +47,7 @@ def run_job(job: Job) -> dict[str, Any]:
         context = Context(job, stack)
         check_inputs(context)
         if job.out is None:
-            return {"corpus": unlabelled.prepare(context)}
+            return {"corpus": prepare.prepare(context)}
         run = context.run
         done = run.metrics()
         stages = [stage for stage in job.plan if stage in _STAGES]
@@ -53,19 +55,19 @@ def run_job(job: Job) -> dict[str, Any]:
         if "sweep" in pending:  # it may now choose other settings than were fine-tuned with
             run.forget("finetune", "evaluate")
         if "prepare" in pending:
-            run.record("corpus", unlabelled.prepare(context))
+            run.record("corpus", prepare.prepare(context))
         for stage in stages:
             if stage in pending:
                 run.record(stage, _STAGES[stage](context))
             else:
                 say(f"The {stage} stage is already done.")
         if job.baselines and "baselines" not in done:
-            run.record("baselines", labelled.baselines(context))
+            run.record("baselines", evaluate.baselines(context))
         changed = _STAGES.keys() & pending or "examples" not in done
         if {"sweep", "evaluate"} & set(stages) and changed:
-            run.record("examples", exhibits.listening_examples(context))
+            run.record("examples", report_assets.listening_examples(context))
         if "track" in pending:
-            run.record("track", tracking.track(context))
+            run.record("track", track.track(context))
 
     from beatssl.report.page import write_report  # matplotlib is slow to import
 

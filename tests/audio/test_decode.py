@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from beatssl import storage
 from beatssl.audio.containers import identify
 from beatssl.audio.decode import conform, read_audio, stream_audio
+from beatssl.common import storage
 from beatssl.errors import AudioError
 
 RATE = 48000

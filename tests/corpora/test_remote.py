@@ -1,7 +1,7 @@
 import pytest
 from pyarrow import fs
 
-from beatssl import storage
+from beatssl.common import storage
 from beatssl.corpora import CorpusConfig, list_audio, load_labelled
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from beatssl.compiled import compiled
+from beatssl.common.compiled import compiled
 from beatssl.decoding import DecoderConfig
 from beatssl.decoding.states import state_space
 from beatssl.decoding.viterbi import best_path

@@ -1,7 +1,7 @@
 import pytest
 from ray.runtime_env import RuntimeEnv
 
-from beatssl.experiments.search import variants
+from beatssl.sweeps.search import variants
 from tests.deployment.files import FULL_RUNS, JOB_FILES, JOBS, ROOT, loaded, read
 
 

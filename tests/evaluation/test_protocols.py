@@ -4,8 +4,10 @@ from types import SimpleNamespace
 import pytest
 
 from beatssl.errors import ConfigError
-from beatssl.evaluation.material import load_material
-from beatssl.evaluation.protocols import SweepConfig, finetuning_split, sweep_splits
+from beatssl.evaluation.labelled_data import load_labelled_data
+from beatssl.evaluation.protocols import finetuning_split
+from beatssl.sweeps.config import SweepConfig
+from beatssl.sweeps.splits import sweep_splits
 
 
 def tracks(count, dataset="set"):
@@ -62,6 +64,6 @@ def test_a_handful_of_tracks_all_train():
 def test_a_copy_of_a_test_track_is_never_trained_on(labelled, tmp_path):
     folder = shutil.copytree(labelled, tmp_path / "set")
     shutil.copy(folder / "song_0010.flac", folder / "song_0000.flac")
-    material = load_material([str(folder)], [])
-    assert [len(material.pool), len(material.test), len(material.held_out)] == [7, 3, 3]
-    assert "song_0000" not in {track.name for track in material.pool}
+    data = load_labelled_data([str(folder)], [])
+    assert [len(data.pool), len(data.test), len(data.held_out)] == [7, 3, 3]
+    assert "song_0000" not in {track.name for track in data.pool}

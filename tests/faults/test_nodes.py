@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import torch
 
-from beatssl import storage
+from beatssl.common import storage
 from beatssl.corpora import CorpusConfig, list_audio
-from beatssl.experiments.pretraining import plan_pretraining
+from beatssl.pretraining.plan import plan_pretraining
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow.context import Context
 from tests.faults.harm import Running, kill, wait_for
@@ -52,9 +52,9 @@ def unbroken(copy, tmp_path_factory):
     """The losses of the same run in one process that nothing happens to."""
     job = tiny_job(*SETTINGS, store=copy, out="run")
     stored, checkpoints = Context(job, None).stored(job.view), tmp_path_factory.mktemp("unbroken")
-    deal, task = plan_pretraining(job, *stored.survey(job), 1, Checkpoints(str(checkpoints)))
+    builder, task = plan_pretraining(job, *stored.survey(job), 1, Checkpoints(str(checkpoints)))
     segments = [stored.train[index] for index in range(len(stored.train))]
-    batches = (deal.share(segments, step, 0) for step in itertools.count())
+    batches = (builder.share(segments, step, 0) for step in itertools.count())
     task.run(batches, torch.device("cpu"), 0, 1, lambda record: None)
     return task.checkpoints.progress().history
 

@@ -32,20 +32,21 @@ KILLED_AT_EACH_WRITE = """
 import itertools, os, shutil, sys
 from beatssl.job import make_job
 from beatssl.pipeline.steps import Decode, Extract
-from beatssl.pipeline.work import chain
+from beatssl.pipeline.chunks import chain
 from beatssl.store import WriteParts
-from beatssl.workflow import run_job, unlabelled
+from beatssl.workflow import run_job
+from beatssl.workflow.stages import prepare as stage
 
-def process(context, orders, views):
-    for first in range(0, len(orders), 2):
+def process(context, file_tasks, views):
+    for first in range(0, len(file_tasks), 2):
         steps = [Decode(views), Extract(views), WriteParts(context.job.store)]
-        yield from chain(steps, orders[first : first + 2])
+        yield from chain(steps, file_tasks[first : first + 2])
 
 def prepare(store):
     run_job(make_job({"stages": "prepare", "audio": audio, "store": store}, settings))
 
 audio, folder, *settings = sys.argv[1:]
-unlabelled._process, unlabelled._SAVE_EVERY = process, 0
+stage._process, stage._SAVE_EVERY = process, 0
 prepare(f"{folder}/unbroken")
 for n in itertools.count():
     if not (child := os.fork()):

@@ -9,7 +9,7 @@ from beatssl.features.mel import Mel
 from beatssl.job import make_job
 from beatssl.methods.tempo import Tempo
 from beatssl.methods.tempo.loss import equivariance_loss
-from beatssl.pipeline.batches import Deal
+from beatssl.pipeline.batches import BatchBuilder
 from tests.pretexts import PLACES, batches, new_loop
 from tests.support import clicks
 
@@ -46,9 +46,9 @@ def test_pseudo_tempo_follows_the_true_tempo_of_unstretched_tracks():
     tiny = job("pretrain={steps: 100, batch_size: 6, warmup_steps: 5, learning_rate: 1e-2}")
     tempi = np.arange(90, 150, 4)
     levels = np.stack([Mel()(clicks(9.6, 60 / bpm)) for bpm in tempi])
-    deal, loop = Deal(tiny.method, tiny.features, 6, 1, 0), new_loop(tiny)
+    builder, loop = BatchBuilder(tiny.method, tiny.features, 6, 1, 0), new_loop(tiny)
     training = [{"features": level} for level in levels[::2]]
-    list(loop.run((deal.share(training, step, 0) for step in itertools.count()), 100))
+    list(loop.run((builder.share(training, step, 0) for step in itertools.count()), 100))
     found = loop.objective.pseudo_tempo(torch.tensor(levels[1::2])).detach().numpy()
     slopes = np.diff(np.log(found)) / np.diff(np.log(tempi[1::2]))
     assert np.median(slopes) == pytest.approx(1, abs=0.35)

@@ -5,10 +5,10 @@ import soundfile
 from beatssl.corpora import CorpusConfig, list_audio
 from beatssl.features.mel import Mel
 from beatssl.methods.plp import Plp
-from beatssl.pipeline.batches import Deal
+from beatssl.pipeline.batches import BatchBuilder
+from beatssl.pipeline.chunks import FileTask, chain
 from beatssl.pipeline.outcome import Collector
 from beatssl.pipeline.steps import PIECE_SECONDS, Decode, Extract, cut_pieces
-from beatssl.pipeline.work import Order, chain
 from beatssl.separation.hpss import Hpss
 from tests.support import clicks, write_bad_files
 
@@ -16,13 +16,15 @@ VIEW = Plp(segment_seconds=14, crop_seconds=5).view(Mel(), Hpss())
 
 
 def process(folder):
-    orders = [Order(file, (VIEW.key,)) for file in list_audio([CorpusConfig(path=str(folder))])]
-    return list(chain([Decode([VIEW]), Extract([VIEW])], orders))
+    file_tasks = [
+        FileTask(file, (VIEW.key,)) for file in list_audio([CorpusConfig(path=str(folder))])
+    ]
+    return list(chain([Decode([VIEW]), Extract([VIEW])], file_tasks))
 
 
-def outcomes(works):
+def outcomes(chunks):
     collector = Collector()
-    return {o.file.name: o for work in works for o in collector.add(work).values()}
+    return {o.file.name: o for chunk in chunks for o in collector.add(chunk).values()}
 
 
 def test_each_bad_file_is_rejected_with_its_reason(tmp_path):
@@ -36,15 +38,15 @@ def test_each_bad_file_is_rejected_with_its_reason(tmp_path):
 def test_a_long_track_gives_each_of_its_segments_once(tmp_path):
     samples = clicks(290)
     soundfile.write(tmp_path / "long.wav", samples, 16000, "FLOAT")
-    works = process(tmp_path)
-    segments = [segment for work in works for segment in work.yields[VIEW.key].segments]
+    chunks = process(tmp_path)
+    segments = [segment for chunk in chunks for segment in chunk.yields[VIEW.key].segments]
     assert [segment.start for segment in segments] == [14 * index for index in range(20)]
     whole = Mel()(samples)
     for segment in segments:
         expected = whole[round(segment.start * 50) :][:700]
         np.testing.assert_allclose(segment.arrays["features"], expected, atol=0.1)
-    outcome = outcomes(reversed(works))["long.wav"]
-    assert (len(works), outcome.segments, outcome.seconds) == (3, 20, pytest.approx(290))
+    outcome = outcomes(reversed(chunks))["long.wav"]
+    assert (len(chunks), outcome.segments, outcome.seconds) == (3, 20, pytest.approx(290))
 
 
 def test_pieces_stay_small_however_long_the_audio_is():
@@ -62,8 +64,8 @@ def test_an_epoch_holds_each_segment_once_on_any_number_of_workers():
     segments = [{"segment": index} for index in range(12)]
 
     def step(number, workers):
-        deal = Deal(Identity(), 50, 6, workers, seed=0)
-        shares = [deal.share(segments, number, rank) for rank in range(workers)]
+        builder = BatchBuilder(Identity(), 50, 6, workers, seed=0)
+        shares = [builder.share(segments, number, rank) for rank in range(workers)]
         return sorted(pair for s in shares for pair in zip(s["segment"], s["noise"], strict=True))
 
     assert sorted(segment for segment, _ in step(0, 1) + step(1, 1)) == list(range(12))

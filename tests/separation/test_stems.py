@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from beatssl import storage
 from beatssl.audio.decode import read_audio
+from beatssl.common import storage
 from beatssl.corpora import CorpusConfig, list_audio
 from beatssl.errors import AudioError, ConfigError
 from beatssl.separation.stems import Stems

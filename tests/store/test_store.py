@@ -10,8 +10,8 @@ from pyarrow import parquet
 
 from beatssl.errors import ConfigError, DataError
 from beatssl.job import make_job
+from beatssl.pipeline.chunks import chain
 from beatssl.pipeline.steps import Decode, Extract
-from beatssl.pipeline.work import chain
 from beatssl.store import WriteParts
 from beatssl.workflow import run_job
 from beatssl.workflow.context import Context
@@ -43,15 +43,15 @@ def prepare(music, tmp_path, monkeypatch):
     def run(*settings, audio=music, die_after=None):
         processed = []
 
-        def process(context, orders, views):
+        def process(context, file_tasks, views):
             steps = [Decode(views), Extract(views), WriteParts(context.job.store)]
-            for work in chain(steps, orders):
+            for chunk in chain(steps, file_tasks):
                 if len(processed) == die_after:
                     raise Killed
-                processed.append(work.order.file.name)
-                yield work
+                processed.append(chunk.order.file.name)
+                yield chunk
 
-        monkeypatch.setattr("beatssl.workflow.unlabelled._process", process)
+        monkeypatch.setattr("beatssl.workflow.stages.prepare._process", process)
         values = {"stages": "prepare", "audio": str(audio), "store": str(tmp_path / "store")}
         run_job(make_job(values, [*TINY, *settings]))
         return processed

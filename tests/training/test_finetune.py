@@ -10,7 +10,7 @@ from beatssl.errors import ConfigError
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.labelled import load_clip
 from beatssl.training.finetune import Finetuning
-from beatssl.training.lessons import Lessons
+from beatssl.training.finetune_batches import FinetuneBatches
 from beatssl.training.self_training import label_here
 from beatssl.training.targets import widened
 from beatssl.workflow import run_job
@@ -90,7 +90,7 @@ def test_a_set_gets_its_share_of_the_crops_whatever_its_size(labelled):
     (clip,) = task.train
     track, loud = dataclasses.replace(clip.track, dataset="few"), np.full_like(clip.features, 99)
     clips = [dataclasses.replace(clip, track=track, features=loud), *[clip] * 9]
-    batches = itertools.islice(Lessons(task.config, 50, clips).batches(0), 100)
+    batches = itertools.islice(FinetuneBatches(task.config, 50, clips).batches(0), 100)
     share = np.mean([batch["features"][:, 0, 0] > 90 for batch in batches])
     assert share == pytest.approx(0.75, abs=0.06)
 
@@ -102,5 +102,5 @@ def test_a_share_of_an_unknown_set_is_refused(labelled, tmp_path):
 
 def test_the_downbeat_weight_acts_on_downbeats_alone(labelled):
     task = finetuning(labelled, "finetune={head: {task: joint}, downbeat_weight: 3}")
-    batch = next(Lessons(task.config, 50, task.train).batches(0))
+    batch = next(FinetuneBatches(task.config, 50, task.train).batches(0))
     assert batch["weights"][0, 0].tolist() == [1, 3]

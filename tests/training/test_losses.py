@@ -9,7 +9,7 @@ import torch
 
 from beatssl.job import make_job
 from beatssl.models.model import RhythmModel
-from beatssl.training.lessons import Lesson, Lessons
+from beatssl.training.finetune_batches import FinetuneBatches, LabelledFeatures
 from beatssl.training.regularisers import periodicity_loss, sparsity_loss, warping_loss
 from beatssl.training.supervised import EventLoss, TempoLoss, shift_tolerant
 from beatssl.training.targets import bell, tempo_target
@@ -20,11 +20,11 @@ FEATURES = np.random.default_rng(0).normal(-20, 10, (400, 128)).astype(np.float3
 BEATS = np.arange(0.2, 8, 0.5)
 
 
-def gradient(lesson, job):
+def gradient(known, job):
     """The model, after the backward pass of one example."""
     torch.manual_seed(0)
     model, config = RhythmModel(job.model_spec()), job.finetune
-    example = Lessons(config, job.features.fps, []).example(lesson, np.random.default_rng(0))
+    example = FinetuneBatches(config, job.features.fps, []).example(known, np.random.default_rng(0))
     batch = {name: torch.tensor(value)[None] for name, value in example.items()}
     tempo = config.head.task == "tempo"
     if tempo:
@@ -33,8 +33,8 @@ def gradient(lesson, job):
     return model
 
 
-def first_layer(lesson, *settings):
-    return gradient(lesson, tiny_job(*settings, **PLACES)).encoder.branches[0].stem.weight.grad
+def first_layer(known, *settings):
+    return gradient(known, tiny_job(*settings, **PLACES)).encoder.branches[0].stem.weight.grad
 
 
 def test_sparsity_on_a_worked_case():
@@ -102,8 +102,8 @@ def test_targets_of_the_other_papers():
 
 @pytest.mark.parametrize("option", ["sparsity=0.2", "periodicity=1", "shift_tolerance=2"])
 def test_each_option_changes_the_gradient_at_the_first_layer(option):
-    lesson = Lesson(FEATURES, BEATS)
-    plain, changed = first_layer(lesson), first_layer(lesson, f"finetune.{option}")
+    known = LabelledFeatures(FEATURES, BEATS)
+    plain, changed = first_layer(known), first_layer(known, f"finetune.{option}")
     assert changed.isfinite().all() and (changed - plain).norm() > 1e-3 * plain.norm() > 0
 
 
@@ -111,8 +111,8 @@ def test_each_option_changes_the_gradient_at_the_first_layer(option):
 def test_unlabelled_audio_trains_through_the_regularisers_alone(option):
     job = tiny_job(f"finetune.{option}=1", **PLACES)
     model = RhythmModel(job.model_spec())
-    lessons, rng = Lessons(job.finetune, 50.0, []), np.random.default_rng(0)
-    examples = [lessons.example(Lesson(FEATURES, beats), rng) for beats in (BEATS, None)]
+    source, rng = FinetuneBatches(job.finetune, 50.0, []), np.random.default_rng(0)
+    examples = [source.example(LabelledFeatures(FEATURES, beats), rng) for beats in (BEATS, None)]
     batch = {name: torch.tensor(np.stack([e[name] for e in examples])) for name in examples[0]}
     batch["features"].requires_grad_()
     EventLoss(model, job.finetune, 1e-3)(batch)["loss"].backward()
@@ -120,17 +120,21 @@ def test_unlabelled_audio_trains_through_the_regularisers_alone(option):
 
 
 def test_the_tempo_loss_reaches_the_network():
-    assert first_layer(Lesson(FEATURES, bpm=120), "finetune.head.task=tempo").any()
+    assert first_layer(LabelledFeatures(FEATURES, bpm=120), "finetune.head.task=tempo").any()
 
 
 def test_a_track_with_no_downbeats_trains_the_beat_output_alone():
     job = tiny_job("finetune.head.task=joint", **PLACES)
-    rows = gradient(Lesson(FEATURES, BEATS), job).head.output.weight.grad
+    rows = gradient(LabelledFeatures(FEATURES, BEATS), job).head.output.weight.grad
     assert rows[0].any() and not rows[1].any()
-    assert gradient(Lesson(FEATURES, BEATS, BEATS[::4]), job).head.output.weight.grad[1].any()
+    assert (
+        gradient(LabelledFeatures(FEATURES, BEATS, BEATS[::4]), job)
+        .head.output.weight.grad[1]
+        .any()
+    )
 
 
 @pytest.mark.parametrize("recipe", ["semi-paper", "semi-tcn-paper"])
 def test_the_semi_supervised_papers_networks_learn(recipe):
     job = make_job({"recipe": recipe, **PLACES}, ["finetune.crop_seconds=3"])
-    assert all(p.grad.any() for p in gradient(Lesson(FEATURES, BEATS), job).parameters())
+    assert all(p.grad.any() for p in gradient(LabelledFeatures(FEATURES, BEATS), job).parameters())

@@ -9,8 +9,8 @@ from beatssl.cli import main
 from beatssl.corpora import AudioFile
 from beatssl.errors import DataError
 from beatssl.job import RunFolder
+from beatssl.pipeline.chunks import FileTask, chain
 from beatssl.pipeline.steps import Decode, Extract
-from beatssl.pipeline.work import Order, chain
 from beatssl.store import WriteParts
 from beatssl.workflow import run_job
 from beatssl.workflow.dry_run import forecast, render, steps
@@ -26,11 +26,11 @@ def contents(folder):
 def prepare(audio, store):
     """The prepare stage, with its steps run in this process instead of in Ray's actors."""
 
-    def process(context, orders, views):
-        return chain([Decode(views), Extract(views), WriteParts(str(store))], orders)
+    def process(context, file_tasks, views):
+        return chain([Decode(views), Extract(views), WriteParts(str(store))], file_tasks)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("beatssl.workflow.unlabelled._process", process)
+        patch.setattr("beatssl.workflow.stages.prepare._process", process)
         return run_job(tiny_job("stages=prepare", audio=audio, store=store))["corpus"]
 
 
@@ -98,9 +98,11 @@ def test_half_of_the_files_predict_the_store(music, store, tmp_path):
 
 def test_any_beginning_of_the_sample_has_clips_and_long_tracks_in_proportion():
     sizes = [1] * 750 + [100] * 250
-    orders = [Order(AudioFile(str(n), size, 0, "", "", None), ()) for n, size in enumerate(sizes)]
-    chosen = spread(orders, 64)
-    assert len({order.file.path for order in chosen}) == 64
+    file_tasks = [
+        FileTask(AudioFile(str(n), size, 0, "", "", None), ()) for n, size in enumerate(sizes)
+    ]
+    chosen = spread(file_tasks, 64)
+    assert len({file_task.file.path for file_task in chosen}) == 64
     for length in (8, 16, 40, 64):
         assert abs(sum(o.file.size == 100 for o in chosen[:length]) - length / 4) <= 1
 

@@ -1,6 +1,6 @@
 """Length checks for formats that state the size of their parts: WAV, AIFF, AU, FLAC and MP4."""
 
-from beatssl.audio.containers.view import ByteOrder, View
+from beatssl.audio.containers.byte_view import ByteOrder, ByteView
 from beatssl.audio.faults import Fault
 
 _MAX_CHUNKS = 10_000
@@ -11,7 +11,7 @@ def _is_placeholder(length: int) -> bool:
     return 0x7EFF0000 <= length <= 0x80010000 or length >= 0xFFFF0000
 
 
-def _find_chunk(view: View, name: bytes, order: ByteOrder) -> tuple[int, int] | None:
+def _find_chunk(view: ByteView, name: bytes, order: ByteOrder) -> tuple[int, int] | None:
     """Offset and length in bytes of the content of a RIFF or IFF chunk."""
     offset = 12
     for _ in range(_MAX_CHUNKS):
@@ -24,13 +24,13 @@ def _find_chunk(view: View, name: bytes, order: ByteOrder) -> tuple[int, int] | 
     return None
 
 
-def _check_chunk(view: View, name: bytes, order: ByteOrder) -> None:
+def _check_chunk(view: ByteView, name: bytes, order: ByteOrder) -> None:
     start, length = _find_chunk(view, name, order) or (8, view.number(4, 4, order))
     if not _is_placeholder(length):
         view.require(start + length)
 
 
-def check_wav(view: View) -> None:
+def check_wav(view: ByteView) -> None:
     magic = view.read(0, 4)
     if magic != b"RF64":
         _check_chunk(view, b"data", "big" if magic == b"RIFX" else "little")
@@ -40,17 +40,17 @@ def check_wav(view: View) -> None:
             view.require(data[0] + length)
 
 
-def check_aiff(view: View) -> None:
+def check_aiff(view: ByteView) -> None:
     _check_chunk(view, b"SSND", "big")
 
 
-def check_au(view: View) -> None:
+def check_au(view: ByteView) -> None:
     order: ByteOrder = "big" if view.read(0, 4) == b".snd" else "little"
     start, length = view.number(4, 4, order), view.number(8, 4, order)
     view.require(start if _is_placeholder(length) else start + length)
 
 
-def check_flac(view: View, start: int) -> None:
+def check_flac(view: ByteView, start: int) -> None:
     """Only the metadata has sizes; a cut in the audio shows when it is decoded."""
     offset = start + 4
     for _ in range(_MAX_CHUNKS):
@@ -61,7 +61,7 @@ def check_flac(view: View, start: int) -> None:
     view.require(offset)
 
 
-def check_mp4(view: View) -> None:
+def check_mp4(view: ByteView) -> None:
     offset, indexed = 0, False
     while offset + 8 <= view.size:
         length, name = view.number(offset, 4), view.read(offset + 4, 4)

@@ -3,7 +3,7 @@
 from typing import BinaryIO, NamedTuple
 
 from beatssl.audio.containers import chunked, mpeg, ogg
-from beatssl.audio.containers.view import View
+from beatssl.audio.containers.byte_view import ByteView
 from beatssl.audio.faults import Fault
 
 
@@ -23,7 +23,7 @@ class Container(NamedTuple):
 
 def identify(file: BinaryIO) -> Container:
     """Read the headers only. Raises `Fault` if the file is empty or its end is missing."""
-    view = View(file)
+    view = ByteView(file)
     if view.size == 0:
         raise Fault("empty", "0 bytes")
     start = mpeg.skip_tags(view)

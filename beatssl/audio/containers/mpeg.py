@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from beatssl.audio.containers.view import View
+from beatssl.audio.containers.byte_view import ByteView
 from beatssl.audio.faults import Fault
 
 _KILOBITS_MPEG1 = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
@@ -20,7 +20,7 @@ class _Frame(NamedTuple):
     preamble: int
 
 
-def _frame(view: View, offset: int) -> _Frame | None:
+def _frame(view: ByteView, offset: int) -> _Frame | None:
     """The layer III frame that starts at `offset`, if one does."""
     word = int.from_bytes(view.read(offset, 4), "big")
     version, layer, rate_index = word >> 19 & 3, word >> 17 & 3, word >> 10 & 3
@@ -33,7 +33,7 @@ def _frame(view: View, offset: int) -> _Frame | None:
     return _Frame(length + (word >> 9 & 1), 4 + side)
 
 
-def skip_tags(view: View) -> int:
+def skip_tags(view: ByteView) -> int:
     """The offset of the first byte after any leading ID3v2 tags."""
     offset = 0
     while len(tag := view.read(offset, 10)) == 10 and tag[:3] == b"ID3" and 2 <= tag[3] <= 4:
@@ -43,11 +43,11 @@ def skip_tags(view: View) -> int:
     return offset
 
 
-def starts_mp3(view: View, start: int) -> bool:
+def starts_mp3(view: ByteView, start: int) -> bool:
     return _frame(view, start) is not None
 
 
-def _declared(view: View, start: int, first: _Frame) -> tuple[int | None, int | None]:
+def _declared(view: ByteView, start: int, first: _Frame) -> tuple[int | None, int | None]:
     """The frames and bytes that the encoder says it wrote."""
     offset = start + first.preamble
     if view.read(offset, 4) in (b"Xing", b"Info"):
@@ -59,7 +59,7 @@ def _declared(view: View, start: int, first: _Frame) -> tuple[int | None, int | 
     return None, None
 
 
-def check_mp3(view: View, start: int) -> int:
+def check_mp3(view: ByteView, start: int) -> int:
     """Compare the file with its Xing, Info or VBRI header; return its frames, or 0 if unstated."""
     first = _frame(view, start)
     frames, size = _declared(view, start, first) if first else (None, None)

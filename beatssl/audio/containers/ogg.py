@@ -1,6 +1,6 @@
 """The last page of an Ogg file."""
 
-from beatssl.audio.containers.view import View
+from beatssl.audio.containers.byte_view import ByteView
 from beatssl.audio.faults import Fault
 
 OGG_SPARE_SECONDS = 0.2
@@ -11,7 +11,7 @@ _LONGEST_PAGE = _HEADER + 255 + 255 * 255
 _END_OF_STREAM = 4
 
 
-def check_ogg(view: View) -> bool:
+def check_ogg(view: ByteView) -> bool:
     """Require an end-of-stream page. True if the file holds one stream, not a chain of them."""
     tail = view.read(max(0, view.size - 2 * _LONGEST_PAGE), 2 * _LONGEST_PAGE)
     start = len(tail)
@@ -31,7 +31,7 @@ def check_ogg(view: View) -> bool:
     raise Fault("truncated", "the Ogg end-of-stream page is missing")
 
 
-def is_plain_opus(view: View) -> bool:
+def is_plain_opus(view: ByteView) -> bool:
     """Whether the file holds Opus, and its last page is near enough to its end to be found."""
     tail = view.read(max(0, view.size - _LONGEST_PAGE), _LONGEST_PAGE)
     return view.read(_HEADER + 1, 8) == b"OpusHead" and b"OggS\0" in tail

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from beatssl.audio.synth.styles import Style
-from beatssl.units import Seconds, Times
+from beatssl.common.units import Seconds, Times
 
 _DRIFTING_SHARE = 0.3
 

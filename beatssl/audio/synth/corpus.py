@@ -5,9 +5,9 @@ import os
 
 import soundfile
 
-from beatssl import storage
 from beatssl.audio.synth.song import Song, compose
-from beatssl.units import Seconds, Uri
+from beatssl.common import storage
+from beatssl.common.units import Seconds, Uri
 
 
 def write_corpus(

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy import fft
 
 from beatssl.audio.synth.score import pick
-from beatssl.units import Samples, Seconds
+from beatssl.common.units import Samples, Seconds
 
 _TABLE = 2048
 _HARMONICS = 40

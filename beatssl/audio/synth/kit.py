@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from beatssl.units import Samples
+from beatssl.common.units import Samples
 
 Range = tuple[float, float]
 

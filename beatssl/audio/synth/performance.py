@@ -9,7 +9,7 @@ from beatssl.audio.synth.clock import Clock
 from beatssl.audio.synth.instrument import Instrument
 from beatssl.audio.synth.kit import draw_drum
 from beatssl.audio.synth.score import Note, Parts
-from beatssl.units import Samples
+from beatssl.common.units import Samples
 
 _LEVELS = {"bass": 0.3, "chords": 0.16, "arpeggio": 0.18, "pad": 0.07, "melody": 0.26}
 

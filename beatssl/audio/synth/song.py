@@ -10,7 +10,7 @@ from beatssl.audio.synth.performance import Performance
 from beatssl.audio.synth.score import pick, write_band, write_drums
 from beatssl.audio.synth.studio import mix
 from beatssl.audio.synth.styles import STYLES
-from beatssl.units import Bpm, Samples, Seconds, Times
+from beatssl.common.units import Bpm, Samples, Seconds, Times
 
 _LOWEST_RATE = 4000
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from beatssl.units import Samples
+from beatssl.common.units import Samples
 
 _ROOM_SECONDS = 0.5
 

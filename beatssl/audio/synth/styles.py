@@ -7,7 +7,7 @@ alternatives separated by `|`.
 
 from dataclasses import dataclass, field
 
-from beatssl.units import Bpm
+from beatssl.common.units import Bpm
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import itertools
 import re
 
+from beatssl.common.units import Uri
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.corpora.annotations.bars import counted
 from beatssl.corpora.annotations.fields import read_rows, seconds
 from beatssl.errors import DataError
-from beatssl.units import Uri
 
 FILE_NAME = re.compile(r"(^|/)RM-[A-Z]\d{3}\w*\.BEAT\.TXT$", re.IGNORECASE)
 _UNITS_PER_SECOND = 100

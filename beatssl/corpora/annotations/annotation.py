@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatssl.units import Array, Seconds, Times
+from beatssl.common.units import Array, Seconds, Times
 
 
 @dataclass(frozen=True, eq=False)

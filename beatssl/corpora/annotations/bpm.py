@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from beatssl.common.units import Bpm, Uri
 from beatssl.corpora.annotations.fields import content_lines
 from beatssl.errors import DataError
-from beatssl.units import Bpm, Uri
 
 _SLOWEST: Bpm = 10.0
 _FASTEST: Bpm = 500.0

@@ -4,10 +4,10 @@ import itertools
 import math
 import re
 
+from beatssl.common.units import Uri
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.corpora.annotations.fields import Row, read_rows, seconds
 from beatssl.errors import DataError
-from beatssl.units import Uri
 
 _TIME = {"time", "times", "timestamp", "onset", "start", "s", "sec", "secs", "second", "seconds"}
 _OTHER_UNIT = {"ms", "msec", "millisecond", "milliseconds", "sample", "samples", "frame", "frames"}

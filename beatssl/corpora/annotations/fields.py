@@ -6,8 +6,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from beatssl.common.units import Seconds, Uri
 from beatssl.errors import DataError
-from beatssl.units import Seconds, Uri
 
 # Spreadsheet errors such as #N/A and #DIV/0! are values, not comments.
 _COMMENT = re.compile(r'(^"?|[\s,;])(#(?!N/A|[A-Z/0]+[!?])|//|%|```).*')

@@ -4,9 +4,9 @@ import itertools
 import re
 import statistics
 
+from beatssl.common.units import Uri
 from beatssl.corpora.annotations import columns
 from beatssl.corpora.annotations.annotation import Mark
-from beatssl.units import Uri
 
 FILE_NAME = re.compile(r"(^|/)beat/(The.Beatles/)?\d\d(CD\d)?_-_[^/]+/[^/]+\.txt$", re.IGNORECASE)
 _USUAL_BAR = 4

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from beatssl.common.units import Bpm, Seconds, Uri
 from beatssl.corpora.annotations import bpm
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.corpora.annotations.bars import counted
 from beatssl.errors import DataError
-from beatssl.units import Bpm, Seconds, Uri
 
 _BEATS = ("beat", "beat_position")
 _TEMPO = ("tempo",)

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.errors import DataError
-from beatssl.units import Array
 
 LONGEST_BAR = 32
 _BAR_AND_BEAT = re.compile(r"\d+[.,:|]([1-9]\d?)")

@@ -7,12 +7,12 @@ import re
 
 import numpy as np
 
+from beatssl.common.text import read_text
+from beatssl.common.units import Seconds, Uri
 from beatssl.corpora.annotations import aist, columns, isophonics, jams, sonic_visualiser
 from beatssl.corpora.annotations.annotation import Annotation, Mark
 from beatssl.corpora.annotations.positions import read_positions
 from beatssl.errors import DataError
-from beatssl.text import read_text
-from beatssl.units import Seconds, Uri
 
 _OVERHANG: Seconds = 1.0  # decoders disagree on a file's length, and tappers add a last beat
 _LONGEST_INTERVAL: Seconds = 20.0  # in milliseconds or samples, any interval is above 100

@@ -2,9 +2,9 @@
 
 from xml.etree import ElementTree
 
+from beatssl.common.units import Uri
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.errors import DataError
-from beatssl.units import Uri
 
 
 def parse(uri: Uri, text: str) -> list[Mark]:

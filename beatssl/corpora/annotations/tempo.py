@@ -2,9 +2,9 @@
 
 import os
 
+from beatssl.common.text import read_text
+from beatssl.common.units import Bpm, Uri
 from beatssl.corpora.annotations import bpm, jams
-from beatssl.text import read_text
-from beatssl.units import Bpm, Uri
 
 
 def read_tempo(uri: Uri | os.PathLike[str]) -> Bpm | None:

@@ -6,10 +6,10 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from beatssl.common.text import read_text
+from beatssl.common.units import Bpm, Uri
 from beatssl.corpora.annotations import bpm
 from beatssl.errors import DataError
-from beatssl.text import read_text
-from beatssl.units import Bpm, Uri
 
 _HEADER_WITHIN_LINES = 20
 _DELIMITERS = "\t;,| "

@@ -7,12 +7,12 @@ import posixpath
 import re
 from collections.abc import Sequence
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.corpora.files import is_audio
 from beatssl.corpora.labelled import published
 from beatssl.corpora.labelled.pairing import Pair, best_audio, is_label, labels_by_track
 from beatssl.corpora.names import AudioIndex
-from beatssl.units import Uri
 
 
 def has_layout(root: Uri) -> bool:

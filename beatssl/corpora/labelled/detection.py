@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.corpora.files import is_audio
 from beatssl.corpora.labelled import beat_this, beside, published
 from beatssl.corpora.labelled.pairing import Pair
 from beatssl.corpora.labelled.published import hainsworth, matching
 from beatssl.errors import DataError
-from beatssl.units import Uri
 
 
 class Detected(NamedTuple):

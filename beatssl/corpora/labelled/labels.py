@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beatssl.common.units import Bpm, Uri
 from beatssl.corpora.annotations import Annotation, read_annotation, read_tempo
 from beatssl.corpora.annotations.tempo import is_tempo_only, states_tempo
 from beatssl.corpora.annotations.tempo_table import read_tempo_table
 from beatssl.corpora.names import AudioIndex
 from beatssl.errors import DataError
-from beatssl.units import Bpm, Uri
 
 
 class Stated(NamedTuple):

@@ -4,7 +4,8 @@ import os
 import posixpath
 from typing import NamedTuple
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.corpora.annotations import read_annotation
 from beatssl.corpora.files import format_rank, is_audio, visible_files, without_extension
 from beatssl.corpora.labelled import published
@@ -16,7 +17,6 @@ from beatssl.corpora.labelled.track import LabelledSet, LabelledTrack
 from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_folds, read_splits
 from beatssl.errors import ConfigError, DataError
-from beatssl.units import Uri
 
 _TEXT = (".txt", ".csv", ".tsv")
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from beatssl.common.units import Bpm, Seconds, Uri
 from beatssl.corpora.annotations import Annotation, read_annotation
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.corpora.annotations.reading import check_end
-from beatssl.units import Bpm, Seconds, Uri
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import posixpath
 import re
 from collections.abc import Sequence
 
+from beatssl.common.units import Uri
 from beatssl.corpora.splits import split_named
-from beatssl.corpora.unlabelled.layout import Facts, Layout, Request
+from beatssl.corpora.unlabelled.layout import Facts, Request, UnlabelledLayout
 from beatssl.corpora.unlabelled.table import read_columns, read_id
 from beatssl.errors import DataError
-from beatssl.units import Uri
 
 _SUBSETS = ("small", "medium", "large", "full")  # each contains those before it
 
@@ -37,7 +37,7 @@ def _read_tracks(table: Uri, wanted: str) -> dict[int, Facts]:
     return tracks
 
 
-LAYOUT = Layout(
+LAYOUT = UnlabelledLayout(
     name="fma",
     published_path=re.compile(r"(\d{3})/\1\d{3}\.\w+"),
     file_name=re.compile(r"\d+\.\w+"),

@@ -4,7 +4,8 @@ import posixpath
 import unicodedata
 from collections.abc import Sequence
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.corpora.config import CorpusConfig
 from beatssl.corpora.files import parent, without_extension
 from beatssl.corpora.labelled import beat_this, published
@@ -12,7 +13,6 @@ from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_splits
 from beatssl.corpora.unlabelled.layout import Facts
 from beatssl.errors import DataError
-from beatssl.units import Uri
 
 _STEMS = {"mixture", "mix", "drums", "bass", "vocals", "other", "accompaniment"}
 

@@ -4,12 +4,12 @@ import posixpath
 import re
 from collections.abc import Sequence
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.corpora.files import parent
-from beatssl.corpora.unlabelled.layout import Facts, Layout, Request
+from beatssl.corpora.unlabelled.layout import Facts, Request, UnlabelledLayout
 from beatssl.corpora.unlabelled.table import read_columns, read_id
 from beatssl.errors import ConfigError
-from beatssl.units import Uri
 
 _FOLDERS = ("", "data/", "mtg-jamendo-dataset/data/")
 _WHOLE = ("raw", "raw_30s", "raw_30s_cleantags", "raw_30s_cleantags_50artists", "autotagging")
@@ -58,7 +58,7 @@ def _read_splits(table: Uri, *, required: bool) -> dict[int, str]:
     return {}
 
 
-LAYOUT = Layout(
+LAYOUT = UnlabelledLayout(
     name="jamendo",
     published_path=re.compile(r"(\d\d)/[1-9]\d*\1(\.low)?\.\w+"),
     file_name=re.compile(r"\d+(\.low)?\.\w+"),

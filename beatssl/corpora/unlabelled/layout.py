@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.corpora.config import CorpusConfig
 from beatssl.errors import ConfigError
-from beatssl.units import Uri
 
 
 class Facts(NamedTuple):
@@ -48,7 +48,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Layout:
+class UnlabelledLayout:
     """A corpus with its own file names and metadata."""
 
     name: str

@@ -8,14 +8,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.settings import suggest
+from beatssl.common.units import Uri
 from beatssl.corpora.config import CorpusConfig
 from beatssl.corpora.files import is_audio, parent, visible_files
 from beatssl.corpora.unlabelled import fma, folder, jamendo, magnatagatune
-from beatssl.corpora.unlabelled.layout import Facts, Layout, Request
+from beatssl.corpora.unlabelled.layout import Facts, Request, UnlabelledLayout
 from beatssl.errors import ConfigError, DataError
-from beatssl.settings import suggest
-from beatssl.units import Uri
 
 LAYOUTS = {layout.name: layout for layout in (fma.LAYOUT, magnatagatune.LAYOUT, jamendo.LAYOUT)}
 
@@ -95,7 +95,7 @@ def _describe(
     config: CorpusConfig, root: Uri, entries: dict[str, storage.Entry]
 ) -> Iterator[tuple[str, Facts]]:
     """Each file is recognised by its own path, so its group does not depend on its neighbours."""
-    parts: dict[tuple[Layout, Uri], list[str]] = defaultdict(list)
+    parts: dict[tuple[UnlabelledLayout, Uri], list[str]] = defaultdict(list)
     plain = []
     for name, entry in entries.items():
         if found := _recognise(config, root, entry.path):
@@ -120,7 +120,7 @@ def _tail(path: Uri) -> str:
     return "/".join(path.rsplit("/", 2)[-2:])
 
 
-def _recognise(config: CorpusConfig, root: Uri, path: Uri) -> tuple[Layout, Uri] | None:
+def _recognise(config: CorpusConfig, root: Uri, path: Uri) -> tuple[UnlabelledLayout, Uri] | None:
     """The layout that `path` belongs to, and the top folder of that corpus."""
     tail = _tail(path)
     for layout in LAYOUTS.values():
@@ -131,7 +131,9 @@ def _recognise(config: CorpusConfig, root: Uri, path: Uri) -> tuple[Layout, Uri]
     return None
 
 
-def _check_request(config: CorpusConfig, layouts: set[Layout], *, has_split_file: bool) -> None:
+def _check_request(
+    config: CorpusConfig, layouts: set[UnlabelledLayout], *, has_split_file: bool
+) -> None:
     if config.layout in LAYOUTS and not layouts:
         raise DataError(f"{config.path}: no file is named as in the layout '{config.layout}'")
     subsets = {subset for layout in layouts for subset in layout.subsets}

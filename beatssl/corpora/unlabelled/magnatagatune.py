@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from beatssl.corpora.files import without_extension
-from beatssl.corpora.unlabelled.layout import Facts, Layout, Request
+from beatssl.corpora.unlabelled.layout import Facts, Request, UnlabelledLayout
 from beatssl.corpora.unlabelled.table import read_columns
 
 _CLIP = r"[^/]+-\d+-[^/]*-\d+-\d+\.\w+"
@@ -35,7 +35,7 @@ def _slug(artist: str) -> str:
     return re.sub("[^a-z0-9]", "", artist.lower())
 
 
-LAYOUT = Layout(
+LAYOUT = UnlabelledLayout(
     name="magnatagatune",
     published_path=re.compile(f"[0-9a-f]/{_CLIP}"),
     file_name=re.compile(_CLIP),

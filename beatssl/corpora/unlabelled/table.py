@@ -5,9 +5,9 @@ import io
 import itertools
 from collections.abc import Iterator, Sequence
 
+from beatssl.common.text import read_text
+from beatssl.common.units import Uri
 from beatssl.errors import DataError
-from beatssl.text import read_text
-from beatssl.units import Uri
 
 _HEADER_WITHIN_ROWS = 20
 _LONGEST_FIELD = 2**24  # FMA's artist biographies are whole web pages

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from beatssl.common.float16 import to_half
 from beatssl.features.augment import Augment
 from beatssl.features.vqt import Vqt
-from beatssl.halves import to_half
 from beatssl.methods._base import Method
 from beatssl.methods.plp.mining import PulseView
 from beatssl.methods.plp.sampling import Sampling

@@ -6,7 +6,7 @@ choice whose peaks are most accented, at a tempo that people tap, is right more 
 
 import numpy as np
 
-from beatssl.units import Array, Seconds
+from beatssl.common.units import Array, Seconds
 
 _PEAKS_A_BEAT = (1, 2, 3, 4)
 _USUAL_BPM = 120.0

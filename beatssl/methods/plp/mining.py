@@ -6,13 +6,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from beatssl.common.units import Array, Samples
 from beatssl.features.mel import Mel
 from beatssl.features.pulse import find_peaks, local_pulse, onset_strength
 from beatssl.features.semitones import Semitones
 from beatssl.features.spectrum import power_blocks
 from beatssl.methods.plp.guess import guess_beats
 from beatssl.pipeline.view import Piece, Segment, View
-from beatssl.units import Array, Samples
 
 MIN_PEAKS = 8  # with fewer, most anchors have no positive
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
 
-from beatssl.settings import Settings
-from beatssl.units import Array, Seconds
+from beatssl.common.settings import Settings
+from beatssl.common.units import Array, Seconds
 
 UNUSED = -1
 _MAX_PEAKS_A_SECOND = 5.5  # the pulse stays under 300 BPM; a tenth more is for rounding

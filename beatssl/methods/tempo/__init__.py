@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from beatssl.audio.stretch import TimeMap
+from beatssl.common.units import Array
 from beatssl.features.augment import Augment
 from beatssl.methods._base import Method
 from beatssl.models.front_end import Features
 from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.view import View
 from beatssl.separation import Separator
-from beatssl.units import Array
 
 if TYPE_CHECKING:
     from beatssl.models.model import RhythmModel

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from beatssl import storage
+from beatssl.common import storage
 from beatssl.errors import ConfigError
 from beatssl.separation.base import Separator
 from beatssl.separation.spleeter.checkpoint import find_checkpoint

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import BinaryIO
 
-from beatssl import storage
+from beatssl.common import storage
 from beatssl.errors import ConfigError, DataError
 from beatssl.separation.spleeter.home import Home
 

@@ -11,10 +11,10 @@ from typing import IO
 
 import numpy as np
 
+from beatssl.common.units import Samples, Seconds
 from beatssl.errors import BeatsslError, ConfigError
 from beatssl.separation.base import Engine
 from beatssl.separation.spleeter import worker
-from beatssl.units import Samples, Seconds
 
 _RATE = 44100
 _PATCH = 512 * 1024

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from beatssl import storage
+from beatssl.common import storage
 from beatssl.errors import ConfigError
 
 REQUIREMENT = "spleeter==2.4.2"

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from beatssl import storage
+from beatssl.common import storage
 from beatssl.errors import BeatsslError, ConfigError
 from beatssl.separation.spleeter.home import REQUIREMENT, Home
 

@@ -6,16 +6,16 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from beatssl import progress
+from beatssl.common import progress
+from beatssl.common.units import Seconds
 from beatssl.distributed.resources import plan_prepare, plan_training
 from beatssl.errors import ConfigError, DataError
+from beatssl.pipeline.chunks import FileTask
 from beatssl.pipeline.outcome import describe, write_summary
 from beatssl.pipeline.steps import separator_of
 from beatssl.pipeline.view import View
-from beatssl.pipeline.work import Order
 from beatssl.store import Store
 from beatssl.store.ledger import Ledger
-from beatssl.units import Seconds
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run import sample as sampling
 from beatssl.workflow.dry_run.site import Site
@@ -80,22 +80,24 @@ def _ledgers(context: Context, *, updates: bool) -> dict[str, Ledger]:
     return ledgers
 
 
-def _pending(context: Context, ledgers: dict[str, Ledger]) -> list[Order]:
+def _pending(context: Context, ledgers: dict[str, Ledger]) -> list[FileTask]:
     files, roots = context.files, [corpus.path for corpus in context.job.audio]
     missing = {key: ledger.missing(files, roots) for key, ledger in ledgers.items()}
     keys = [view.key for view in context.views]
     wanted = (tuple(k for k in keys if k not in missing or f.path in missing[k]) for f in files)
-    return [Order(file, own) for file, own in zip(files, wanted, strict=True) if own]
+    return [FileTask(file, own) for file, own in zip(files, wanted, strict=True) if own]
 
 
-def _held(context: Context, ledgers: dict[str, Ledger], orders: list[Order]) -> Corpus:
-    again = {order.file.path for order in orders}
+def _held(context: Context, ledgers: dict[str, Ledger], file_tasks: list[FileTask]) -> Corpus:
+    again = {file_task.file.path for file_task in file_tasks}
     outcomes = {
         key: [outcome for path, outcome in ledger.outcomes.items() if path not in again]
         for key, ledger in ledgers.items()
     }
     summary = write_summary(context.run.folder, outcomes)
-    corpus = Corpus(summary["accepted"] + summary["rejected"] + summary["duplicates"], len(orders))
+    corpus = Corpus(
+        summary["accepted"] + summary["rejected"] + summary["duplicates"], len(file_tasks)
+    )
     corpus.add(summary)
     corpus.held_bytes = sampling.bytes_under(context.job.store) if context.job.store else 0
     return corpus
@@ -113,21 +115,21 @@ def _separator_gpus(context: Context, site: Site) -> float:
 def survey(context: Context, site: Site, *, reads_audio: bool, files: int | None) -> Corpus:
     """`files` is the size of the sample; by default, the time that it takes decides."""
     job, ledgers = context.job, _ledgers(context, updates=reads_audio)
-    orders = _pending(context, ledgers) if reads_audio else []
-    corpus = _held(context, ledgers, orders)
+    file_tasks = _pending(context, ledgers) if reads_audio else []
+    corpus = _held(context, ledgers, file_tasks)
     fed = job.view if job.method.pretrains and job.view in context.views else None
     if fed and (ledger := ledgers.get(fed.key)):
         corpus.segments = sum(o.segments for o in ledger.outcomes.values() if o.accepted)
         if index := sampling.some_segments(ledger):  # the real store shows the storage's delays
             corpus.feeding = site.measure(functools.partial(sampling.time_feeding, job, index))
-    if not orders:
+    if not file_tasks:
         return corpus
     progress.say("Preparing a sample of the audio.")
-    chosen = sampling.spread(orders, files or _SAMPLE_FILES)
+    chosen = sampling.spread(file_tasks, files or _SAMPLE_FILES)
     patience = math.inf if files else _SAMPLE_SECONDS
     measure = functools.partial(sampling.prepare_sample, job, context.views, chosen, patience, fed)
     sample = site.measure(measure, _separator_gpus(context, site))
-    corpus.extrapolate(sample, sum(order.file.size for order in orders), fed)
+    corpus.extrapolate(sample, sum(file_task.file.size for file_task in file_tasks), fed)
     if corpus.sampled == corpus.pending and not corpus.accepted:
         raise DataError(f"{job.audio[0].path}: no usable audio: {describe(sample.summary)}")
     return corpus

@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from beatssl import storage
-from beatssl.experiments.trials import TrialFiles
+from beatssl.common import storage
 from beatssl.job import Job, RunFolder
 from beatssl.store import Store
+from beatssl.sweeps.trials import TrialFiles
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run import places

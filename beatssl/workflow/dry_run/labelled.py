@@ -4,13 +4,13 @@ import functools
 import math
 from collections.abc import Sequence
 
-from beatssl import progress
+from beatssl.common import progress
+from beatssl.common.units import Seconds
 from beatssl.distributed.resources import gpus_to_finetune, plan_sweep
 from beatssl.evaluation.protocols import Split, finetuning_split
-from beatssl.experiments.search import grid
-from beatssl.experiments.trials import rate_trials
 from beatssl.job import Job
-from beatssl.units import Seconds
+from beatssl.sweeps.search import grid
+from beatssl.sweeps.trials import rate_trials
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run.corpus import Corpus
 from beatssl.workflow.dry_run.site import Site

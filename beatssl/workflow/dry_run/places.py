@@ -5,11 +5,11 @@ import os
 import shutil
 import tempfile
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
 from beatssl.job import Job, RunFolder
 from beatssl.store import Store
-from beatssl.units import Uri
 from beatssl.workflow.context import Context
 
 

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Seconds, Uri
 from beatssl.job import Job
-from beatssl.pipeline.batches import Arrays, Deal
+from beatssl.pipeline.batches import Arrays, BatchBuilder
+from beatssl.pipeline.chunks import FileTask, Step, chain
 from beatssl.pipeline.outcome import Collector, write_summary
 from beatssl.pipeline.steps import Decode, Extract, passes
 from beatssl.pipeline.view import View
-from beatssl.pipeline.work import Order, Step, chain
 from beatssl.store import SegmentIndex, Store, WriteParts
 from beatssl.store.ledger import Ledger
-from beatssl.units import Seconds, Uri
 
 _ROUND = 8  # files between two looks at the clock
 _GOLDEN = (5**0.5 - 1) / 2
@@ -45,7 +45,7 @@ class Sample:
     feeding: Feeding | None
 
 
-def spread(orders: Sequence[Order], most: int) -> list[Order]:
+def spread(orders: Sequence[FileTask], most: int) -> list[FileTask]:
     """Up to `most`, in an order of which every beginning covers small and large files evenly."""
     by_size = sorted(orders, key=lambda order: order.file.size)
     draws = (0.5 + _GOLDEN * np.arange(len(by_size))) % 1
@@ -62,11 +62,11 @@ def some_segments(ledger: Ledger) -> SegmentIndex:
 
 
 def time_feeding(job: Job, index: SegmentIndex) -> Feeding:
-    deal = Deal(job.method, job.features, _SEGMENTS, 1, job.seed)
+    builder = BatchBuilder(job.method, job.features, _SEGMENTS, 1, job.seed)
     with threadpool_limits(1):
-        deal.share(index, 0, 0)
+        builder.share(index, 0, 0)
         began = time.perf_counter()
-        deal.share(index, 1, 0)
+        builder.share(index, 1, 0)
         seconds = (time.perf_counter() - began) / _SEGMENTS
     return Feeding(seconds, index.sample(_SEGMENTS, job.seed))
 
@@ -86,27 +86,37 @@ class _Stopwatch:
         self.seconds += time.perf_counter() - asked
 
 
-def _for(views: Sequence[View], orders: Sequence[Order]) -> list[Order]:
-    keys = [tuple(view.key for view in views if view.key in order.views) for order in orders]
-    return [Order(order.file, own) for order, own in zip(orders, keys, strict=True) if own]
+def _for(views: Sequence[View], file_tasks: Sequence[FileTask]) -> list[FileTask]:
+    keys = [
+        tuple(view.key for view in views if view.key in file_task.views) for file_task in file_tasks
+    ]
+    return [
+        FileTask(file_task.file, own)
+        for file_task, own in zip(file_tasks, keys, strict=True)
+        if own
+    ]
 
 
-def _warm_up(steps: Sequence[Step], orders: Sequence[Order]) -> None:
+def _warm_up(steps: Sequence[Step], file_tasks: Sequence[FileTask]) -> None:
     """Imports, compiling and loading a separator happen once in an actor's life."""
-    for order in orders[:_ROUND]:
-        if sum(result.kept for work in chain(steps, [order]) for result in work.yields.values()):
+    for file_task in file_tasks[:_ROUND]:
+        if sum(
+            result.kept for chunk in chain(steps, [file_task]) for result in chunk.yields.values()
+        ):
             return
 
 
-def _prepare(steps: Sequence[Step], orders: list[Order], ledgers: Mapping[str, Ledger]) -> None:
+def _prepare(
+    steps: Sequence[Step], file_tasks: list[FileTask], ledgers: Mapping[str, Ledger]
+) -> None:
     collector = Collector()
-    for work in chain(steps, orders):
-        for key, outcome in collector.add(work).items():
+    for chunk in chain(steps, file_tasks):
+        for key, outcome in collector.add(chunk).items():
             ledgers[key].add(outcome)
 
 
 def prepare_sample(
-    job: Job, views: Sequence[View], orders: Sequence[Order], patience: Seconds, fed: View | None
+    job: Job, views: Sequence[View], orders: Sequence[FileTask], patience: Seconds, fed: View | None
 ) -> Sample:
     """As many of `orders` as one core gets through in `patience`. `fed` is the view to train on."""
     decoding, everything, done = _Stopwatch(), _Stopwatch(), 0

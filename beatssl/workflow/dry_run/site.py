@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from beatssl.common.machine import hide_gpus, usable_cores
 from beatssl.distributed.resources import Capacity, check_job, embedded_cpus
 from beatssl.job import ClusterConfig
-from beatssl.machine import hide_gpus, usable_cores
 from beatssl.pipeline.steps import separator_of
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run.words import count

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from beatssl.units import Seconds
+from beatssl.common.units import Seconds
 
 NO_GPU = "No GPU was at hand, so its speed is not known."
 

@@ -8,20 +8,20 @@ from dataclasses import dataclass
 
 import torch
 
+from beatssl.common.machine import usable_cores
+from beatssl.common.units import Seconds
 from beatssl.corpora import LabelledTrack
 from beatssl.errors import ConfigError
 from beatssl.evaluation.scoring import decode_and_score
-from beatssl.experiments.pretraining import plan_pretraining
 from beatssl.job import Job
-from beatssl.machine import usable_cores
 from beatssl.models.model import RhythmModel
-from beatssl.pipeline.batches import Arrays, Deal
+from beatssl.pipeline.batches import Arrays, BatchBuilder
 from beatssl.pipeline.labelled import load_clip
+from beatssl.pretraining.plan import plan_pretraining
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.config import SelfTraining
 from beatssl.training.finetune import Finetuning
 from beatssl.training.loop import Loop, best_device
-from beatssl.units import Seconds
 
 _LONG_STEP: Seconds = 1.0  # the batch grows no further: a CPU may not have the memory for it
 _ONCE_IS_ENOUGH: Seconds = 10.0
@@ -92,7 +92,7 @@ def time_pretraining(job: Job, segments: list[Arrays], share: int, threads: int)
         loop = Loop(job.method.objective(task.model), job.pretrain, best_device(), job.seed)
 
         def step(size: int, steps: int) -> Seconds:
-            batch = Deal(job.method, job.features, size, 1, job.seed).share(segments, 0, 0)
+            batch = BatchBuilder(job.method, job.features, size, 1, job.seed).share(segments, 0, 0)
             return _timed(lambda: [loop.step(batch) for _ in range(steps)]) / steps
 
         return _pace(step, share, device)

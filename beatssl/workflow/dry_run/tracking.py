@@ -9,15 +9,15 @@ from collections.abc import Sequence
 
 from threadpoolctl import threadpool_limits
 
-from beatssl import progress
 from beatssl.catalogue import Catalogue, Item
+from beatssl.common import progress
+from beatssl.common.units import Seconds, Uri
 from beatssl.distributed.resources import plan_tracking
-from beatssl.units import Seconds, Uri
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run.site import Site
 from beatssl.workflow.dry_run.stage import StageTime
 from beatssl.workflow.dry_run.words import count, duration
-from beatssl.workflow.tracking import catalogue_of, outstanding
+from beatssl.workflow.stages.track import catalogue_of, outstanding
 
 _FILES = 8
 

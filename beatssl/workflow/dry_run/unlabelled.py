@@ -3,11 +3,11 @@
 import functools
 import math
 
-from beatssl import progress
+from beatssl.common import progress
+from beatssl.common.units import Seconds
 from beatssl.distributed.resources import Pools, plan_prepare, plan_training
 from beatssl.job import Job
 from beatssl.pipeline.steps import separator_of
-from beatssl.units import Seconds
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run.corpus import Corpus
 from beatssl.workflow.dry_run.site import Site
@@ -35,7 +35,7 @@ def prepare(context: Context, site: Site, corpus: Corpus) -> StageTime:
     ]
     basis += [f"The separator ran on a CPU. {NO_GPU}"] if pools.gpus and not site.has_gpu else []
     shares = _shared(pools, corpus.decoding, corpus.mining)
-    seconds = site.wall(*((work, min(actors, corpus.pending)) for work, actors in shares))
+    seconds = site.wall(*((chunk, min(actors, corpus.pending)) for chunk, actors in shares))
     return StageTime("prepare", seconds, "about", str(pools), basis)
 
 

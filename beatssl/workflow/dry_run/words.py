@@ -1,6 +1,6 @@
 """Amounts, to about the precision that an estimate has."""
 
-from beatssl.units import Seconds
+from beatssl.common.units import Seconds
 
 
 def count(number: float, noun: str) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from beatssl.corpora.labelled.published.layout import Layout, bare_name
+from beatssl.corpora.labelled.published.layout import LabelledLayout, bare_name
 
 # Found by Bob Sturm, as listed in the README of CPJKU/BallroomAnnotations: four exact replicas,
 # then nine of the same recording. The track that stays is the one beat_this_annotations keeps.
@@ -39,4 +39,4 @@ def _track_name(path: str) -> str | None:
     return f"ballroom_{stem}" if re.fullmatch(r"Albums-\w+-\d\d|Media-\d{6}", stem) else None
 
 
-LAYOUT = Layout("ballroom", _track_name, labels=r"\.(beats|bpm)$")
+LAYOUT = LabelledLayout("ballroom", _track_name, labels=r"\.(beats|bpm)$")

@@ -7,7 +7,7 @@ import posixpath
 import re
 
 from beatssl.corpora.annotations import isophonics
-from beatssl.corpora.labelled.published.layout import Layout, bare_name
+from beatssl.corpora.labelled.published.layout import LabelledLayout, bare_name
 
 
 def _track_name(path: str) -> str | None:
@@ -19,4 +19,4 @@ def _track_name(path: str) -> str | None:
     return "_".join(re.findall(r"[^\W_]+", song.replace("'", "")))
 
 
-LAYOUT = Layout("beatles", _track_name, labels=isophonics.FILE_NAME.pattern)
+LAYOUT = LabelledLayout("beatles", _track_name, labels=isophonics.FILE_NAME.pattern)

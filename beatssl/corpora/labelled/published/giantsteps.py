@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from beatssl.corpora.labelled.published.layout import Layout, bare_name
+from beatssl.corpora.labelled.published.layout import LabelledLayout, bare_name
 
 
 def _track_name(path: str) -> str | None:
@@ -16,6 +16,6 @@ def _revised(labels: Sequence[str]) -> Sequence[str]:
     return ([label for label in labels if "annotations_v2/" in label] or labels)[:1]
 
 
-LAYOUT = Layout(
+LAYOUT = LabelledLayout(
     "giantsteps", _track_name, labels=r"(^|/)(tempo|mirex|jams)/[^/]+$", choose=_revised
 )

@@ -5,7 +5,7 @@ Also the same labels as text: `beats/gtzan_blues_00000.beats` and `tempo/gtzan_b
 
 import re
 
-from beatssl.corpora.labelled.published.layout import Layout, bare_name
+from beatssl.corpora.labelled.published.layout import LabelledLayout, bare_name
 
 _GENRES = "blues|classical|country|disco|hiphop|jazz|metal|pop|reggae|rock"
 
@@ -15,4 +15,4 @@ def _track_name(path: str) -> str | None:
     return f"gtzan_{match[1]}_{match[2]}" if match else None
 
 
-LAYOUT = Layout("gtzan", _track_name, labels=r"\.(jams|beats|bpm)$")
+LAYOUT = LabelledLayout("gtzan", _track_name, labels=r"\.(jams|beats|bpm)$")

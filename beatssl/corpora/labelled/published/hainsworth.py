@@ -8,7 +8,9 @@ import posixpath
 import re
 from collections.abc import Sequence
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.text import read_text
+from beatssl.common.units import Uri
 from beatssl.corpora.annotations import bpm
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.corpora.annotations.bars import counted
@@ -16,11 +18,9 @@ from beatssl.corpora.annotations.reading import checked_annotation
 from beatssl.corpora.files import is_audio, without_extension
 from beatssl.corpora.labelled.labels import Labels
 from beatssl.corpora.labelled.pairing import Pair, best_audio
-from beatssl.corpora.labelled.published.layout import Layout, bare_name
+from beatssl.corpora.labelled.published.layout import LabelledLayout, bare_name
 from beatssl.corpora.names import AudioIndex
 from beatssl.errors import DataError
-from beatssl.text import read_text
-from beatssl.units import Uri
 
 _SAMPLE_RATE = 44100
 _SEPARATOR = "<sep>"
@@ -67,4 +67,4 @@ def _track_name(path: str) -> str | None:
     return f"hainsworth_{match[1]}" if match else None
 
 
-LAYOUT = Layout("hainsworth", _track_name, labels=r"\.(beats|bpm)$")
+LAYOUT = LabelledLayout("hainsworth", _track_name, labels=r"\.(beats|bpm)$")

@@ -2,7 +2,7 @@
 
 import re
 
-from beatssl.corpora.labelled.published.layout import Layout, bare_name
+from beatssl.corpora.labelled.published.layout import LabelledLayout, bare_name
 
 
 def _track_name(path: str) -> str | None:
@@ -10,7 +10,7 @@ def _track_name(path: str) -> str | None:
     return match[1] if match else None
 
 
-LAYOUT = Layout(
+LAYOUT = LabelledLayout(
     "harmonix",
     _track_name,
     labels=r"(^|/)beats_and_downbeats/[^/]+\.txt$",

@@ -14,7 +14,7 @@ _EXTENSIONS = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class LabelledLayout:
     name: str
     """The set's folder in beat_this_annotations."""
     track_name: Callable[[str], str | None]

@@ -5,15 +5,17 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from beatssl import storage
+from beatssl.common import storage
+from beatssl.common.units import Uri
 from beatssl.corpora.labelled.pairing import Pair, best_audio, best_first
-from beatssl.corpora.labelled.published.layout import Layout
+from beatssl.corpora.labelled.published.layout import LabelledLayout
 from beatssl.corpora.names import AudioIndex
 from beatssl.errors import DataError
-from beatssl.units import Uri
 
 
-def pair(layout: Layout, root: Uri, labels: Sequence[str], audio: Sequence[str]) -> list[Pair]:
+def pair(
+    layout: LabelledLayout, root: Uri, labels: Sequence[str], audio: Sequence[str]
+) -> list[Pair]:
     """No pairs if none of `labels` is named as in this layout."""
     tracks = defaultdict(list)
     for label in labels:

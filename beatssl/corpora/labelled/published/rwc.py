@@ -5,7 +5,7 @@
 
 import re
 
-from beatssl.corpora.labelled.published.layout import Layout, bare_name
+from beatssl.corpora.labelled.published.layout import LabelledLayout, bare_name
 
 # From the catalogues of the RWC Music Database (Goto, Hashiguchi, Nishimura and Oka).
 _TRACKS_ON_DISC = {
@@ -47,4 +47,4 @@ def _on_disc(collection: str, disc: int, track: int) -> str | None:
     return names[sum(sizes[: disc - 1]) + track - 1]
 
 
-LAYOUT = Layout("rwc", _track_name, labels=r"\.BEAT\.TXT$|(^|/)beats/(RWC-./)?[^/]+\.csv$")
+LAYOUT = LabelledLayout("rwc", _track_name, labels=r"\.BEAT\.TXT$|(^|/)beats/(RWC-./)?[^/]+\.csv$")

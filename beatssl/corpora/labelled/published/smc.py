@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from beatssl.corpora.labelled.published.layout import Layout, bare_name
+from beatssl.corpora.labelled.published.layout import LabelledLayout, bare_name
 
 
 def _track_name(path: str) -> str | None:
@@ -15,4 +15,4 @@ def _revised(labels: Sequence[str]) -> Sequence[str]:
     return [label for label in labels if "Annotations_05_08_2014/" in label] or labels
 
 
-LAYOUT = Layout("smc", _track_name, labels=r"\.(txt|beats|bpm)$", choose=_revised)
+LAYOUT = LabelledLayout("smc", _track_name, labels=r"\.(txt|beats|bpm)$", choose=_revised)

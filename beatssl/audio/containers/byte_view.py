@@ -1,0 +1,34 @@
+"""Random access to the bytes of an open file."""
+
+import os
+from typing import BinaryIO, Literal
+
+from beatssl.audio.faults import Fault
+
+ByteOrder = Literal["little", "big"]
+
+
+class ByteView:
+    """A file of `size` bytes, read at any offset."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        file.seek(0, os.SEEK_END)
+        self.size = file.tell()
+
+    def read(self, offset: int, count: int) -> bytes:
+        """Up to `count` bytes; fewer at the end of the file."""
+        if offset >= self.size:
+            return b""
+        self._file.seek(offset)
+        return self._file.read(min(count, self.size - offset))
+
+    def number(self, offset: int, width: int, order: ByteOrder = "big") -> int:
+        """The unsigned integer of `width` bytes at `offset`, which the file must hold."""
+        self.require(offset + width)
+        return int.from_bytes(self.read(offset, width), order)
+
+    def require(self, end: int) -> None:
+        """Raise "truncated" if the file is shorter than `end` bytes."""
+        if end > self.size:
+            raise Fault("truncated", f"{self.size:,} bytes of at least {end:,}")

@@ -1,0 +1,1 @@
+"""What every other package leans on: storage, settings, units, progress and the like."""

@@ -1,0 +1,35 @@
+"""Casts between float16 and float32 for finite arrays, several times faster than numpy's own.
+
+numpy converts one value at a time; these move the bits of whole arrays. Levels in dB are stored
+and sent as float16, and the casts would take half the time of making a training example.
+"""
+
+import numpy as np
+
+from beatssl.common.units import Array
+
+_SHIFT = 13  # float32 has this many more bits of mantissa
+_SCALE = np.float32(2.0**112)  # the difference between the two exponent biases
+
+
+def to_single(values: Array) -> Array:
+    """A new float32 array of the same values."""
+    if values.dtype != np.float16:
+        return values.astype(np.float32)
+    bits = values.view(np.int16).astype(np.int32)
+    bits <<= _SHIFT
+    bits &= np.int32(-0x70002000)  # the sign has spread into the exponent's top three bits
+    single = bits.view(np.float32)
+    single *= _SCALE
+    return single
+
+
+def to_half(values: Array) -> Array:
+    """The nearest float16 values, ties away from zero. They must lie within ±65,504."""
+    bits = (values.astype(np.float32, copy=False) * (1 / _SCALE)).view(np.uint32)
+    sign = bits >> 16
+    sign &= 0x8000
+    bits += 1 << (_SHIFT - 1)
+    bits >>= _SHIFT
+    bits |= sign
+    return bits.astype(np.uint16).view(np.float16)

@@ -1,0 +1,133 @@
+"""Keeps the module paths and public names of earlier versions importable.
+
+An old path gives the very module that took its place. An old name is looked up when it is first
+asked for, so nothing is imported early.
+"""
+
+import functools
+import importlib.util
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+# Old to new, below `beatssl`: "module", or "module:name". A package takes its modules with it.
+MOVED = {
+    "audio.containers.view": "audio.containers.byte_view",
+    "audio.containers.view:View": "audio.containers.byte_view:ByteView",
+    "catalogue:Outcome": "catalogue:TrackingOutcome",
+    "compiled": "common.compiled",
+    "corpora.labelled.published.layout:Layout": "corpora.labelled.published.layout:LabelledLayout",
+    "corpora.unlabelled.layout:Layout": "corpora.unlabelled.layout:UnlabelledLayout",
+    "evaluation.material": "evaluation.labelled_data",
+    "evaluation.material:Material": "evaluation.labelled_data:LabelledData",
+    "evaluation.material:load_material": "evaluation.labelled_data:load_labelled_data",
+    "evaluation.protocols:Arm": "sweeps.config:Arm",
+    "evaluation.protocols:Axis": "sweeps.config:Axis",
+    "evaluation.protocols:Interval": "sweeps.config:Interval",
+    "evaluation.protocols:Protocol": "sweeps.config:Protocol",
+    "evaluation.protocols:SweepConfig": "sweeps.config:SweepConfig",
+    "evaluation.protocols:sweep_splits": "sweeps.splits:sweep_splits",
+    "experiments": "sweeps",
+    "experiments.bench": "sweeps.runner",
+    "experiments.bench:Bench": "sweeps.runner:TrialRunner",
+    "experiments.pretraining": "pretraining.plan",
+    "formats": "exports",
+    "halves": "common.float16",
+    "machine": "common.machine",
+    "monitor": "common.monitor",
+    "pipeline.batches:Deal": "pipeline.batches:BatchBuilder",
+    "pipeline.outcome:Outcome": "pipeline.outcome:FileOutcome",
+    "pipeline.screen": "pipeline.preflight",
+    "pipeline.work": "pipeline.chunks",
+    "pipeline.work:Order": "pipeline.chunks:FileTask",
+    "pipeline.work:Work": "pipeline.chunks:Chunk",
+    "pipeline.work:Yield": "pipeline.chunks:ChunkResult",
+    "progress": "common.progress",
+    "settings": "common.settings",
+    "storage": "common.storage",
+    "store.parts:Layout": "store.parts:PartLayout",
+    "tables": "common.tables",
+    "text": "common.text",
+    "training.lessons": "training.finetune_batches",
+    "training.lessons:Lesson": "training.finetune_batches:LabelledFeatures",
+    "training.lessons:Lessons": "training.finetune_batches:FinetuneBatches",
+    "training.lessons:OwnLabel": "training.finetune_batches:PseudoLabel",
+    "units": "common.units",
+    "workflow.exhibits": "workflow.report_assets",
+    "workflow.exhibits:branch_exhibits": "workflow.report_assets:branch_assets",
+    "workflow.labelled": "workflow.stages.finetune",
+    "workflow.labelled:baselines": "workflow.stages.evaluate:baselines",
+    "workflow.labelled:evaluate": "workflow.stages.evaluate:evaluate",
+    "workflow.labelled:score_model": "workflow.stages.evaluate:score_model",
+    "workflow.sweeps": "workflow.stages.sweep",
+    "workflow.tracking": "workflow.stages.track",
+    "workflow.unlabelled": "workflow.stages.prepare",
+    "workflow.unlabelled:pretrain": "workflow.stages.pretrain:pretrain",
+}
+
+_ROOT = "beatssl."
+
+
+def _path_now(module: str) -> str:
+    """The full path that a module has today."""
+    if moved := MOVED.get(module.removeprefix(_ROOT)):
+        return _ROOT + moved
+    package, _, name = module.rpartition(".")
+    return f"{_path_now(package)}.{name}" if package else module
+
+
+@functools.cache
+def _old_attributes() -> dict[str, dict[str, str]]:
+    """For each of today's modules, the names and submodules that have left it, and where to."""
+    left: dict[str, dict[str, str]] = {}
+    for old, new in MOVED.items():
+        owner, _, name = (_ROOT + old).rpartition(":" if ":" in old else ".")
+        left.setdefault(_path_now(owner), {})[name] = _ROOT + new
+    return left
+
+
+def old_attribute(module: str, name: str) -> Any:
+    """What `name` used to be in `module`. Raises AttributeError if it was never there."""
+    if not (target := _old_attributes().get(module, {}).get(name)):
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    path, _, attribute = target.partition(":")
+    found = importlib.import_module(path)
+    return getattr(found, attribute) if attribute else found
+
+
+class _Alias(SourceFileLoader):
+    """Loads an old path as today's module."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[self.name] = importlib.import_module(_path_now(self.name))
+
+
+class _WithOldNames(SourceFileLoader):
+    """Loads a module that names have left, and lets it answer for them."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        vars(module).setdefault("__getattr__", functools.partial(old_attribute, self.name))
+
+
+class _Finder:
+    @staticmethod
+    def find_spec(
+        name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if not name.startswith(_ROOT):
+            return None
+        if (now := _path_now(name)) != name:
+            spec = importlib.util.find_spec(now)
+            return spec and ModuleSpec(name, _Alias(name, str(spec.origin)))
+        spec = PathFinder.find_spec(name, path) if name in _old_attributes() else None
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _WithOldNames(name, spec.loader.path)
+        return spec
+
+
+def install() -> None:
+    if _Finder not in sys.meta_path:
+        sys.meta_path.insert(0, _Finder)

@@ -1,0 +1,24 @@
+"""A look at the first files before any cluster starts, so that a useless corpus fails at once."""
+
+import time
+from collections.abc import Iterable, Sequence
+
+from beatssl.common.units import Seconds
+from beatssl.pipeline.chunks import Chunk, FileTask, chain
+from beatssl.pipeline.steps import Decode, Extract, separator_of
+from beatssl.pipeline.view import View
+
+_PATIENCE: Seconds = 5.0
+_RUN_ANYWHERE = ("hpss", "stems")  # the others are too heavy to load on the driver
+
+
+def all_rejected(orders: Iterable[FileTask], views: Sequence[View]) -> list[Chunk] | None:
+    """The finished work if no file gives a segment; None if one does, or may yet."""
+    deadline, chunks = time.monotonic() + _PATIENCE, []
+    if (separator := separator_of(views)) and separator.name not in _RUN_ANYWHERE:
+        return None
+    for chunk in chain([Decode(views), Extract(views)], orders):
+        if any(result.kept for result in chunk.yields.values()) or time.monotonic() > deadline:
+            return None
+        chunks.append(chunk)
+    return chunks

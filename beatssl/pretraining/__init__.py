@@ -1,0 +1,1 @@
+"""A job's pretraining, apart from the engine that runs it."""

@@ -1,0 +1,74 @@
+"""A job's pretraining, before and after the loop. Ray Train and a search's trials both use it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+
+from beatssl.corpora import is_validation
+from beatssl.errors import DataError
+from beatssl.job import Job
+from beatssl.models.model import RhythmModel
+from beatssl.models.saved import load_model
+from beatssl.pipeline.batches import Arrays, BatchBuilder
+from beatssl.store import SegmentIndex
+from beatssl.store.ledger import Ledger
+from beatssl.training.checkpoint import Checkpoints
+from beatssl.training.pretrain import Pretraining, validation_batches
+
+ONLY_TEST_AUDIO = "all usable audio belongs to the test set, which is never trained on"
+
+
+@dataclass(frozen=True)
+class StoredSegments:
+    """One view of a store, without test audio."""
+
+    train: SegmentIndex
+    validation: SegmentIndex
+    heard: set[str]
+    """Digests of the training files."""
+
+    @classmethod
+    def of(cls, ledger: Ledger, validation_share: float, excluded: frozenset[str]) -> Self:
+        usable = [o for o in ledger.outcomes.values() if o.accepted and o.digest not in excluded]
+        if not usable:
+            raise DataError(f"{ledger.folder}: {ONLY_TEST_AUDIO}")
+        everything = {outcome.digest for outcome in usable}
+        train = {
+            o.digest for o in usable if not is_validation(o.file, validation_share)
+        } or everything
+        return cls(
+            SegmentIndex.of(ledger, train), SegmentIndex.of(ledger, everything - train), train
+        )
+
+    def survey(self, job: Job) -> tuple[list[Arrays], list[Arrays]]:
+        """Some training segments, for the input's statistics, and the validation segments."""
+        sample = self.train.sample(job.pretrain.statistics_segments, job.seed)
+        return sample, self.validation.sample(job.pretrain.validation_examples, job.seed)
+
+
+def plan_pretraining(
+    job: Job, sample: list[Arrays], held_out: list[Arrays], workers: int, checkpoints: Checkpoints
+) -> tuple[BatchBuilder, Pretraining]:
+    torch.manual_seed(job.seed)
+    spec = job.model_spec(pretraining=True)
+    if job.start:
+        model = load_model(job.start).respecified(spec)
+    else:
+        model = RhythmModel(spec)
+        model.encoder.standardise.fit(arrays["features"] for arrays in sample)
+    builder = BatchBuilder(job.method, job.features, job.pretrain.batch_size, workers, job.seed)
+    validation = validation_batches(held_out, builder)
+    return builder, Pretraining(model, job.method, job.pretrain, validation, checkpoints, job.seed)
+
+
+def finished_model(
+    job: Job, task: Pretraining, sample: list[Arrays], heard: set[str]
+) -> RhythmModel:
+    """The model at its best validation loss."""
+    model = task.model.cpu().eval()
+    model.load_state_dict(task.checkpoints.best_model_weights())
+    job.method.finish(model, sample)
+    model.heard |= heard
+    model.recipe = job.recipe
+    return model

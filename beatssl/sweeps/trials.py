@@ -1,0 +1,86 @@
+"""The trials of a sweep, and their files."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from beatssl.common import storage
+from beatssl.common.units import Uri
+from beatssl.evaluation.protocols import Split
+from beatssl.job import Job
+from beatssl.sweeps.config import Arm
+from beatssl.training.config import FinetuneConfig
+
+Result = dict[str, Any]
+"""`status` (finished, stopped or failed), `val_score`, and if finished the `test` rows."""
+
+
+def rate_key(arm: Arm, config: FinetuneConfig) -> str:
+    """The job key that a sweep's learning rates stand for."""
+    if config.freeze:
+        return "finetune.head_learning_rate"
+    return "finetune.learning_rate" if arm == "pretrained" else "finetune.scratch_learning_rate"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One arm with some settings changed, on one split; a search's trial takes all its draws."""
+
+    arm: Arm
+    splits: Sequence[Split]
+    settings: Mapping[str, Any]
+
+    @property
+    def label(self) -> str:
+        return " ".join(
+            f"{key}={json.dumps(value)}" for key, value in sorted(self.settings.items())
+        )
+
+    @property
+    def name(self) -> str:
+        split, code = self.splits[0], hashlib.sha256(self.label.encode()).hexdigest()[:8]
+        size = f"k{split.shots}" if split.shots else "all"
+        return f"{self.arm}-{size}-fold{split.fold}-draw{split.draw}-{code}"
+
+    def describe(self) -> dict[str, Any]:
+        split = self.splits[0]
+        place = {"shots": split.shots, "fold": split.fold, "draw": split.draw}
+        return {"trial": self.name, "arm": self.arm, **place, "settings": self.label}
+
+
+def rate_trials(job: Job, splits: Iterable[Split]) -> list[Trial]:
+    """Each split with each arm at each of that arm's learning rates."""
+    listed = {"pretrained": job.sweep.learning_rates, "scratch": job.sweep.scratch_learning_rates}
+    trials = []
+    for split, arm in itertools.product(splits, dict.fromkeys(job.arms)):
+        key = rate_key(arm, job.finetune)
+        rates = listed[arm] or [getattr(job.finetune, key.removeprefix("finetune."))]
+        trials += [Trial(arm, [split], {key: rate}) for rate in dict.fromkeys(rates)]
+    return trials
+
+
+@dataclass(frozen=True)
+class TrialFiles:
+    folder: Uri
+
+    def _result(self, trial: Trial) -> Uri:
+        return storage.join(self.folder, f"{trial.name}.json")
+
+    def model(self, trial: Trial) -> Uri:
+        return storage.join(self.folder, trial.name)
+
+    def read(self, trial: Trial) -> Result | None:
+        path = self._result(trial)
+        return storage.read_json(path) if storage.is_file(path) else None
+
+    def write(self, trial: Trial, result: Result) -> None:
+        storage.write_json(self._result(trial), result | {"settings": trial.settings})
+
+    def all_settings(self) -> Iterator[dict[str, Any]]:
+        """The settings of each trial that has a result."""
+        for entry in sorted(storage.walk(self.folder, recursive=False)):
+            if entry.path.endswith(".json"):
+                yield storage.read_json(entry.path)["settings"]

@@ -1,0 +1,96 @@
+"""Fine-tuning batches: augmented crops of annotated, self-labelled and unlabelled audio."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from beatssl.common.units import Array, Bpm, Times
+from beatssl.models.spec import TEMPO_CLASSES
+from beatssl.pipeline.batches import Arrays, Segments, stack
+from beatssl.pipeline.labelled import Clip
+from beatssl.rhythm import Rhythm
+from beatssl.training.config import FinetuneConfig
+from beatssl.training.targets import bell, tempo_target, widened
+
+
+class LabelledFeatures(NamedTuple):
+    """A spectrogram and what is known of it. None is unknown, and gives no loss."""
+
+    features: Array
+    beat: Times | None = None
+    downbeat: Times | None = None
+    bpm: Bpm | None = None
+
+
+class PseudoLabel(NamedTuple):
+    """What a model found in one unlabelled segment."""
+
+    segment: int
+    rhythm: Rhythm
+    confidence: float
+
+
+def _of_clip(clip: Clip) -> LabelledFeatures:
+    track = clip.track
+    beats = track.annotation.times if track.has_beats else None
+    return LabelledFeatures(clip.features, beats, track.annotation.downbeats, track.bpm)
+
+
+@dataclass(frozen=True)
+class FinetuneBatches:
+    config: FinetuneConfig
+    fps: float
+    clips: Sequence[Clip]
+    unlabelled: Segments = ()
+    own_labels: Sequence[PseudoLabel] = ()
+
+    def example(self, lesson: LabelledFeatures, rng: np.random.Generator) -> Arrays:
+        config, length = self.config, int(self.config.crop_seconds * self.fps)
+        features, time_map = config.augment.crop(lesson.features, length, rng)
+        if config.head.task == "tempo":
+            assert lesson.bpm is not None
+            rate = np.ptp(time_map.source) / max(len(time_map) - 1, 1) or 1.0
+            return {"features": features, "targets": tempo_target(lesson.bpm * rate, TEMPO_CLASSES)}
+        neighbours = bell(config.blur_frames) if config.blur_frames else config.widen
+        targets = np.zeros((length, len(config.head.outputs)), np.float32)
+        weights = np.zeros_like(targets)
+        for column, name in enumerate(config.head.outputs):
+            if (times := getattr(lesson, name)) is not None:
+                targets[:, column] = widened(time_map.events(times * self.fps), length, neighbours)
+                weights[: len(time_map), column] = config.downbeat_weight if column else 1
+        frames = np.array(len(time_map))
+        return {"features": features, "targets": targets, "weights": weights, "frames": frames}
+
+    def _extra(self, rng: np.random.Generator) -> Iterator[LabelledFeatures]:
+        for _ in range(self.config.unlabelled_batch_size):
+            yield LabelledFeatures(
+                self.unlabelled[int(rng.integers(len(self.unlabelled)))]["features"]
+            )
+        for _ in range(self.config.self_training.batch_size if self.own_labels else 0):
+            segment, rhythm, _ = self.own_labels[int(rng.integers(len(self.own_labels)))]
+            yield LabelledFeatures(
+                self.unlabelled[segment]["features"], rhythm.beats, rhythm.downbeats
+            )
+
+    def _odds(self) -> Array:
+        """A long track is drawn more often than a short one, but does not drown it."""
+        odds, shares = np.sqrt([len(clip.features) for clip in self.clips]), self.config.shares
+        sets = np.array([c.track.dataset if c.track.dataset in shares else "" for c in self.clips])
+        for name in set(sets) if shares else ():
+            odds[sets == name] *= (
+                shares.get(name, 1 - sum(shares.values())) / odds[sets == name].sum()
+            )
+        return odds
+
+    def batches(self, seed: int, first_step: int = 0) -> Iterator[Arrays]:
+        """Without end. A step's batch depends only on the seed and the step."""
+        labelled = [_of_clip(clip) for clip in self.clips]
+        odds = self._odds()
+        for step in itertools.count(first_step):
+            rng = np.random.default_rng([seed, step])
+            picks = rng.choice(len(labelled), self.config.batch_size, p=odds / odds.sum())
+            source = [*(labelled[pick] for pick in picks), *self._extra(rng)]
+            yield stack([self.example(known, rng) for known in source])

@@ -1,0 +1,79 @@
+"""What the report shows that needs a model and audio. It is made once, and kept in the run."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from beatssl.common import storage
+from beatssl.evaluation.activation import shape_measures
+from beatssl.evaluation.scoring import main_score, mean_scores
+from beatssl.models.description import read_description
+from beatssl.pipeline.batches import Arrays
+from beatssl.workflow.context import Context
+from beatssl.workflow.stages.evaluate import score_model
+
+if TYPE_CHECKING:
+    from beatssl.models.model import RhythmModel
+
+_EACH_END = 3  # tracks shown, of the best and of the worst
+_MEASURED_SEGMENTS = 64
+
+
+def _save(context: Context, name: str, data: bytes) -> str:
+    storage.write_bytes(context.run.path("exhibits", name), data)
+    return f"exhibits/{name}"
+
+
+def listening_examples(context: Context) -> list[dict[str, Any]]:
+    """The final model's best and worst test tracks, each with a figure and audio with clicks."""
+    head = read_description(context.final_model()).spec.head
+    if not context.test_tracks or head is None or not head.outputs:
+        return []
+    from beatssl.report import excerpts
+
+    model, pairs, scores = score_model(context)
+    name = main_score(mean_scores(scores))
+    ranked = sorted(
+        (i for i, row in enumerate(scores) if name in row), key=lambda i: -scores[i][name]
+    )
+    best = ranked[: min(_EACH_END, (len(ranked) + 1) // 2)]
+    examples: list[dict[str, Any]] = []
+    for index in best + ranked[len(best) :][-_EACH_END:]:
+        track, activations = pairs[index]
+        (clip,) = context.clips([track], model.spec.front_end)
+        figure, sound = excerpts.excerpt(clip, activations, model.spec)
+        examples.append(
+            {
+                "track": track.name,
+                "kind": "best" if index in best else "worst",
+                "score": {name: scores[index][name]},
+                "figure": _save(context, f"track-{len(examples)}.jpg", figure),
+                "sound": _save(context, f"track-{len(examples)}.mp3", sound),
+            }
+        )
+    return examples
+
+
+def branch_assets(context: Context, model: "RhythmModel", segments: list[Arrays]) -> dict[str, Any]:
+    """For a model pretrained on stems: the six measures of its curves, and a figure of them."""
+    if context.job.view.separator is None or model.head is None:
+        return {}
+    from scipy.special import expit
+
+    from beatssl.models.calibration import branch_logits
+    from beatssl.models.model import RhythmModel
+    from beatssl.report import excerpts
+
+    stems, fps = [s["features"] for s in segments[:_MEASURED_SEGMENTS]], model.spec.features.fps
+    untrained = RhythmModel(model.spec).eval()
+    untrained.encoder.standardise.fit(stems)
+    trained = [expit(branch_logits(model, segment)) for segment in stems]
+    curves = {"untrained": [expit(branch_logits(untrained, s)).max(axis=1) for s in stems]}
+    if model.spec.encoder.per_stem:
+        curves |= {name: [c[:, i] for c in trained] for i, name in enumerate(("drums", "rest"))}
+    curves["model"] = [np.max(both, axis=1) for both in trained]
+    measures = {
+        n: mean_scores([shape_measures(c, fps) for c in each]) for n, each in curves.items()
+    }
+    figure = _save(context, "branches.jpg", excerpts.branches(stems[0], trained[0], fps))
+    return {"measures": measures, "branches_figure": figure}

@@ -1,0 +1,1 @@
+"""One module a stage. Its `check` finds mistakes before any stage has started."""

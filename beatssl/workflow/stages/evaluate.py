@@ -1,0 +1,50 @@
+"""The evaluate stage: the job's model, and the baselines, on the test tracks."""
+
+from typing import TYPE_CHECKING, Any
+
+from beatssl.common import progress
+from beatssl.common.tables import write_table
+from beatssl.errors import ConfigError
+from beatssl.evaluation import scoring
+from beatssl.evaluation.baselines import librosa_beats
+from beatssl.workflow.context import Context
+
+if TYPE_CHECKING:
+    pass
+
+
+def check(context: Context) -> None:
+    job = context.job
+    if job.plan == ["evaluate"] and not job.start:
+        raise ConfigError("the evaluate stage needs a model: set `from`")
+
+
+def score_model(context: Context) -> tuple[Any, scoring.Pairs, list[scoring.Scores]]:
+    """The job's final model, its activations for the test tracks, and their scores."""
+    from beatssl.tracker import load_tracking_model
+
+    model = load_tracking_model(context.final_model())
+    if not context.job.finetunes:
+        model.spec = model.spec.changed({"decoder": context.job.decoder})
+    clips = context.clips(context.test_tracks, model.spec.front_end)
+    pairs = [(clip.track, model.activations(clip.features)) for clip in clips]
+    return model, pairs, scoring.decode_and_score(model.spec, pairs, quick=False)
+
+
+def evaluate(context: Context) -> dict[str, Any]:
+    if not (tracks := context.test_tracks):
+        progress.say("No track is marked as test and `test` is not set, so nothing is scored.")
+        return {"tracks": [], "mean": {}, "overlap": []}
+    model, _, scores = score_model(context)
+    overlap = context.report_overlap(context.clips(tracks, model.spec.front_end), model.heard)
+    rows = scoring.track_rows(tracks, scores)
+    write_table(context.run.path("evaluation"), rows)
+    return {"mean": scoring.mean_scores(scores), "tracks": rows, "overlap": overlap}
+
+
+def baselines(context: Context) -> dict[str, Any]:
+    if not (tracks := context.test_tracks):
+        return {}
+    found = context.map("Tracking with librosa", librosa_beats, [track.audio for track in tracks])
+    scores = [scoring.all_scores(*pair, "beats") for pair in zip(tracks, found, strict=True)]
+    return {"librosa": scoring.mean_scores(scores)}

@@ -1,0 +1,50 @@
+"""The pretrain stage: an encoder learns from unlabelled audio."""
+
+from typing import Any
+
+from beatssl.pipeline.chunks import FileTask
+from beatssl.pipeline.outcome import Collector, require_usable, write_summary
+from beatssl.pipeline.preflight import all_rejected
+from beatssl.workflow.context import Context
+from beatssl.workflow.report_assets import branch_assets
+
+
+def _preflight(context: Context) -> None:
+    view, collector = context.job.view, Collector()
+    chunks = all_rejected((FileTask(file, (view.key,)) for file in context.files), [view])
+    if chunks is not None:
+        outcomes = [outcome for chunk in chunks for outcome in collector.add(chunk).values()]
+        require_usable(context.run.folder, write_summary(context.run.folder, {view.key: outcomes}))
+
+
+def pretrain(context: Context) -> dict[str, Any]:
+    job, run = context.job, context.run
+    if not job.store:
+        _preflight(context)
+    capacity = context.cluster()
+
+    from beatssl.distributed import feeds, pretrain, resources
+    from beatssl.models.saved import copy_model, save_model
+
+    feed: feeds.Feed = (
+        feeds.StoreFeed(job, context.stored(job.view))
+        if job.store
+        else feeds.StreamFeed(job, run, context.files, context.held_out, context.monitor)
+    )
+    plan = resources.plan_training(job, capacity)
+    model, state, shown = pretrain.pretrain(job, run, feed, plan, context.monitor)
+    save_model(model, run.pretrained)
+    copy_model(run.pretrained, run.model)
+    run.record("corpus", feed.summary())
+    return {
+        "steps": state.step,
+        "seconds": state.seconds,
+        "best_step": state.best_step or state.step,
+        "val_loss": None if state.best_score is None else -state.best_score,
+        "training_files": len(model.heard),
+        "parameters": sum(parameter.numel() for parameter in model.encoder.parameters()),
+        "workers": plan.workers,
+        "use_gpu": plan.use_gpu,
+        **branch_assets(context, model, shown),
+        "history": state.history,
+    }

@@ -1,0 +1,119 @@
+"""The sweep stage: many fine-tunings, compared."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from beatssl.common import progress
+from beatssl.common.tables import write_table
+from beatssl.errors import ConfigError, TrainingError
+from beatssl.evaluation.protocols import Split
+from beatssl.job import Job
+from beatssl.sweeps import results as findings
+from beatssl.sweeps import search
+from beatssl.sweeps.trials import Result, Trial, TrialFiles, rate_trials
+from beatssl.workflow.context import Context
+
+if TYPE_CHECKING:
+    from beatssl.sweeps.runner import TrialRunner
+
+
+def _planned(job: Job, splits: Sequence[Split]) -> list[Trial]:
+    """The trials that are known in advance; Optuna makes up its own as it goes."""
+    if job.sweep.protocol != "search":
+        return rate_trials(job, splits)
+    if job.sweep.searcher == "optuna":
+        return []
+    return [Trial(job.arms[0], splits, settings) for settings in search.grid(job.sweep.space)]
+
+
+def check(context: Context) -> None:
+    job = context.job
+    context.splits  # noqa: B018 - raises if the tracks cannot be split as asked
+    context.variants  # noqa: B018 - raises on a wrong key or value in a search
+    if job.searches_pretraining and "pretrained" in job.arms and not job.store:
+        raise ConfigError("a search over pretraining's settings needs a `store`")
+
+
+def _runner(context: Context) -> "TrialRunner":
+    from beatssl.models.saved import load_model
+    from beatssl.sweeps.runner import TrialRunner
+
+    job, stored = context.job, {}
+    clips: dict[Any, Any] = {}
+    tracks = [track for s in context.splits for track in (*s.train, *s.validation, *s.test)]
+    pretrains = job.searches_pretraining and "pretrained" in job.arms
+    for variant in context.variants:
+        front_end = variant.model_spec().front_end
+        clips |= {(front_end, clip.track.audio): clip for clip in context.clips(tracks, front_end)}
+        if pretrains:
+            stored[variant.view.key] = context.stored(variant.view)
+        if variant.plain_view:
+            stored[variant.plain_view.key] = context.stored(variant.plain_view)
+    folder = None if pretrains or "pretrained" not in job.arms else context.pretrained()
+    start = load_model(folder) if folder else None
+    if start and start.labelled_tracks:
+        progress.say(
+            f"Note: {folder} has already learned from {start.labelled_tracks} labelled tracks."
+        )
+    return TrialRunner(job, clips, start, stored)
+
+
+def _overlap(context: Context, runner: "TrialRunner") -> list[str]:
+    heard = set(runner.pretrained.heard if runner.pretrained else ())
+    heard.update(*(stored.heard for stored in runner.stored.values()))
+    tested = {track.audio for split in context.splits for track in split.test}
+    return context.report_overlap(
+        [c for c in runner.clips.values() if c.track.audio in tested], heard
+    )
+
+
+def _run(context: Context, runner: "TrialRunner") -> tuple[list[Trial], Mapping[str, Result]]:
+    from beatssl.distributed.resources import plan_sweep
+    from beatssl.distributed.sweep import run_trials
+
+    job, planned = context.job, _planned(context.job, context.splits)
+    trials, results = {trial.name: trial for trial in planned}, {}
+    with progress.bar("Sweep", len(planned) or job.sweep.samples) as advance:
+
+        def note(trial: Trial, result: Result) -> None:
+            trials[trial.name], results[trial.name] = trial, result
+            context.monitor.trial(len(results), result["status"], result.get("val_score"))
+            best = max(known.get("val_score", 0.0) for known in results.values())
+            advance(len(results), f"best validation score {best:.3f}")
+
+        plan = plan_sweep(job.cluster, context.cluster())
+        run_trials(runner, context.run, plan, planned, context.splits, note)
+    return list(trials.values()), results
+
+
+def sweep(context: Context) -> dict[str, Any]:
+    job, run = context.job, context.run
+    context.cluster()
+
+    from beatssl.models.description import has_model
+    from beatssl.models.saved import copy_model
+
+    runner = _runner(context)
+    overlap = _overlap(context, runner)
+    trials, results = _run(context, runner)
+    failed = [name for name, result in results.items() if result["status"] == "failed"]
+    if not (selected := findings.select(trials, results)):
+        raise TrainingError(f"every trial failed: {results[failed[0]]['error']} (see {run.log})")
+    for trial in selected:
+        if has_model(folder := TrialFiles(run.path("trials")).model(trial)):
+            copy_model(folder, run.model)
+    rows, table = (
+        findings.trial_rows(trials, results, selected),
+        findings.tabulate(selected, results, job.seed),
+    )
+    write_table(run.path("trials"), rows)
+    write_table(run.path("tracks"), findings.track_table(selected, results))
+    write_table(run.path("results"), table)
+    protocol = job.sweep.protocol
+    return {
+        "protocol": protocol,
+        "table": table,
+        "trials": rows,
+        "failed": failed,
+        "overlap": overlap,
+    }
