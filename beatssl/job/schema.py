@@ -23,7 +23,7 @@ from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
 from beatssl.methods import Method, method_class
 from beatssl.models.description import model_place
-from beatssl.models.encoder_specs import EncoderSpec
+from beatssl.models.encoders import AnyEncoder
 from beatssl.models.front_end import Features
 from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.view import View
@@ -125,7 +125,7 @@ class Job(Settings):
 
     features: Features
     separator: AnySeparator = Hpss()
-    encoder: EncoderSpec
+    encoder: AnyEncoder
     method: SerializeAsAny[Method]
     pretrain: PretrainConfig = PretrainConfig()
     finetune: FinetuneConfig = FinetuneConfig()

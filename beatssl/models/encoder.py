@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from beatssl.common.units import Array
 from beatssl.features.spectrum import SILENCE_DB
+from beatssl.models.encoders.network import Network
 from beatssl.models.spec import ModelSpec
 
 _NEPERS = math.log(10) / 10  # of power, per dB
@@ -51,19 +52,6 @@ class Standardise(nn.Module):
         return (self._relative(level) - self.mean) / self.deviation
 
 
-class Network(nn.Module):
-    """Maps standardised `(batch, frames, bands)` to `depth` tensors `(batch, frames, width)`."""
-
-    def __init__(self, width: int, depth: int) -> None:
-        super().__init__()
-        self.width = width
-        self.depth = depth
-
-    def tempo_axis(self) -> Tensor | None:
-        """The tempo that each unit of the last layer stands for, if they stand for tempi."""
-        return None
-
-
 def delayed(frames: Tensor, by: int) -> Tensor:
     """`(batch, frames, ...)` moved `by` frames later; the first or last frame fills the gap."""
     index = torch.arange(frames.shape[1], device=frames.device) - by
@@ -76,7 +64,9 @@ class Encoder(nn.Module):
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__()
         self.branch_count = 2 if spec.encoder.per_stem else 1
-        networks = [spec.encoder.build(spec.features) for _ in range(self.branch_count)]
+        networks: list[Network] = [
+            spec.encoder.build(spec.features) for _ in range(self.branch_count)
+        ]
         self.branches = nn.ModuleList(networks)
         self.width, self.depth = networks[0].width * self.branch_count, networks[0].depth
         self.tempo_axis = networks[0].tempo_axis

@@ -8,7 +8,7 @@ from pydantic import PositiveFloat, model_validator
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Bpm
 from beatssl.decoding import DecoderConfig, decode
-from beatssl.models.encoder_specs import EncoderSpec
+from beatssl.models.encoders import AnyEncoder
 from beatssl.models.front_end import FrontEnd
 from beatssl.rhythm import Rhythm
 
@@ -32,7 +32,7 @@ class HeadSpec(Settings):
 
 
 class ModelSpec(FrontEnd):
-    encoder: EncoderSpec
+    encoder: AnyEncoder
     head: HeadSpec | None = None
     decoder: DecoderConfig = DecoderConfig()
 

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from beatssl.features.semitones import Semitones
-from beatssl.models.encoder_specs import HarmonicSpec
-from beatssl.models.harmonic import Harmony
+from beatssl.models.encoders.harmonic import HarmonicSpec
+from beatssl.models.encoders.harmonic.network import Harmony
 
 
 def chord(notes, seconds=2):

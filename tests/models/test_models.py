@@ -6,7 +6,7 @@ import torch
 
 from beatssl.errors import ConfigError, DataError
 from beatssl.features.mel import Mel
-from beatssl.models.encoder_specs import DilatedSpec
+from beatssl.models.encoders.dilated import DilatedSpec
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model, save_model
 from beatssl.models.spec import HeadSpec, ModelSpec

@@ -3,8 +3,9 @@
 from torch import Tensor, nn
 from torch.nn import functional
 
-from beatssl.models.encoder import Network
-from beatssl.models.encoder_specs import TransformerSpec
+from beatssl.models.encoders.network import Network
+from beatssl.models.encoders.transformer import TransformerSpec
+from beatssl.models.front_end import Features
 
 
 class _Layer(nn.Module):
@@ -55,3 +56,7 @@ class Transformer(Network):
             x = layer(x)
             outputs.append(x)
         return outputs
+
+
+def build(spec: TransformerSpec, features: Features) -> Transformer:
+    return Transformer(spec, features.bands)

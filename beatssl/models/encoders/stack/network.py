@@ -2,9 +2,10 @@
 
 from torch import Tensor, nn
 
-from beatssl.models.dilated import TimeConv
-from beatssl.models.encoder import Network
-from beatssl.models.encoder_specs import StackSpec, Temporal
+from beatssl.models.encoders.layers import TimeConv
+from beatssl.models.encoders.network import Network
+from beatssl.models.encoders.stack import StackSpec, Temporal
+from beatssl.models.front_end import Features
 
 
 class _Residual(nn.Module):
@@ -61,3 +62,7 @@ class Stack(Network):
     def forward(self, x: Tensor) -> list[Tensor]:
         x = self.temporal(self.image(x.transpose(1, 2)[:, None]).flatten(1, 2).transpose(1, 2))
         return [self.dropout(self.gru(x)[0]) if self.gru else x]
+
+
+def build(spec: StackSpec, features: Features) -> Stack:
+    return Stack(spec, features.bands)

@@ -4,9 +4,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from beatssl.models.dilated import TimeConv, rise
-from beatssl.models.encoder import Network
-from beatssl.models.encoder_specs import HarmonicSpec
+from beatssl.models.encoders.harmonic import HarmonicSpec
+from beatssl.models.encoders.layers import TimeConv, rise
+from beatssl.models.encoders.network import Network
+from beatssl.models.front_end import Features
 
 _SPANS = (4, 9, 20, 44)  # pooled frames: from a fast beat to a bar
 _REGISTERS = ((0, 27), (27, 63))  # semitone bands of the bass and of the chords
@@ -96,3 +97,7 @@ class Harmonic(Network):
         harmony = self.harmony(x.unflatten(1, (-1, 2)).mean(2))
         coarse = self.blocks(self.merge(torch.cat([pairs, harmony], dim=-1)))
         return [functional.gelu(self.split(coarse).view_as(fine) + fine)[:, :frames]]
+
+
+def build(spec: HarmonicSpec, features: Features) -> Harmonic:
+    return Harmonic(spec, features.bands)

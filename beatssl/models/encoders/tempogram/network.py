@@ -3,9 +3,10 @@
 import torch
 from torch import Tensor, nn
 
-from beatssl.models.dilated import TimeConv, rise
-from beatssl.models.encoder import Network
-from beatssl.models.encoder_specs import TempogramSpec
+from beatssl.models.encoders.layers import TimeConv, rise
+from beatssl.models.encoders.network import Network
+from beatssl.models.encoders.tempogram import TempogramSpec
+from beatssl.models.front_end import Features
 
 _MULTIPLES = (1 / 4, 1 / 2, 1, 2, 4)  # of a beat's length
 
@@ -51,3 +52,7 @@ class Tempogram(Network):
         # Correlations are mostly under a half; the factor brings them to a network's usual scale.
         scores = self.judge(4 * at_lags.permute(0, 2, 1, 3).flatten(2))
         return [scores.transpose(1, 2).softmax(-1)]
+
+
+def build(spec: TempogramSpec, features: Features) -> Tempogram:
+    return Tempogram(spec, features.bands, features.fps)

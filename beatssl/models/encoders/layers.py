@@ -1,0 +1,30 @@
+"""Layers that several networks share."""
+
+from torch import Tensor, nn
+from torch.nn import functional
+
+_FLUX_GAIN = 4.0  # brings a band's rise to about the scale of its standardised level
+
+
+def rise(x: Tensor) -> Tensor:
+    """How much each band of `(batch, frames, bands)` has risen since the frame before."""
+    return _FLUX_GAIN * x.diff(dim=1, prepend=x[:, :1]).relu()
+
+
+class TimeConv(nn.Conv1d):
+    """A centred convolution on `(batch, frames, channels)`."""
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, dilation: int = 1) -> None:
+        super().__init__(inputs, outputs, kernel, dilation=dilation)
+
+    def forward(self, x: Tensor) -> Tensor:
+        # Seen as a channels-last image, the input needs no copy and takes the fastest kernel.
+        dilation = self.dilation[0]
+        image = functional.conv2d(
+            x[:, None].permute(0, 3, 1, 2),
+            self.weight[:, :, None],
+            self.bias,
+            padding=(0, self.kernel_size[0] // 2 * dilation),
+            dilation=(1, dilation),
+        )
+        return image.permute(0, 2, 3, 1).squeeze(1)
