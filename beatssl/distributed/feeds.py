@@ -99,8 +99,8 @@ class StreamFeed:
         monitor: Monitor,
     ) -> None:
         self.job, self.run, self.excluded, self.monitor = job, run, excluded, monitor
-        file_task = np.random.default_rng(job.seed).permutation(len(files))
-        self._orders = [FileTask(files[index], (job.view.key,)) for index in file_task]
+        order = np.random.default_rng(job.seed).permutation(len(files))
+        self._file_tasks = [FileTask(files[index], (job.view.key,)) for index in order]
         self._collector = Collector()
         self._heard_file, self._saved = run.path("checkpoints", "pretrain", "heard.json"), 0.0
         known = storage.is_file(self._heard_file)
@@ -110,10 +110,8 @@ class StreamFeed:
 
     def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
         config = self.job.pretrain
-        held = [file_task for file_task in self._orders if file_task.file.path in self._held_out]
-        train = [
-            file_task for file_task in self._orders if file_task.file.path not in self._held_out
-        ]
+        held = [task for task in self._file_tasks if task.file.path in self._held_out]
+        train = [task for task in self._file_tasks if task.file.path not in self._held_out]
         file_tasks = held[: config.validation_examples] + train
         dataset = in_order(file_tasks, [self.job.view], [], pools, self.job.cluster.files_per_task)
         dataset.context.execution_options.preserve_order = True
@@ -149,12 +147,10 @@ class StreamFeed:
     def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         useless = {path for path, outcome in self._outcomes.items() if outcome.rejected}
         left_out = useless | self._held_out
-        file_tasks = [
-            file_task for file_task in self._orders if file_task.file.path not in left_out
-        ]
+        file_tasks = [task for task in self._file_tasks if task.file.path not in left_out]
         size, seed = self.job.cluster.files_per_task, (deal.seed, steps.start)
 
-        def orders_of(task: int) -> Iterator[FileTask]:
+        def files_of(task: int) -> Iterator[FileTask]:
             for place in range(task * size, (task + 1) * size):
                 turn, offset = divmod(place, len(file_tasks))
                 yield file_tasks[_pass_order((*seed, turn), len(file_tasks))[offset]]
@@ -168,7 +164,7 @@ class StreamFeed:
 
         batcher = StreamedBatches(deal, self.job.pretrain.shuffle_segments, self.excluded)
         tasks = max(-(-len(file_tasks) // size), _MIN_STREAM_TASKS)
-        return through_pipeline(tasks, orders_of, [self.job.view], [report, batcher], pools)
+        return through_pipeline(tasks, files_of, [self.job.view], [report, batcher], pools)
 
     def count(self, work: Chunk) -> None:
         for outcome in self._collector.add(work).values():
@@ -186,4 +182,4 @@ class StreamFeed:
     def summary(self) -> dict[str, Any]:
         mark_duplicates(self._outcomes.values())
         summary = write_summary(self.run.folder, {self.job.view.key: self._outcomes.values()})
-        return summary | {"unread": len(self._orders) - len(self._outcomes)}
+        return summary | {"unread": len(self._file_tasks) - len(self._outcomes)}

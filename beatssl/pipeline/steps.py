@@ -90,7 +90,7 @@ class Decode:
 
 @dataclass(frozen=True)
 class Extract:
-    """Replaces each piece's audio with the segments of the views ordered for it."""
+    """Replaces each piece's audio with the segments of the views that its task names."""
 
     views: Sequence[View]
 
