@@ -34,6 +34,7 @@ MOVED = {
     "experiments.bench:Bench": "sweeps.runner:TrialRunner",
     "experiments.pretraining": "pretraining.plan",
     "formats": "exports",
+    "formats.staging": "common.storage",
     "halves": "common.float16",
     "machine": "common.machine",
     "models.dilated": "models.encoders.dilated.network",

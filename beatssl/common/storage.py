@@ -6,9 +6,11 @@ Local paths use the standard library; pyarrow is imported only for a remote addr
 import contextlib
 import functools
 import json
+import mmap
 import os
 import posixpath
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -147,36 +149,66 @@ def read_range(uri: Uri, offset: int, length: int) -> bytes:
 
 def write_bytes(uri: Uri, data: bytes | memoryview) -> None:
     """Replace a file in one step: a reader sees the old content or the new, never a part."""
+    if is_remote(uri):
+        with _naming_failures(uri):
+            _upload(uri, data)
+    else:
+        with staged(uri) as file:
+            file.write(data)
+
+
+@contextlib.contextmanager
+def staged(target: Uri) -> Iterator[BinaryIO]:
+    """A seekable local file, which replaces `target` if the block ends without an error."""
+    stage = _uploaded if is_remote(target) else _renamed
+    with _naming_failures(target), stage(target) as file:
+        yield file
+
+
+@contextlib.contextmanager
+def _naming_failures(target: Uri) -> Iterator[None]:
     try:
-        if is_remote(uri):
-            # Ctrl-C reaches only the main thread, where it would commit an unfinished object.
-            with ThreadPoolExecutor(1) as pool:
-                pool.submit(_write_remote, uri, data).result()
-        else:
-            _write_local(uri, data)
+        yield
     except OSError as error:
-        raise DataError(f"{uri}: cannot write ({error.strerror or error})") from error
+        raise DataError(f"{target}: cannot write ({error.strerror or error})") from error
 
 
-def _write_remote(uri: Uri, data: bytes | memoryview) -> None:
-    system, path = filesystem(uri)
-    with system.open_output_stream(path, compression=None) as stream:
-        stream.write(data)
-
-
-def _write_local(path: str, data: bytes | memoryview) -> None:
-    folder = os.path.dirname(os.path.abspath(path))
+@contextlib.contextmanager
+def _renamed(target: str) -> Iterator[BinaryIO]:
+    folder = os.path.dirname(os.path.abspath(target))
     os.makedirs(folder, exist_ok=True)
     partial = os.path.join(folder, f".{uuid.uuid4().hex}.partial")
     try:
         with open(partial, "wb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, path)
+        os.replace(partial, target)
     finally:
         with contextlib.suppress(FileNotFoundError):
             os.remove(partial)
+
+
+@contextlib.contextmanager
+def _uploaded(target: Uri) -> Iterator[BinaryIO]:
+    with tempfile.TemporaryFile() as file:
+        yield file
+        file.flush()
+        # Mapped, it goes up in one write without being read into memory. It is unmapped with
+        # its last reference, which the traceback of a failed write may hold.
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        _upload(target, memoryview(mapped))
+
+
+def _upload(uri: Uri, data: bytes | memoryview) -> None:
+    def write() -> None:
+        system, path = filesystem(uri)
+        with system.open_output_stream(path, compression=None) as stream:
+            stream.write(data)
+
+    # Ctrl-C reaches only the main thread, where it would commit an unfinished object.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(write).result()
 
 
 def remove_partial_writes(folder: Uri) -> None:

@@ -38,11 +38,10 @@ SUFFIXES = {name: form.suffix for name, form in FORMATS.items()} | {
 def write(form: str, rhythm: "Rhythm", audio: str, target: str) -> None:
     """Replace `target` in one step with the `rhythm` of the file `audio`, in the format `form`."""
     from beatssl.common import storage
-    from beatssl.exports.staging import staged
 
     if form in FORMATS:
         storage.write_text(target, FORMATS[form].render(rhythm))
         return
     writer = importlib.import_module(f"{__name__}.{form}")
-    with staged(target) as file:
+    with storage.staged(target) as file:
         writer.write(rhythm, audio, file)
