@@ -1,9 +1,10 @@
 """What the pipeline and the training loop ask of a pretext task."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from beatssl.common.settings import Settings
 from beatssl.models.front_end import Features
@@ -52,3 +53,16 @@ class Method(Settings):
             raise ValueError(
                 f"{self.name} needs encoder.per_stem to be {str(self.per_stem).lower()}"
             )
+
+
+class CroppingMethod(Method):
+    """A method whose examples are crops of its stored segments."""
+
+    segment_seconds: float
+    crop_seconds: float
+
+    @model_validator(mode="after")
+    def _check_crop(self) -> Self:
+        if self.crop_seconds > self.segment_seconds:
+            raise ValueError("crop_seconds is longer than segment_seconds")
+        return self

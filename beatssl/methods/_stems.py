@@ -1,16 +1,16 @@
 """What the two methods that learn from drums against the rest have in common."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Samples, Seconds
 from beatssl.features.augment import Augment
 from beatssl.features.spectrum import SILENCE_DB
-from beatssl.methods._base import Method
+from beatssl.methods._base import CroppingMethod
 from beatssl.models.front_end import Features
 from beatssl.models.spec import HeadSpec
 from beatssl.pipeline.batches import Arrays
@@ -49,7 +49,7 @@ class StemView(View):
         return self.curation.objection(samples, self.features.sample_rate)
 
 
-class StemMethod(Method):
+class StemMethod(CroppingMethod):
     segment_seconds: float = Field(default=10.0, ge=2, le=60)
     crop_seconds: float = Field(default=5.0, ge=0.5)
     curation: Curation = Curation()
@@ -61,12 +61,6 @@ class StemMethod(Method):
     """How far, in seconds, calibration may move the output to meet the onsets."""
     mean_activation: float = Field(default=0.1, gt=0, lt=1)
     """The loss cannot see the output's level either; calibration sets its mean to this."""
-
-    @model_validator(mode="after")
-    def _check_crop(self) -> Self:
-        if self.crop_seconds > self.segment_seconds:
-            raise ValueError("crop_seconds is longer than segment_seconds")
-        return self
 
     def view(self, features: Features, separator: Separator) -> StemView:
         return StemView(

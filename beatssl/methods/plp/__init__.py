@@ -3,15 +3,15 @@
 Frames on pulse peaks a multiple of four apart are drawn together; other frames are pushed away.
 """
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from beatssl.common.float16 import to_half
 from beatssl.features.augment import Augment
 from beatssl.features.vqt import Vqt
-from beatssl.methods._base import Method
+from beatssl.methods._base import CroppingMethod
 from beatssl.methods.plp.mining import PulseView
 from beatssl.methods.plp.sampling import Sampling
 from beatssl.models.front_end import Features
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from beatssl.training.loop import Objective
 
 
-class Plp(Method):
+class Plp(CroppingMethod):
     name: Literal["plp"] = "plp"
     segment_seconds: float = Field(default=20.0, ge=2, le=60)
     crop_seconds: float = Field(default=20.0, ge=2)
@@ -40,12 +40,6 @@ class Plp(Method):
     """Weight of a second loss, which trains the beat head on beats guessed from the pulse."""
     min_guess_lead: NonNegativeFloat = 0.05
     """A guess counts only if it leads the next best by this much."""
-
-    @model_validator(mode="after")
-    def _check_crop(self) -> Self:
-        if self.crop_seconds > self.segment_seconds:
-            raise ValueError("crop_seconds is longer than segment_seconds")
-        return self
 
     def view(self, features: Features, separator: Separator) -> PulseView:
         if isinstance(features, Vqt):
