@@ -32,6 +32,7 @@ MOVED = {
     "experiments": "sweeps",
     "experiments.bench": "sweeps.runner",
     "experiments.bench:Bench": "sweeps.runner:TrialRunner",
+    "experiments.bench:validator": "finetuning.plan:validator",
     "experiments.pretraining": "pretraining.plan",
     "formats": "exports",
     "formats.staging": "common.storage",

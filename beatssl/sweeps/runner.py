@@ -7,42 +7,25 @@ import statistics
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
-from beatssl.common.units import Array, Uri
+from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.protocols import Split
-from beatssl.evaluation.scoring import Pairs, Scores, track_rows, validation_score
+from beatssl.evaluation.scoring import track_rows
+from beatssl.finetuning.plan import Scorer, finetune_model
 from beatssl.job import Job, vary
 from beatssl.models.front_end import FrontEnd
 from beatssl.models.model import RhythmModel
-from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.labelled import Clip
 from beatssl.pretraining.plan import StoredSegments, finished_model, plan_pretraining
 from beatssl.sweeps.trials import Result, Trial
 from beatssl.training.checkpoint import Checkpoints
-from beatssl.training.finetune import Finetuning
 from beatssl.training.loop import Progress, Record, best_device
 
 Report = Callable[[int, float], None]
 """Takes the percentage of the trial done and its validation score so far. It may end the trial."""
 
 _PROBES = (25, 50)  # percentages of pretraining at which a trial is fine-tuned, to be compared
-
-
-class Scorer(Protocol):
-    def __call__(self, spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scores]: ...
-
-
-def validator(
-    score: Scorer, spec: ModelSpec, tracks: Sequence[LabelledTrack]
-) -> Callable[..., float]:
-    def validate(activations: Sequence[Array]) -> float:
-        return validation_score(
-            score(spec, list(zip(tracks, activations, strict=True)), quick=True)
-        )
-
-    return validate
 
 
 @dataclass(frozen=True)
@@ -67,16 +50,12 @@ class TrialRunner:
         score: Scorer,
         on_record: Callable[[Record], None] = lambda record: None,
     ) -> tuple[RhythmModel, Progress]:
-        spec, seed = job.model_spec(), hash((job.seed, split.draw, split.fold)) % 2**32
+        seed = hash((job.seed, split.draw, split.fold)) % 2**32
         train, validation = self._clips(job, split.train), self._clips(job, split.validation)
         stored = self.stored[job.plain_view.key] if job.plain_view else None
-        task = Finetuning(
-            spec, start, job.finetune, train, validation, seed, stored.train if stored else ()
+        return finetune_model(
+            job, start, train, validation, stored, on_record, seed=seed, score=score
         )
-        model, progress = task.run(validator(score, spec, split.validation), on_record)
-        model.heard |= stored.heard if stored else set()
-        model.recipe = job.recipe
-        return model, progress
 
     def _pretrain(self, job: Job, split: Split, score: Scorer, report: Report) -> RhythmModel:
         stored, probes = self.stored[job.view.key], list(_PROBES)

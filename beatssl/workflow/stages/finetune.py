@@ -1,20 +1,20 @@
 """The finetune stage: one model learns from the labelled tracks."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from beatssl.common import progress
 from beatssl.common.settings import suggest
 from beatssl.errors import ConfigError
-from beatssl.evaluation import protocols, scoring
+from beatssl.evaluation import protocols
 from beatssl.evaluation.protocols import Split
 from beatssl.job import Job, vary
 from beatssl.workflow.context import Context
 
 if TYPE_CHECKING:
-    from beatssl.training.checkpoint import Checkpoints
-    from beatssl.training.finetune import Finetuning
+    from beatssl.training.finetune_batches import PseudoLabel
+    from beatssl.training.self_training import Labeller
 
 
 def _split(context: Context) -> Split:
@@ -42,25 +42,22 @@ def _swept(context: Context, arm: str, tracks: int) -> Job:
     return vary(context.job, nearest["settings"][0])
 
 
-def _finetune(
-    task: "Finetuning", checkpoints: "Checkpoints", labellers: int, on_record: Callable[[Any], None]
-) -> Any:
-    from beatssl.sweeps.runner import validator
+def _label_on_cluster(actors: int, labeller: "Labeller") -> Iterable["PseudoLabel"]:
+    from beatssl.distributed.labelling import label_segments
 
-    def label(labeller: Any) -> Any:
-        from beatssl.distributed.labelling import label_segments
+    return label_segments(labeller, actors)
 
-        return label_segments(labeller, labellers)
 
-    validate = validator(scoring.decode_and_score, task.spec, [c.track for c in task.validation])
-    model, state = task.run(validate, on_record, checkpoints, label)
+def _on_cpu(fit: Callable[[Any], Any], on_record: Callable[[Any], None]) -> Any:
+    """The model goes back to a driver that may have no GPU."""
+    model, state = fit(on_record)
     return model.cpu(), state
 
 
 def finetune(context: Context) -> dict[str, Any]:
+    from beatssl.finetuning.plan import finetune_model
     from beatssl.models.saved import load_model, save_model
     from beatssl.training.checkpoint import Checkpoints
-    from beatssl.training.finetune import Finetuning
 
     run, split = context.run, _split(context)
     start = load_model(folder) if (folder := context.pretrained()) else None
@@ -69,12 +66,14 @@ def finetune(context: Context) -> dict[str, Any]:
     clips = context.clips([*split.train, *split.validation], spec.front_end)
     train, validation = clips[: len(split.train)], clips[len(split.train) :]
     stored = context.stored(job.plain_view) if job.plain_view else None
-    task = Finetuning(
-        spec, start, config, train, validation, job.seed, stored.train if stored else ()
-    )
     labellers = context.cluster().spare(1) if config.self_training.steps else 0
     checkpoints = Checkpoints(run.path("checkpoints", "finetune"))
-    call = functools.partial(_finetune, task, checkpoints, labellers)
+    label = functools.partial(_label_on_cluster, labellers)
+    inputs = (job, start, train, validation, stored)
+    fit = functools.partial(
+        finetune_model, *inputs, seed=job.seed, checkpoints=checkpoints, label=label
+    )
+    call = functools.partial(_on_cpu, fit)
     with progress.bar(f"Fine-tuning on {len(train)} tracks", config.total_steps) as advance:
 
         def show(record: dict[str, float]) -> None:
@@ -91,8 +90,6 @@ def finetune(context: Context) -> dict[str, Any]:
             )
         else:
             model, state = call(show)
-    model.recipe = job.recipe
-    model.heard |= stored.heard if stored else set()
     save_model(model, run.model)
     return {
         "tracks": [track.name for track in split.train],

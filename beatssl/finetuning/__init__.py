@@ -1,0 +1,1 @@
+"""A job's fine-tuning, apart from the engine that runs it."""

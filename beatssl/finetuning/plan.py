@@ -1,0 +1,59 @@
+"""Puts a job's fine-tuning together. The finetune stage and a sweep's trials both use it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
+
+from beatssl.common.units import Array
+from beatssl.corpora import LabelledTrack
+from beatssl.evaluation.scoring import Pairs, Scores, decode_and_score, validation_score
+from beatssl.job import Job
+from beatssl.models.model import RhythmModel
+from beatssl.models.spec import ModelSpec
+from beatssl.pipeline.labelled import Clip
+from beatssl.pretraining.plan import StoredSegments
+from beatssl.training.checkpoint import Checkpoints
+from beatssl.training.finetune import Finetuning, OnRecord
+from beatssl.training.finetune_batches import PseudoLabel
+from beatssl.training.loop import Progress
+from beatssl.training.self_training import Labeller, label_here
+
+
+class Scorer(Protocol):
+    def __call__(self, spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scores]: ...
+
+
+def validator(
+    score: Scorer, spec: ModelSpec, tracks: Sequence[LabelledTrack]
+) -> Callable[..., float]:
+    def validate(activations: Sequence[Array]) -> float:
+        return validation_score(
+            score(spec, list(zip(tracks, activations, strict=True)), quick=True)
+        )
+
+    return validate
+
+
+def finetune_model(
+    job: Job,
+    start: RhythmModel | None,
+    train: Sequence[Clip],
+    validation: Sequence[Clip],
+    stored: StoredSegments | None,
+    on_record: OnRecord,
+    *,
+    seed: int,
+    score: Scorer = decode_and_score,
+    checkpoints: Checkpoints | None = None,
+    label: Callable[[Labeller], Iterable[PseudoLabel]] = label_here,
+) -> tuple[RhythmModel, Progress]:
+    """The job's model at its best validation score, and how it got there.
+
+    `start` is None to train from scratch. `stored` is the job's unlabelled audio, if it uses any.
+    """
+    spec, unlabelled = job.model_spec(), stored.train if stored else ()
+    task = Finetuning(spec, start, job.finetune, train, validation, seed, unlabelled)
+    validate = validator(score, spec, [clip.track for clip in validation])
+    model, progress = task.run(validate, on_record, checkpoints, label)
+    model.heard |= stored.heard if stored else set()
+    model.recipe = job.recipe
+    return model, progress
