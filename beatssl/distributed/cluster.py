@@ -13,11 +13,11 @@ from types import FrameType
 
 import ray
 import ray.data
-from ray._private import ray_constants
 
 from beatssl.common import progress, storage
 from beatssl.common.machine import usable_cores
 from beatssl.common.units import Uri
+from beatssl.distributed.ray_internals import autoscaling_limits, keep_to_loopback
 from beatssl.distributed.resources import Capacity, embedded_cpus
 from beatssl.errors import ConfigError
 from beatssl.job import ClusterConfig
@@ -37,7 +37,7 @@ _CONNECT_SECONDS = 5
 
 def _start_embedded(config: ClusterConfig) -> None:
     os.environ.update(_EMBEDDED_ENVIRONMENT)
-    ray_constants.ENABLE_RAY_CLUSTER = False  # Ray read the variable above when it was imported
+    keep_to_loopback()
     ray.init("local", num_cpus=embedded_cpus(config), include_dashboard=False)
 
 
@@ -51,7 +51,7 @@ def _join(address: str) -> None:
 def _capacity(embedded: bool) -> Capacity:
     now = ray.cluster_resources()
     # An autoscaling cluster can grow to what its configuration allows.
-    most = ray._private.state.state.get_max_resources_from_cluster_config() or {}
+    most = autoscaling_limits()
     cpus, gpus = (int(max(now.get(key, 0), most.get(key, 0))) for key in ("CPU", "GPU"))
     if embedded:
         return Capacity(cpus, gpus, usable_cores(), None, embedded=True)

@@ -11,7 +11,6 @@ import ray
 import ray.train
 import torch
 from ray.data import ExecutionOptions, ExecutionResources
-from ray.data._internal.execution.execution_callback import ExecutionCallback
 from ray.train.torch import TorchTrainer, get_device
 
 from beatssl.common import progress, storage
@@ -57,8 +56,15 @@ def _worker(config: dict[str, Any]) -> None:
         raise
 
 
-class _Pace(ExecutionCallback):
-    """Ray Data's scheduler spins while its output buffer is full, which costs half a core."""
+class _Pace:
+    """Ray Data's scheduler spins while its output buffer is full, which costs half a core.
+
+    These are the four hooks of `DataContext.custom_execution_callback_classes`.
+    """
+
+    def before_execution_starts(self, executor: Any) -> None: ...
+    def after_execution_succeeds(self, executor: Any) -> None: ...
+    def after_execution_fails(self, executor: Any, error: Exception) -> None: ...
 
     def on_execution_step(self, executor: Any) -> None:
         if (idle := getattr(self, "_next", 0.0) - time.monotonic()) > 0:
