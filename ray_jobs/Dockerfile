@@ -5,7 +5,7 @@ FROM python:3.11-slim
 # KubeRay's health probes call wget.
 RUN apt-get update && apt-get install -y --no-install-recommends wget \
     && rm -rf /var/lib/apt/lists/* && useradd --create-home --uid 1000 ray
-COPY pyproject.toml constraints.txt README.md /src/
+COPY pyproject.toml constraints.txt README.md LICENSE /src/
 COPY beatssl /src/beatssl
 RUN pip install --no-cache-dir -c /src/constraints.txt /src
 USER 1000
