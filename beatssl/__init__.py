@@ -1,6 +1,7 @@
 """Self-supervised rhythm learning: unlabelled music in, a few-shot beat tracker out."""
 
 import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from beatssl.common import moved
@@ -8,24 +9,92 @@ from beatssl.errors import AudioError, BeatsslError, ConfigError, DataError
 from beatssl.version import __version__
 
 if TYPE_CHECKING:
+    from beatssl.features.augment import Augment
+    from beatssl.job import Job, load_job, make_job
+    from beatssl.methods import Method
+    from beatssl.models.encoders import EncoderSettings
+    from beatssl.models.encoders.network import Network
+    from beatssl.models.front_end import Features
+    from beatssl.models.model import RhythmModel
+    from beatssl.models.saved import load_model
+    from beatssl.models.spec import HeadSpec, ModelSpec
+    from beatssl.pipeline.batches import Arrays
+    from beatssl.pipeline.view import Piece, Segment, View
     from beatssl.rhythm import Rhythm
+    from beatssl.separation import Separator
+    from beatssl.store.dataset import StoreDataset, open_store
     from beatssl.tracker import Tracker
+    from beatssl.training.loop import Objective
+    from beatssl.workflow import run_job
 
 __all__ = [
+    "Arrays",
     "AudioError",
+    "Augment",
     "BeatsslError",
     "ConfigError",
     "DataError",
+    "EncoderSettings",
+    "Features",
+    "HeadSpec",
+    "Job",
+    "Method",
+    "ModelSpec",
+    "Network",
+    "Objective",
+    "Piece",
     "Rhythm",
+    "RhythmModel",
+    "Segment",
+    "Separator",
+    "StoreDataset",
     "Tracker",
+    "View",
     "__version__",
+    "load_job",
+    "load_model",
+    "make_job",
+    "open_store",
+    "run_job",
 ]
 
 moved.install()
 
+# Imported on first use, so that `import beatssl` waits for neither torch nor Ray.
+_HOMES = {
+    "Arrays": "pipeline.batches",
+    "Augment": "features.augment",
+    "EncoderSettings": "models.encoders",
+    "Features": "models.front_end",
+    "HeadSpec": "models.spec",
+    "Job": "job",
+    "Method": "methods",
+    "ModelSpec": "models.spec",
+    "Network": "models.encoders.network",
+    "Objective": "training.loop",
+    "Piece": "pipeline.view",
+    "Rhythm": "rhythm",
+    "RhythmModel": "models.model",
+    "Segment": "pipeline.view",
+    "Separator": "separation",
+    "StoreDataset": "store.dataset",
+    "Tracker": "tracker",
+    "View": "pipeline.view",
+    "load_job": "job",
+    "load_model": "models.saved",
+    "make_job": "job",
+    "open_store": "store.dataset",
+    "run_job": "workflow",
+}
+
 
 def __getattr__(name: str) -> Any:
-    # Imported on first use, so that `beatssl --help` does not wait for torch.
-    if name in ("Rhythm", "Tracker"):
-        return getattr(importlib.import_module(f"beatssl.{name.lower()}"), name)
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"beatssl.{_HOMES[name]}"), name)
+    if name.isidentifier() and name[0] != "_" and importlib.util.find_spec(f"beatssl.{name}"):
+        return importlib.import_module(f"beatssl.{name}")
     return moved.old_attribute(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from beatssl import exports
 from beatssl.audio import limits
 from beatssl.common import storage
+from beatssl.common.import_paths import Trust
 from beatssl.common.settings import suggest
 from beatssl.common.units import Seconds, Uri
 from beatssl.corpora import AudioFile
@@ -46,9 +47,9 @@ def check_formats(names: Sequence[str]) -> None:
             raise ConfigError(f"unknown format '{name}'; {suggest(name, exports.SUFFIXES)}")
 
 
-def check_model(model: Uri | None, decoder: Mapping[str, Any]) -> None:
+def check_model(model: Uri | None, decoder: Mapping[str, Any], trust_code: Trust = False) -> None:
     """Raise what `Tracker.load` would for a wrong path or setting, without waiting for torch."""
-    spec = read_description(model or BUNDLED).spec
+    spec = read_description(model or BUNDLED, trust_code).spec
     spec.decoder.overridden(decoder).interval_range(spec.features.fps)
 
 
@@ -97,6 +98,8 @@ class Catalogue:
     skip_existing: bool = False
     isolate: bool = False
     """Decode in a child process, so that a file which crashes or stalls it costs only itself."""
+    trust_code: Trust = False
+    """Whether the model may import an encoder from outside the package."""
 
     def __post_init__(self) -> None:
         check_formats(self.formats)
@@ -110,7 +113,7 @@ class Catalogue:
     def tracker(self) -> "Tracker":
         from beatssl.tracker import Tracker
 
-        tracker = Tracker.load(self.model, **self.decoder)
+        tracker = Tracker.load(self.model, trust_code=self.trust_code, **self.decoder)
         tracker.isolate = self.isolate
         return tracker
 
@@ -133,7 +136,7 @@ class Catalogue:
         else:
             for item in items:
                 self._protect_annotations(item)
-        check_model(self.model, self.decoder)
+        check_model(self.model, self.decoder, self.trust_code)
         return items
 
     def _protect_annotations(self, item: Item) -> None:

@@ -1,19 +1,20 @@
 """Audio in, beats out."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from beatssl.audio import limits, silence
+from beatssl.audio import silence
 from beatssl.audio.envelope import Envelope
-from beatssl.audio.isolated import isolated_audio
-from beatssl.common.units import Array, Bpm, Samples, Uri
+from beatssl.common.import_paths import Trust
+from beatssl.common.units import Array, Bpm, Uri
 from beatssl.decoding import Beats
 from beatssl.decoding.edges import with_edge_beats
 from beatssl.decoding.kernels import compilation_postponed
 from beatssl.errors import ConfigError
 from beatssl.models.description import BUNDLED
+from beatssl.models.listening import Audio, as_source, listen
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model
 from beatssl.models.spec import ModelSpec
@@ -21,11 +22,9 @@ from beatssl.rhythm import Rhythm
 from beatssl.separation.base import Source
 from beatssl.training.loop import best_device
 
-Audio = str | os.PathLike[str] | tuple[Any, int]
 
-
-def load_tracking_model(place: Uri) -> RhythmModel:
-    model = load_model(place)
+def load_tracking_model(place: Uri, trust_code: Trust = False) -> RhythmModel:
+    model = load_model(place, trust_code=trust_code)
     if model.head is None:
         raise ConfigError(f"{place}: has no head yet; run `beatssl finetune --from` it first")
     return model.to(best_device())
@@ -42,16 +41,6 @@ def _without_silence(rhythm: Rhythm, envelope: Envelope) -> Rhythm:
         None if silence.is_silent(envelope) else rhythm.tempo,
         envelope.seconds,
     )
-
-
-def _source(audio: Audio, sample_rate: int | None) -> Source:
-    if isinstance(audio, str | os.PathLike):
-        return os.fspath(audio)
-    if sample_rate is not None:
-        return audio, sample_rate
-    if isinstance(audio, tuple) and len(audio) == 2:
-        return audio
-    raise TypeError("give a path, or samples together with their sample rate")
 
 
 class Tracker:
@@ -72,17 +61,19 @@ class Tracker:
         max_bpm: Bpm | None = None,
         beats_per_bar: int | Sequence[int] | None = None,
         separator: Any = None,
+        trust_code: Trust = False,
         **decoder: Any,
     ) -> Self:
         """From a model folder or a run; by default, the bundled model.
 
         `min_bpm` and `max_bpm` bound the tempo, and `beats_per_bar` gives the bar lengths to
-        choose from. `separator` replaces that of a model which hears stems. Other keywords
+        choose from. `separator` replaces that of a model which hears stems. `trust_code`
+        lets the model import an encoder from outside the package. Other keywords
         replace further settings of the model's decoder.
         """
         named = {"min_bpm": min_bpm, "max_bpm": max_bpm, "beats_per_bar": beats_per_bar}
         decoder |= {key: value for key, value in named.items() if value is not None}
-        loaded = load_tracking_model(BUNDLED if model is None else os.fspath(model))
+        loaded = load_tracking_model(BUNDLED if model is None else os.fspath(model), trust_code)
         changes = {"decoder": loaded.spec.decoder.overridden(decoder)}
         return cls(
             loaded, loaded.spec.changed(changes | ({"separator": separator} if separator else {}))
@@ -90,11 +81,11 @@ class Tracker:
 
     def activations(self, audio: Audio, sample_rate: int | None = None) -> Array:
         """The `(frames, outputs)` probabilities that the decoder would read."""
-        return self._listen(_source(audio, sample_rate))[0]
+        return self._listen(as_source(audio, sample_rate))[0]
 
     def __call__(self, audio: Audio, sample_rate: int | None = None) -> Rhythm:
         """Track a file, or `(samples, sample_rate)` given as a pair or as two arguments."""
-        activations, envelope = self._listen(_source(audio, sample_rate))
+        activations, envelope = self._listen(as_source(audio, sample_rate))
         with compilation_postponed():
             rhythm = self.spec.decode(activations)
         if self.spec.decoder.name in ("dbn", "madmom"):  # these keep a pulse from end to end
@@ -103,22 +94,5 @@ class Tracker:
         return _without_silence(rhythm, envelope)
 
     def _listen(self, source: Source) -> tuple[Array, Envelope]:
-        if isinstance(source, str):
-            limits.check_file(source)
-        envelope = Envelope(self.spec.features.sample_rate, silence.STEP)
-        features = self.spec.streamed_spectrogram(self._measured(source, envelope))
-        if (gain := silence.make_up_gain(envelope)) != 1:
-            del features  # its quieter parts were cut off at the spectrogram's floor
-            features = self.spec.streamed_spectrogram(b * gain for b in self._stream(source))
+        features, envelope = listen(self.spec, source, isolate=self.isolate)
         return self.model.activations(features), envelope
-
-    def _stream(self, source: Source) -> Iterator[Samples]:
-        if self.isolate and isinstance(source, str) and not self.spec.separator:
-            return isolated_audio(source, self.spec.features.sample_rate)
-        return self.spec.stream(source)
-
-    def _measured(self, source: Source, envelope: Envelope) -> Iterator[Samples]:
-        for block in self._stream(source):
-            envelope.add(block if block.ndim == 1 else block.sum(axis=0))
-            limits.check_length(source if isinstance(source, str) else "samples", envelope.seconds)
-            yield block

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from beatssl.cli.options import TrustCode
 from beatssl.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -13,7 +14,9 @@ if TYPE_CHECKING:
 
 _SETTINGS = "KEY=VALUE arguments change settings."
 Run = Annotated[str, Option("--out", metavar="RUN", help="Folder to write, or to resume.")]
-Recipe = Annotated[str | None, Option(metavar="NAME", help="Preset settings; default plp-small.")]
+Recipe = Annotated[
+    str | None, Option(metavar="NAME|FILE", help="Preset settings; default plp-small.")
+]
 Start = Annotated[str | None, Option("--from", metavar="MODEL", help="A model, a run, or bundled.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of splits, draws and training.")]
 Labelled = Annotated[
@@ -42,9 +45,14 @@ def execute(job: "Job") -> None:
         raise Exit(1)
 
 
-def _execute(values: dict[str, Any], settings: list[str]) -> None:
+def _trusting(settings: list[str], trust_code: bool) -> list[str]:
+    return [*settings, "trust_code=true"] if trust_code else settings
+
+
+def _execute(values: dict[str, Any], settings: list[str], trust_code: bool = False) -> None:
     from beatssl.job import make_job
 
+    settings = _trusting(settings, trust_code)
     execute(make_job({key: value for key, value in values.items() if value is not None}, settings))
 
 
@@ -61,13 +69,14 @@ def run(
             metavar="N", min=1, help="Files that --dry-run tries. Default: 256, if time allows."
         ),
     ] = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Run any stages from one job file."""
     from beatssl.job import load_job
 
     if sample and not dry_run:
         raise ConfigError("--sample: applies only with --dry-run")
-    loaded = load_job(job, settings or [])
+    loaded = load_job(job, _trusting(settings or [], trust_code))
     if dry_run:
         from beatssl.workflow.dry_run import forecast, render
 
@@ -83,7 +92,9 @@ def prepare(
     out: Annotated[str, Option(metavar="STORE", help="Store to write or bring up to date.")],
     recipe: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Default plp-small. Repeat it to serve several in one pass."),
+        Option(
+            metavar="NAME|FILE", help="Default plp-small. Repeat it to serve several in one pass."
+        ),
     ] = None,
 ) -> None:
     """Decode and mine audio into a Parquet store."""
@@ -97,6 +108,7 @@ def pretrain(
     out: Run,
     recipe: Recipe = None,
     seed: Seed = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Pretrain from a store, or straight from audio."""
     from beatssl.common import storage
@@ -109,7 +121,8 @@ def pretrain(
             f"{stores[0]}: a store cannot be mixed with other sources; prepare into it"
         )
     inputs = {"store": stores[0]} if stores else {"audio": paths}
-    _execute({"stages": "pretrain", **inputs, "out": out, "recipe": recipe, "seed": seed}, settings)
+    values = {"stages": "pretrain", **inputs, "out": out, "recipe": recipe, "seed": seed}
+    _execute(values, settings, trust_code)
 
 
 def finetune(
@@ -119,11 +132,12 @@ def finetune(
     recipe: Recipe = None,
     shots: Annotated[int | None, Option(metavar="K", help="Use only K tracks.")] = None,
     seed: Seed = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Train a tracker on annotated tracks, from a pretrained model or from scratch."""
     paths, settings = split_arguments(labelled)
     values = {"labelled": paths, "out": out, "from": start, "recipe": recipe, "seed": seed}
-    _execute(values | {"finetune": {"shots": shots}}, settings)
+    _execute(values | {"finetune": {"shots": shots}}, settings, trust_code)
 
 
 def sweep(
@@ -139,6 +153,7 @@ def sweep(
     start: Start = None,
     recipe: Recipe = None,
     seed: Seed = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Run many fine-tunings on Ray Tune and tabulate them."""
     paths, settings = split_arguments(labelled)
@@ -147,7 +162,7 @@ def sweep(
         paths.pop() if protocol == "cross-dataset" and len(paths) > 1 and not named_test else None
     )
     values = {"labelled": paths, "test": test, "out": out, "from": start, "recipe": recipe}
-    _execute(values | {"seed": seed, "sweep": {"protocol": protocol}}, settings)
+    _execute(values | {"seed": seed, "sweep": {"protocol": protocol}}, settings, trust_code)
 
 
 def report(run: Annotated[str, Argument(metavar="RUN")]) -> None:

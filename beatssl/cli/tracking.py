@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from beatssl.cli.options import TrustCode
 from beatssl.errors import ConfigError
 from beatssl.exports import FORMATS, SUFFIXES
 
@@ -41,18 +42,22 @@ def _decoder_changes(
     return given | ({"beats_per_bar": _listed(bars)} if bars else {})
 
 
-def _tracker(model: str | None, decoder: dict[str, Any]) -> "Tracker":
+def _tracker(model: str | None, decoder: dict[str, Any], trust_code: bool) -> "Tracker":
     from beatssl.catalogue import check_model
 
-    check_model(model, decoder)
+    check_model(model, decoder, trust_code)
 
     from beatssl.tracker import Tracker
 
-    return Tracker.load(model or None, **decoder)
+    return Tracker.load(model or None, trust_code=trust_code, **decoder)
 
 
 def _print_result(
-    files: "list[AudioFile]", forms: list[str], model: str | None, decoder: dict[str, Any]
+    files: "list[AudioFile]",
+    forms: list[str],
+    model: str | None,
+    decoder: dict[str, Any],
+    trust_code: bool,
 ) -> None:
     from beatssl.audio import limits
 
@@ -61,7 +66,7 @@ def _print_result(
     if len(forms) > 1 or forms[0] not in FORMATS:
         raise ConfigError(f"--format {','.join(forms)} needs --out, a folder for the results")
     limits.check_file(files[0].path)  # before the wait for the model
-    print(FORMATS[forms[0]].render(_tracker(model, decoder)(files[0].path)), end="")
+    print(FORMATS[forms[0]].render(_tracker(model, decoder, trust_code)(files[0].path)), end="")
 
 
 def _write_results(catalogue: "Catalogue", files: "list[AudioFile]", workers: int | None) -> None:
@@ -108,6 +113,7 @@ def track(
         int | None,
         Option(metavar="N", min=1, help="Processes. Default: one a core, given enough files."),
     ] = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Find the beats in audio files. One file and no --out prints them."""
     from beatssl.catalogue import Catalogue, check_formats
@@ -122,10 +128,12 @@ def track(
     changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar)
     files = list_audio([CorpusConfig(path=path, layout="folder") for path in audio])
     if out:
-        catalogue = Catalogue(out, forms, model or None, changes, skip_existing, len(files) > 1)
+        catalogue = Catalogue(
+            out, forms, model or None, changes, skip_existing, len(files) > 1, trust_code
+        )
         _write_results(catalogue, files, workers)
     else:
-        _print_result(files, forms, model, changes)
+        _print_result(files, forms, model, changes, trust_code)
 
 
 def evaluate(
@@ -143,6 +151,7 @@ def evaluate(
     min_bpm: MinBpm = None,
     max_bpm: MaxBpm = None,
     beats_per_bar: BarLengths = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Score a model, or another tracker's results, against annotations."""
     from beatssl.evaluation import assess
@@ -155,6 +164,6 @@ def evaluate(
         result = assess.score_estimates(tracks, estimates)
     else:
         changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar)
-        result = assess.score_tracker(tracks, _tracker(model, changes))
+        result = assess.score_tracker(tracks, _tracker(model, changes, trust_code))
     result = {"split": name, **result}
     print(json.dumps(result, indent=2) if as_json else score_table(result))

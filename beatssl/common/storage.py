@@ -44,8 +44,13 @@ def join(uri: Uri, *names: str) -> Uri:
     return posixpath.join(uri, *names)
 
 
-@functools.cache
 def _bucket(root: str) -> Any:
+    return _client(root, os.getpid())
+
+
+@functools.cache
+def _client(root: str, process: int) -> Any:
+    """One for each process: a forked child must neither use nor close its parent's connections."""
     from pyarrow import ArrowException, fs
 
     try:
@@ -133,15 +138,15 @@ def read_bytes(uri: Uri) -> bytes:
 
 
 @functools.lru_cache(maxsize=2**16)
-def _opened_object(uri: Uri) -> Any:
-    """Opening costs a request, and an open object holds no connection."""
+def _opened_object(uri: Uri, process: int) -> Any:
+    """Opening costs a request, and an open object holds its process's client but no connection."""
     return open_file(uri)
 
 
 def read_range(uri: Uri, offset: int, length: int) -> bytes:
     """Part of a file that is read often and does not change meanwhile. Raises `OSError`."""
     if is_remote(uri):
-        return _opened_object(uri).read_at(length, offset)
+        return _opened_object(uri, os.getpid()).read_at(length, offset)
     with open(uri, "rb", buffering=0) as file:
         file.seek(offset)
         return file.read(length)

@@ -1,12 +1,14 @@
 """Plain functions run on the cluster, so that the driver's node needs no GPU and few cores."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, TypeVar
 
 import ray
 
+from beatssl.common.import_paths import import_object
 from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.mailbox import Mailbox, open_mailbox
+from beatssl.errors import ConfigError
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -31,6 +33,23 @@ def cluster_map(function: Callable[[Item], Value], items: Sequence[Item]) -> Ite
     calls = [task.remote(function, items[first : first + _ITEMS_A_TASK]) for first in firsts]
     for call in calls:
         yield from _get(call)
+
+
+def _import_fault(path: str) -> str | None:
+    try:
+        import_object(path)
+    except ValueError as error:
+        return str(error)
+    return None
+
+
+def require_importable(paths: Collection[str]) -> None:
+    """Raise `ConfigError` if a worker cannot import what the driver could."""
+    for fault in filter(None, cluster_map(_import_fault, sorted(paths))):
+        raise ConfigError(
+            f"Ray's workers {fault}; install it on every node, put it on PYTHONPATH, "
+            "or ship it with `ray job submit --working-dir`"
+        )
 
 
 def _call(function: Callable[[Callable[[Any], None]], Value], mailbox: Mailbox) -> Value:

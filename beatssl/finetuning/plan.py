@@ -55,5 +55,5 @@ def finetune_model(
     validate = validator(score, spec, [clip.track for clip in validation])
     model, progress = task.run(validate, on_record, checkpoints, label)
     model.heard |= stored.heard if stored else set()
-    model.recipe = job.recipe
+    model.recipe, model.recipe_settings = job.recipe, job.recipe_settings
     return model, progress

@@ -1,36 +1,25 @@
 """A job is its recipe, then its own keys, then `KEY=VALUE` overrides."""
 
+import os
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from typing import Any
 
 from pydantic import ValidationError
 
-from beatssl.common import storage
-from beatssl.common.settings import differences, explain, suggest
-from beatssl.common.text import read_text
+from beatssl.common.import_paths import import_paths_in, require_trust
+from beatssl.common.settings import differences, explain
 from beatssl.common.units import Uri
-from beatssl.errors import ConfigError, DataError
+from beatssl.errors import ConfigError
+from beatssl.job.recipes import DEFAULT_RECIPE, SECTIONS, find_recipe, recipe_names
 from beatssl.job.schema import Job
-from beatssl.job.yaml_files import parse_yaml
+from beatssl.job.yaml_files import parse_yaml, read_mapping
 from beatssl.models.description import BUNDLED, read_description
 from beatssl.pipeline.view import View
 
-DEFAULT_RECIPE = "plp-small"
-_RECIPES = resources.files("beatssl") / "recipes"
+__all__ = ["DEFAULT_RECIPE", "load_job", "make_job", "recipe_names", "vary", "views_of"]
+
 _PATH_KEYS = ("out", "store", "from")
 _SOURCES_OF_A_MODEL = ("from", "audio", "store", "labelled")
-
-
-def recipe_names() -> list[str]:
-    names = (file.name for file in _RECIPES.iterdir())
-    return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml"))
-
-
-def _recipe(name: str) -> dict[str, Any]:
-    if name not in recipe_names():
-        raise ConfigError(f"unknown recipe '{name}'; {suggest(name, recipe_names())}")
-    return parse_yaml((_RECIPES / f"{name}.yaml").read_text("utf-8"), name)
 
 
 # A section of these that names another kind starts afresh: the old kind's keys would not apply.
@@ -65,15 +54,22 @@ def _override(text: str) -> dict[str, Any]:
 
 
 def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: str = "") -> Job:
-    """A job from the keys of a job file. `source` is the file to name in an error."""
+    """A job from the keys of a job file. `source` is the file to name in an error.
+
+    job = beatssl.make_job({"audio": "music", "out": "runs/first"}, ["pretrain.steps=500"])
+    """
     own = {key: value for key, value in values.items() if key != "versions"}
     for text in overrides:
-        own = _merge(own, _override(text))
+        change = _override(text)
+        if "recipe" in change:
+            own.pop("recipe_settings", None)
+        own = _merge(own, change)
     if not any(map(own.get, _SOURCES_OF_A_MODEL)) and (own.get("track") or own.get("test")):
         own["from"] = BUNDLED
-    start = read_description(own["from"]) if isinstance(own.get("from"), str) else None
-    own["recipe"] = str(own.get("recipe") or (start and start.recipe) or DEFAULT_RECIPE)
-    base, fixed = _recipe(own["recipe"]), {}
+    trust = own.get("trust_code") is True or import_paths_in(own)
+    start = read_description(own["from"], trust) if isinstance(own.get("from"), str) else None
+    recipe = find_recipe(own, start)
+    base, fixed = dict(recipe.settings), {}
     if start:
         fixed = start.spec.model_dump(mode="json", include={"features", "encoder"})
         base |= fixed | start.spec.model_dump(mode="json", include={"separator"}, exclude_none=True)
@@ -81,9 +77,14 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
             base = _merge(base, {"finetune": {"head": start.spec.head.model_dump(mode="json")}})
             base["decoder"] = start.spec.decoder.model_dump(mode="json")
     merged = _merge(base, own)
+    if recipe.stored:
+        require_trust(str(recipe.source), import_paths_in(merged), trust)
+    merged |= {"recipe": recipe.name, "recipe_settings": recipe.settings if recipe.source else None}
     try:
         job = Job.model_validate(merged)
     except ValidationError as error:
+        if recipe.source and set(error.errors()[0]["loc"][:1]).intersection(SECTIONS):
+            source = f"{source} or {recipe.source}" if source else recipe.source
         raise ConfigError(f"{source and source + ': '}{explain(error, merged)}") from None
     if changed := differences(fixed, job.as_dict()):
         raise ConfigError(f"{job.start}: a model's features and encoder are fixed ({changed[0]})")
@@ -105,13 +106,12 @@ def views_of(recipe: str, job: Job) -> list[View]:
     return [view for view in (other.method.pretrains and other.view, other.plain_view) if view]
 
 
-def load_job(path: Uri, overrides: Sequence[str] = ()) -> Job:
-    if not storage.is_file(path):
-        raise ConfigError(f"{path}: no such job file")
-    try:
-        values = parse_yaml(read_text(path), path)
-    except DataError as error:
-        raise ConfigError(str(error)) from error
-    if not isinstance(values, dict):
-        raise ConfigError(f"{path}: a job file is a mapping of keys, such as `out: runs/first`")
-    return make_job(values, overrides, path)
+def load_job(path: Uri | os.PathLike[str], overrides: Sequence[str] = ()) -> Job:
+    """The job in a YAML file, with `KEY=VALUE` overrides. Raises `ConfigError` for a wrong one.
+
+    Nothing is started or written:
+
+        job = beatssl.load_job("job.yaml", ["pretrain.steps=500", "out=runs/short"])
+    """
+    path = os.fspath(path)
+    return make_job(read_mapping(path, "job", "out: runs/first"), overrides, path)

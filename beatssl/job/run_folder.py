@@ -16,7 +16,8 @@ from beatssl.job.yaml_files import parse_yaml
 from beatssl.version import __version__
 
 FORMAT_VERSION = 1
-_MAY_CHANGE = ("cluster", "out", "track", "versions")
+# Of `recipe_settings`, what matters is compared where it takes effect.
+_MAY_CHANGE = ("cluster", "out", "recipe_settings", "track", "trust_code", "versions")
 
 
 class RunFolder:

@@ -11,12 +11,14 @@ from pydantic import (
     NonNegativeInt,
     PositiveInt,
     SerializeAsAny,
+    StrictBool,
     field_validator,
     model_validator,
 )
 
 from beatssl.catalogue import check_formats
 from beatssl.common import storage
+from beatssl.common.import_paths import Trust, import_paths_in
 from beatssl.common.settings import Settings
 from beatssl.corpora import CorpusConfig
 from beatssl.decoding import DecoderConfig
@@ -108,7 +110,14 @@ class ClusterConfig(Settings):
 
 
 class Job(Settings):
+    """Every setting of a run, checked. `beatssl.load_job` makes one; `beatssl.run_job` runs it."""
+
     recipe: str
+    """A recipe's name, or the name of its file without the folder."""
+    recipe_settings: dict[str, Any] | None = None
+    """What a recipe file held. The run and its models keep this, and need the file no more."""
+    trust_code: StrictBool = False
+    """Whether a stored model or run may import the outside code that it names."""
     out: Place | None = None
     seed: NonNegativeInt = 0
     stages: Annotated[tuple[Stage, ...], _OneOrMore] = ()
@@ -222,6 +231,16 @@ class Job(Settings):
         if self.sweep.arms or not self.has_pretrained:
             return self.sweep.arms or ("scratch",)
         return ("pretrained", "scratch") if self.sweep.protocol == "few-shot" else ("pretrained",)
+
+    @property
+    def outside_code(self) -> set[str]:
+        """The import paths of the methods and encoders that the job or its search uses."""
+        return import_paths_in([self.method.name, self.encoder.name, self.sweep.space])
+
+    @property
+    def trusted(self) -> Trust:
+        """What the models that this job loads may import. Its own models need no permission."""
+        return self.trust_code or self.outside_code
 
     @property
     def view(self) -> View:

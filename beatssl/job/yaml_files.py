@@ -5,7 +5,10 @@ from typing import Any
 
 import yaml
 
-from beatssl.errors import ConfigError
+from beatssl.common import storage
+from beatssl.common.text import read_text
+from beatssl.common.units import Uri
+from beatssl.errors import ConfigError, DataError
 
 
 class _Loader(yaml.SafeLoader):
@@ -24,6 +27,19 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
 )
+
+
+def read_mapping(path: Uri, kind: str, example: str) -> dict[str, Any]:
+    """The keys of a file. An error calls it a `kind` file, and offers the `example` of a key."""
+    if not storage.is_file(path):
+        raise ConfigError(f"{path}: no such {kind} file")
+    try:
+        values = parse_yaml(read_text(path), path)
+    except DataError as error:
+        raise ConfigError(str(error)) from error
+    if not isinstance(values, dict):
+        raise ConfigError(f"{path}: a {kind} file is a mapping of keys, such as `{example}`")
+    return values
 
 
 def parse_yaml(text: str, source: str) -> Any:

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 
+from beatssl.common.import_paths import import_class
 from beatssl.common.settings import suggest
 from beatssl.methods._base import Method
 
@@ -10,7 +11,9 @@ __all__ = ["Method", "method_class"]
 
 
 def method_class(name: str) -> type[Method]:
-    """The method called `name`; `sync-pred` would be the module `sync_pred`."""
+    """The method with this name or import path; `sync-pred` is the module `sync_pred`."""
+    if ":" in name or "." in name:
+        return import_class(name, Method)
     modules = (module.name for module in pkgutil.iter_modules(__path__))
     known = [module.replace("_", "-") for module in modules if not module.startswith("_")]
     if name not in known:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from beatssl.common.settings import Settings
+from beatssl.common.import_paths import Named
 from beatssl.models.front_end import Features
 from beatssl.models.spec import HeadSpec, ModelSpec
 from beatssl.pipeline.batches import Arrays
@@ -18,22 +18,30 @@ if TYPE_CHECKING:
     from beatssl.training.loop import Objective
 
 
-class Method(Settings):
-    """A pretext task and its settings.
+class Method(Named):
+    """A pretext task and its settings. Its fields are the keys of a job's `method` section.
 
+    One outside the package is named by its import path: `method.name=my_package.module:MyMethod`.
     `view` and `example` run in data workers, which start faster if only `objective` imports torch.
     """
 
-    name: str
     pretrains: ClassVar[bool] = True
     per_stem: ClassVar[bool] = False
+
+    @classmethod
+    def must_define(cls) -> tuple[str, ...]:
+        return ("view", "example", "objective") if cls.pretrains else ()
 
     def view(self, features: Features, separator: Separator) -> View:
         """What to compute from each track."""
         raise NotImplementedError
 
     def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays:
-        """One training example from a segment's arrays. Shapes must not depend on the segment."""
+        """One training example from a segment's arrays. Shapes must not depend on the segment.
+
+        `arrays["features"]` is `(frames, bands)` dB in float16, at `features.fps` frames a second,
+        or `(frames, 2, bands)` for stems. Draw only from `rng`, so that a seeded run repeats.
+        """
         raise NotImplementedError
 
     def objective(self, model: "RhythmModel") -> "Objective":

@@ -1,11 +1,13 @@
 """`model.json`, the half of a saved model that can be read without torch."""
 
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
 from beatssl.common import storage
-from beatssl.common.settings import Settings
+from beatssl.common.import_paths import Trust, import_paths_in, require_trust
+from beatssl.common.settings import Settings, explain
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
 from beatssl.models.spec import ModelSpec
@@ -21,6 +23,8 @@ class Description(Settings):
     format_version: int = FORMAT_VERSION
     beatssl: str = __version__
     recipe: str | None = None
+    recipe_settings: dict[str, Any] | None = None
+    """What the recipe held, if it was a file."""
     labelled_tracks: int = 0
     spec: ModelSpec
 
@@ -51,7 +55,8 @@ def find_model(place: Uri) -> Uri:
     raise ConfigError(f"{place}: {cause}; give a model folder or a finished run")
 
 
-def read_description(place: Uri) -> Description:
+def read_description(place: Uri, trust_code: Trust = False) -> Description:
+    """Raises `ConfigError`, having imported nothing, if its encoder is code that is not trusted."""
     path = storage.join(find_model(place), FILE_NAME)
     values = storage.read_json(path)
     version = values.get("format_version") if isinstance(values, dict) else None
@@ -59,7 +64,12 @@ def read_description(place: Uri) -> Description:
         raise DataError(
             f"{path}: model format {version}, but beatssl {__version__} reads {FORMAT_VERSION}"
         )
+    spec = values.get("spec")
+    outside = import_paths_in(spec.get("encoder") if isinstance(spec, dict) else spec)
+    require_trust(path, outside, trust_code)
     try:
         return Description.model_validate(values)
     except ValidationError as error:
+        if outside:
+            raise ConfigError(f"{path}: {explain(error, values)}") from error
         raise DataError(f"{path}: not a valid model ({error.errors()[0]['msg']})") from error

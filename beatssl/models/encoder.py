@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from beatssl.common.units import Array
+from beatssl.errors import ConfigError
 from beatssl.features.spectrum import SILENCE_DB
 from beatssl.models.encoders.network import Network
 from beatssl.models.spec import ModelSpec
@@ -58,15 +59,21 @@ def delayed(frames: Tensor, by: int) -> Tensor:
     return frames.index_select(1, index.clamp(0, frames.shape[1] - 1))
 
 
+def build_network(spec: ModelSpec) -> Network:
+    network = spec.encoder.build(spec.features)
+    if not isinstance(network, Network):
+        kind = type(network).__name__
+        raise ConfigError(f"{spec.encoder.name}: build must return a beatssl.Network, not {kind}")
+    return network
+
+
 class Encoder(nn.Module):
     """Maps a batch of dB spectrograms to one tensor a layer. Branches stand side by side in it."""
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__()
         self.branch_count = 2 if spec.encoder.per_stem else 1
-        networks: list[Network] = [
-            spec.encoder.build(spec.features) for _ in range(self.branch_count)
-        ]
+        networks = [build_network(spec) for _ in range(self.branch_count)]
         self.branches = nn.ModuleList(networks)
         self.width, self.depth = networks[0].width * self.branch_count, networks[0].depth
         self.tempo_axis = networks[0].tempo_axis

@@ -1,12 +1,18 @@
 """An encoder with an optional head, and inference over audio of any length."""
 
+import itertools
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from beatssl.common.units import Array, Seconds
+from beatssl.errors import ConfigError
 from beatssl.models.encoder import Encoder
 from beatssl.models.heads import TempoHead, build_head, inherit
+from beatssl.models.listening import Audio, as_source, listen
 from beatssl.models.spec import ModelSpec
 
 WHOLE_UP_TO: Seconds = 45.0
@@ -15,6 +21,12 @@ OVERLAP: Seconds = 5.0
 
 
 class RhythmModel(nn.Module):
+    """What `beatssl.load_model` returns.
+
+    `encoder` maps `(batch, frames, bands)` dB spectrograms to a list of `encoder.depth` layers,
+    each `(batch, frames, encoder.width)`. `head` maps those to logits, and may be None.
+    """
+
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__()
         self.spec = spec
@@ -26,6 +38,8 @@ class RhythmModel(nn.Module):
         """How many annotated tracks the weights have learned from."""
         self.recipe: str | None = None
         """The recipe that made it, whose fine-tuning settings suit it."""
+        self.recipe_settings: dict[str, Any] | None = None
+        """What that recipe held, if it was a file."""
 
     def respecified(self, spec: ModelSpec) -> "RhythmModel":
         """A copy with another head or decoder. The head keeps the weights that still apply."""
@@ -34,39 +48,73 @@ class RhythmModel(nn.Module):
         if model.head and spec.head and self.head and self.spec.head:
             inherit(model.head, spec.head, self.head, self.spec.head)
         model.heard, model.labelled_tracks = set(self.heard), self.labelled_tracks
-        model.recipe = self.recipe
+        model.recipe, model.recipe_settings = self.recipe, self.recipe_settings
         return model
 
     def forward(self, features: Tensor) -> Tensor:
-        """`(batch, frames, outputs)` logits of a batch of spectrograms."""
-        assert self.head is not None, "this model has no head"
-        return self.head(self.encoder(features))
+        """`(batch, frames, outputs)` logits of `(batch, frames, bands)` dB spectrograms.
+
+        A model with no head gives its last layer, `(batch, frames, width)`.
+        """
+        layers = self.encoder(features)
+        return layers[-1] if self.head is None else self.head(layers)
+
+    @torch.inference_mode()
+    def embed(self, audio: Audio, sample_rate: int | None = None, *, layer: int = -1) -> Array:
+        """One layer of the encoder for a whole track, as a `(frames, width)` float32 array.
+
+        `audio` is a path, or samples with their rate in Hz. Frame `i` lies at
+        `i / model.spec.features.fps` seconds. An encoder that is not frame-wise gives one frame.
+        Dropout is off, whatever mode the model is in.
+
+            model.embed("song.mp3").mean(axis=0)  # one vector for the track
+            model.embed(samples, 44100, layer=0)
+        """
+        if not -self.encoder.depth <= layer < self.encoder.depth:
+            raise ConfigError(f"layer {layer}: the encoder has {self.encoder.depth} layers")
+        features, _ = listen(self.spec, as_source(audio, sample_rate))
+        modes = [(module, module.training) for module in self.modules()]
+        self.eval()
+        try:
+            return self._in_chunks(
+                features, lambda batch: self.encoder(batch)[layer], self.spec.encoder.framewise
+            )
+        finally:
+            for module, training in modes:
+                module.training = training
 
     @torch.inference_mode()
     def activations(self, features: Array) -> Array:
-        """`(frames, outputs)` probabilities for one track, or `(1, classes)` of its tempo.
+        """`(frames, outputs)` probabilities for one track, or `(1, classes)` of its tempo."""
+        assert self.head is not None, "this model has no head"
+        if isinstance(self.head, TempoHead):
+            return self._in_chunks(features, lambda batch: self(batch).float().softmax(-1), False)
+        return self._in_chunks(features, lambda batch: self(batch).float().sigmoid(), True)
 
-        A long track goes through in cross-faded chunks.
-        """
+    def _in_chunks(
+        self, features: Array, network: Callable[[Tensor], Tensor], framewise: bool
+    ) -> Array:
+        """`network` of one track. A long one goes through in chunks, cross-faded or averaged."""
+
+        def apply(part: Array) -> Array:
+            batch = torch.tensor(part, device=self.encoder.standardise.mean.device)[None]
+            return network(batch)[0].float().cpu().numpy()
+
         fps, length = self.spec.features.fps, len(features)
         if length <= WHOLE_UP_TO * fps:
-            return self._probabilities(features)
+            return apply(features)
         size, overlap = round(CHUNK * fps), round(OVERLAP * fps)
         frame = np.arange(1, size + 1, dtype=np.float32)[:, None]
         fade = np.minimum(np.minimum(frame, frame[::-1]), overlap)
         starts = [*range(0, length - size, size - overlap), length - size]
-        chunks = [self._probabilities(features[start : start + size]) for start in starts]
-        if isinstance(self.head, TempoHead):
-            return np.mean(chunks, axis=0)
-        total = np.zeros((length, chunks[0].shape[1]), np.float32)
+        chunks = (apply(features[start : start + size]) for start in starts)
+        if not framewise:
+            return np.mean(list(chunks), axis=0)
+        first = next(chunks)
+        total = np.zeros((length, first.shape[1]), np.float32)
         weight = np.zeros((length, 1), np.float32)
-        for start, chunk in zip(starts, chunks, strict=True):
+        for start, chunk in zip(starts, itertools.chain([first], chunks), strict=True):
             total[start : start + size] += fade * chunk
             weight[start : start + size] += fade
-        return total / weight
-
-    def _probabilities(self, features: Array) -> Array:
-        batch = torch.tensor(features, device=self.encoder.standardise.mean.device)[None]
-        logits = self(batch)[0].float()
-        tempo = isinstance(self.head, TempoHead)
-        return (logits.softmax(-1) if tempo else logits.sigmoid()).cpu().numpy()
+        total /= weight
+        return total

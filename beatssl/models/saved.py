@@ -1,14 +1,17 @@
 """The saved-model format: `model.json` and `model.safetensors`. Loading never unpickles."""
 
+import os
+
 import numpy as np
 import safetensors.torch
 import torch
 from safetensors import SafetensorError
 
 from beatssl.common import storage
+from beatssl.common.import_paths import Trust
 from beatssl.common.units import Uri
-from beatssl.errors import DataError
-from beatssl.models.description import FILE_NAME, Description, find_model, read_description
+from beatssl.errors import ConfigError, DataError
+from beatssl.models.description import BUNDLED, FILE_NAME, Description, find_model, read_description
 from beatssl.models.model import RhythmModel
 
 _WEIGHTS = "model.safetensors"
@@ -20,12 +23,18 @@ def save_model(model: RhythmModel, folder: Uri) -> None:
     digests = [list(bytes.fromhex(digest)) for digest in sorted(model.heard)]
     tensors[_HEARD] = torch.from_numpy(np.array(digests, np.uint8))
     description = Description(
-        recipe=model.recipe, labelled_tracks=model.labelled_tracks, spec=model.spec
+        recipe=model.recipe,
+        recipe_settings=model.recipe_settings,
+        labelled_tracks=model.labelled_tracks,
+        spec=model.spec,
     )
+    unused = {"recipe_settings"} if model.recipe_settings is None else set()
     # A folder with a description is a whole model, so that goes first and comes back last.
     storage.remove(storage.join(folder, FILE_NAME))
     storage.write_bytes(storage.join(folder, _WEIGHTS), safetensors.torch.save(tensors))
-    storage.write_json(storage.join(folder, FILE_NAME), description.model_dump(mode="json"))
+    storage.write_json(
+        storage.join(folder, FILE_NAME), description.model_dump(mode="json", exclude=unused)
+    )
 
 
 def copy_model(source: Uri, folder: Uri) -> None:
@@ -36,12 +45,34 @@ def copy_model(source: Uri, folder: Uri) -> None:
         )
 
 
-def load_model(place: Uri) -> RhythmModel:
-    """The model in a model folder or a run, on the CPU, in evaluation mode."""
-    folder = find_model(place)
-    description = read_description(folder)
+def usable_device(name: str | torch.device) -> torch.device:
+    """The device of this name. Raises `ConfigError` if this machine has none."""
+    try:
+        return torch.empty(0, device=name).device
+    except (RuntimeError, AssertionError, ImportError) as error:  # each backend has its own
+        cause = str(error).strip().splitlines()[0].split(". ")[0]
+        raise ConfigError(f"device '{name}' cannot be used ({cause})") from error
+
+
+def load_model(
+    place: Uri | os.PathLike[str] = BUNDLED,
+    device: str | torch.device = "cpu",
+    *,
+    trust_code: Trust = False,
+) -> RhythmModel:
+    """The model in a model folder or a run, as a torch module on `device`, in evaluation mode.
+
+    It may have a head or none. If its encoder is a class from outside the package, that is
+    imported only with `trust_code`: True, or a list of the import paths to allow.
+
+        model = beatssl.load_model("runs/pretrained", device="cuda")
+        model.embed("song.mp3")  # (frames, width)
+    """
+    folder, device = find_model(os.fspath(place)), usable_device(device)
+    description = read_description(folder, trust_code)
     model = RhythmModel(description.spec)
     model.recipe, model.labelled_tracks = description.recipe, description.labelled_tracks
+    model.recipe_settings = description.recipe_settings
     path = storage.join(folder, _WEIGHTS)
     try:
         tensors = safetensors.torch.load(storage.read_bytes(path))
@@ -49,4 +80,4 @@ def load_model(place: Uri) -> RhythmModel:
         model.load_state_dict(tensors)
     except (SafetensorError, KeyError, RuntimeError) as error:
         raise DataError(f"{path}: damaged, or not the weights of {FILE_NAME}") from error
-    return model.eval()
+    return model.to(device).eval()

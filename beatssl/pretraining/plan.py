@@ -53,7 +53,7 @@ def plan_pretraining(
     torch.manual_seed(job.seed)
     spec = job.model_spec(pretraining=True)
     if job.start:
-        model = load_model(job.start).respecified(spec)
+        model = load_model(job.start, trust_code=job.trusted).respecified(spec)
     else:
         model = RhythmModel(spec)
         model.encoder.standardise.fit(arrays["features"] for arrays in sample)
@@ -70,5 +70,5 @@ def finished_model(
     model.load_state_dict(task.checkpoints.best_model_weights())
     job.method.finish(model, sample)
     model.heard |= heard
-    model.recipe = job.recipe
+    model.recipe, model.recipe_settings = job.recipe, job.recipe_settings
     return model

@@ -47,6 +47,14 @@ class Ledger:
         """Whether the last `prepare` ran to its end."""
         return bool(self._pages) and self._pages[-1].endswith(_FULL)
 
+    def require_ready(self) -> None:
+        """Raise `DataError` unless the view can be trained on."""
+        if not self.settled:
+            store = posixpath.dirname(self.folder)
+            raise DataError(f"{store}: its preparation did not finish; run `beatssl prepare` again")
+        if not any(outcome.accepted for outcome in self.outcomes.values()):
+            raise DataError(f"{self.folder}: holds no usable audio")
+
     def _stored(self) -> set[str]:
         return {posixpath.basename(e.path) for e in storage.walk(self.folder, recursive=False)}
 

@@ -32,6 +32,11 @@ class Store:
     def exists(folder: Uri) -> bool:
         return storage.is_file(storage.join(folder, "store.json"))
 
+    @property
+    def views(self) -> dict[str, Any]:
+        """The settings of each view, by its key."""
+        return dict(self._views)
+
     def add(self, view: View) -> Ledger:
         """The ledger of a view, which is registered if it is new."""
         if view.key not in self._views:

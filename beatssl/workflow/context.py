@@ -14,7 +14,6 @@ from beatssl.common.machine import usable_cores
 from beatssl.common.monitor import Monitor
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile, LabelledTrack, list_audio
-from beatssl.errors import DataError
 from beatssl.evaluation.labelled_data import LabelledData, digests, load_labelled_data
 from beatssl.evaluation.protocols import Split, Tracks
 from beatssl.job import Job, RunFolder, views_of
@@ -77,12 +76,8 @@ class Context:
         return list(dict.fromkeys(views))
 
     def ledger(self, view: View) -> Ledger:
-        store = str(self.job.store)
-        ledger = Store(store).ledger(view)
-        if not ledger.settled:
-            raise DataError(f"{store}: its preparation did not finish; run `beatssl prepare` again")
-        if not any(outcome.accepted for outcome in ledger.outcomes.values()):
-            raise DataError(f"{ledger.folder}: holds no usable audio")
+        ledger = Store(str(self.job.store)).ledger(view)
+        ledger.require_ready()
         return ledger
 
     def stored(self, view: View) -> "StoredSegments":
@@ -126,11 +121,13 @@ class Context:
         if self._capacity is None:
             from beatssl.distributed.cluster import connect
             from beatssl.distributed.metrics import RayMetrics
+            from beatssl.distributed.remote import require_importable
             from beatssl.distributed.resources import check_job
 
             log = self.run.log if self.job.out else storage.join(str(self.job.store), "ray.log")
             capacity = self._stack.enter_context(connect(self.job.cluster, log))
             check_job(self.job, capacity, separator_of(self.views))
+            require_importable(self.job.outside_code)
             self.monitor.metrics = RayMetrics(
                 posixpath.basename(self.job.out or str(self.job.store))
             )

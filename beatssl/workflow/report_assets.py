@@ -26,7 +26,7 @@ def _save(context: Context, name: str, data: bytes) -> str:
 
 def listening_examples(context: Context) -> list[dict[str, Any]]:
     """The final model's best and worst test tracks, each with a figure and audio with clicks."""
-    head = read_description(context.final_model()).spec.head
+    head = read_description(context.final_model(), context.job.trusted).spec.head
     if not context.test_tracks or head is None or not head.outputs:
         return []
     from beatssl.report import excerpts

@@ -5,9 +5,10 @@ import itertools
 from collections.abc import Callable
 from typing import Any
 
+from beatssl.common.import_paths import import_paths_in, is_import_path
 from beatssl.common.machine import hide_gpus
 from beatssl.common.progress import say
-from beatssl.job import Job
+from beatssl.job import Job, vary
 from beatssl.workflow import report_assets
 from beatssl.workflow.context import Context
 from beatssl.workflow.stages import evaluate, finetune, prepare, pretrain, sweep, track
@@ -20,6 +21,16 @@ _STAGES: dict[str, Callable[[Context], dict[str, Any]]] = {
 }
 
 
+def _check_outside_encoders(job: Job) -> None:
+    """Only building one shows whether it gives a network."""
+    names = import_paths_in(job.sweep.space.get("encoder.name"))
+    for variant in (job, *(vary(job, {"encoder.name": name}) for name in sorted(names))):
+        if is_import_path(variant.encoder.name):
+            from beatssl.models.encoder import build_network
+
+            build_network(variant.model_spec())
+
+
 def check_inputs(context: Context) -> None:
     """Find wrong paths, annotations and splits before anything is written or trained."""
     finetune.check(context)
@@ -28,6 +39,7 @@ def check_inputs(context: Context) -> None:
         sweep.check(context)
     prepare.check(context)
     track.check(context)
+    _check_outside_encoders(context.job)
 
 
 def pending_stages(job: Job, done: dict[str, Any]) -> list[str]:
@@ -40,7 +52,13 @@ def pending_stages(job: Job, done: dict[str, Any]) -> list[str]:
 
 
 def run_job(job: Job) -> dict[str, Any]:
-    """Run the stages that are not yet done, and return the run's metrics."""
+    """Run the stages that are not yet done, and return the run's metrics.
+
+    The metrics are those of `metrics.json`, with one section for each stage:
+
+        metrics = beatssl.run_job(beatssl.load_job("job.yaml"))
+        metrics["pretrain"]["val_loss"]
+    """
     if job.cluster.use_gpu is False:
         hide_gpus()
     with contextlib.ExitStack() as stack:

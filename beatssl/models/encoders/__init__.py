@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, SerializeAsAny
 
+from beatssl.common.import_paths import import_class
 from beatssl.common.settings import suggest
 from beatssl.models.encoders.base import EncoderSettings
 
@@ -23,7 +24,9 @@ def encoder_names() -> list[str]:
 
 
 def encoder_class(name: str) -> type[EncoderSettings]:
-    """The settings class of the encoder called `name`. Raises `ValueError`."""
+    """The settings class of the encoder with this name or import path. Raises `ValueError`."""
+    if ":" in name or "." in name:
+        return import_class(name, EncoderSettings)
     if name not in encoder_names():
         raise ValueError(f"unknown encoder '{name}'; {suggest(name, encoder_names())}")
     return importlib.import_module(f"{__name__}.{name.replace('-', '_')}").ENCODER

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field, PositiveFloat
 
-from beatssl.common.settings import Settings
+from beatssl.common.import_paths import Named
 from beatssl.models.front_end import Features
 
 if TYPE_CHECKING:
@@ -14,13 +14,19 @@ if TYPE_CHECKING:
 Dropout = Annotated[float, Field(ge=0, lt=1)]
 
 
-class EncoderSettings(Settings):
+class EncoderSettings(Named):
     """The settings of one kind of encoder. Its fields are the keys of a job's `encoder` section.
 
-    A subclass either overrides `build` or sets `network_module`.
+    A subclass either overrides `build` or sets `network_module`. One outside the package is named
+    by its import path, as in `encoder.name=my_package.module:MyEncoder`:
+
+        class MyEncoder(beatssl.EncoderSettings):
+            width: int = 32
+
+            def build(self, features):
+                return MyNetwork(features.bands, self.width)
     """
 
-    name: str
     level_range_db: PositiveFloat | None = None
     """If set, input is measured against its own mean power and cut off this far below it."""
     per_stem: bool = False
@@ -29,6 +35,10 @@ class EncoderSettings(Settings):
     """False if the network gives one frame for a whole excerpt."""
     network_module: ClassVar[str | None] = None
     """A module with a function `build(spec, features)`, which only `build` imports."""
+
+    @classmethod
+    def must_define(cls) -> tuple[str, ...]:
+        return () if cls.network_module else ("build",)
 
     def check(self, bands: int) -> None:
         """Raise `ValueError` if it cannot take this many bands."""

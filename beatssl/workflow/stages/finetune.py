@@ -60,7 +60,8 @@ def finetune(context: Context) -> dict[str, Any]:
     from beatssl.training.checkpoint import Checkpoints
 
     run, split = context.run, _split(context)
-    start = load_model(folder) if (folder := context.pretrained()) else None
+    folder = context.pretrained()
+    start = load_model(folder, trust_code=context.job.trusted) if folder else None
     job = _swept(context, "pretrained" if start else "scratch", len(split.train))
     spec, config = job.model_spec(), job.finetune
     clips = context.clips([*split.train, *split.validation], spec.front_end)

@@ -50,7 +50,7 @@ def _runner(context: Context) -> "TrialRunner":
         if variant.plain_view:
             stored[variant.plain_view.key] = context.stored(variant.plain_view)
     folder = None if pretrains or "pretrained" not in job.arms else context.pretrained()
-    start = load_model(folder) if folder else None
+    start = load_model(folder, trust_code=job.trusted) if folder else None
     if start and start.labelled_tracks:
         progress.say(
             f"Note: {folder} has already learned from {start.labelled_tracks} labelled tracks."

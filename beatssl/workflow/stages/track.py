@@ -21,7 +21,14 @@ def catalogue_of(context: Context, run: Uri) -> Catalogue:
     assert job.track is not None
     decoder = {} if job.finetunes else job.decoder.model_dump()
     model = context.run.model if job.trains else job.start
-    return Catalogue(storage.join(run, "tracks"), job.track.formats, model, decoder, isolate=True)
+    return Catalogue(
+        storage.join(run, "tracks"),
+        job.track.formats,
+        model,
+        decoder,
+        isolate=True,
+        trust_code=job.trusted,
+    )
 
 
 def outstanding(catalogue: Catalogue, files: list[AudioFile]) -> list[Item]:
