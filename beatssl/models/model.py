@@ -114,6 +114,8 @@ class RhythmModel(nn.Module):
         total = np.zeros((length, first.shape[1]), np.float32)
         weight = np.zeros((length, 1), np.float32)
         for start, chunk in zip(starts, itertools.chain([first], chunks), strict=True):
+            if start == starts[-1]:  # nothing follows, and the chunk before may end just short
+                fade = np.minimum(frame, overlap)
             total[start : start + size] += fade * chunk
             weight[start : start + size] += fade
         total /= weight
