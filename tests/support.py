@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import soundfile
@@ -10,6 +11,7 @@ import soundfile
 from beatssl.job import make_job
 
 SONG_SECONDS = 15.0
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 TINY = [
     "encoder={width: 16, layers: 4}",
@@ -65,3 +67,9 @@ def write_bad_files(folder):
         "short.wav": "too short",
         "cut.wav": "truncated",
     }
+
+
+def run_example(name, *arguments):
+    """What a script in examples/ prints."""
+    command = [sys.executable, EXAMPLES / name, *map(str, arguments)]
+    return subprocess.check_output(command, text=True, timeout=120)
