@@ -15,7 +15,7 @@ from tests.support import SONG_SECONDS, free_port, tiny_job
 
 @pytest.fixture(scope="session")
 def real_data():
-    """The folder of real music: gtzan/, spcup/, multitrack/ and fma_small/."""
+    """The folder of real music: gtzan/, spcup/, wild/, multitrack/ and fma_small/."""
     folder = os.environ.get("BEATSSL_DATA")
     if not folder:
         pytest.skip("needs real music: set BEATSSL_DATA")

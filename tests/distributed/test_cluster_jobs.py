@@ -11,9 +11,16 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from beatssl import Tracker
+from beatssl.job import RunFolder, load_job
+from beatssl.models.saved import load_model
+from beatssl.pretraining.plan import plan_pretraining
+from beatssl.training.checkpoint import Checkpoints
+from beatssl.training.loop import Loop
+from beatssl.workflow.context import Context
 from tests.distributed.prometheus import panel_queries, prometheus
 from tests.support import TINY, beatssl, write_bad_files
 
@@ -77,6 +84,23 @@ def test_a_submitted_job_runs_every_stage_on_two_workers(submitted, labelled):
     assert len(Tracker.load(run)(labelled / "song_0000.flac").beats) > 5
     scored = json.loads(beatssl("evaluate", labelled, "--model", run, "--json").stdout)
     assert scored["overlap"] == []
+
+
+def test_pretraining_on_two_workers_lowers_the_validation_loss(submitted, tmp_path):
+    # Against the weights it began with: so small a network has learned most by its first record.
+    job, run = load_job(f"{submitted.run}/config.yaml"), RunFolder(submitted.run)
+    sample, held_out = Context(job, None).stored(job.view).survey(job)
+    _, start = plan_pretraining(job, sample, held_out, 1, Checkpoints(str(tmp_path)))
+
+    def losses(model):
+        loop = Loop(job.method.objective(model), job.pretrain, torch.device("cpu"))
+        return loop.validate(start.validation)
+
+    before, after = losses(start.model), losses(load_model(run.pretrained))
+    assert after["loss"] == pytest.approx(run.metrics()["pretrain"]["val_loss"], rel=0.01)
+    assert after["loss"] < 0.85 * before["loss"]
+    # An encoder that gave every frame the same embedding would also lower it, but only to chance.
+    assert after["contrast_loss"] < 0.98 * after["chance"] < before["contrast_loss"]
 
 
 def test_a_plan_too_large_for_the_cluster_is_refused_before_any_work(head, unlabelled, tmp_path):

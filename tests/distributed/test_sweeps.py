@@ -81,3 +81,24 @@ def test_optuna_searches_pretraining_and_resumes(head, unlabelled, labelled, tmp
     (tmp_path / "run/metrics.json").unlink()
     names = [{trial["trial"] for trial in sweep["trials"]} for sweep in (first, search())]
     assert len(names[1]) == 4 and names[0] - {lost} < names[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("asha", "trailing"), [(True, "stopped"), (False, "finished")])
+def test_asha_stops_a_trailing_trial(head, labelled, tmp_path, asha, trailing):
+    # One trial at a time, so the one that learns sets the bar for the one that cannot.
+    rates = [{"scratch_learning_rate": rate, "head_learning_rate": rate} for rate in (5e-3, 1e-9)]
+    sweep = {"protocol": "search", "searcher": "grid", "space": {"finetune": rates}, "asha": asha}
+    job = {"labelled": str(labelled), "out": str(tmp_path / "run"), "stages": ["sweep"]}
+    (tmp_path / "job.yaml").write_text(yaml.safe_dump(job | {"sweep": sweep}))
+    settings = ["finetune={steps: 120, validate_every: 30}", "cluster.concurrent_trials=1"]
+    done = beatssl("run", tmp_path / "job.yaml", *on(head), *settings, env=head.env)
+    assert done.returncode == 0, done.stderr
+
+    trials = json.loads((tmp_path / "run/metrics.json").read_text())["sweep"]["trials"]
+    assert [(t["status"], t["selected"]) for t in trials] == [("finished", True), (trailing, False)]
+    result = json.loads((tmp_path / f"run/trials/{trials[1]['trial']}.json").read_text())
+    if asha:
+        assert result["percent"] in (25, 50) and "test" not in result
+    else:
+        assert result["runs"][0]["history"][-1]["step"] == 120
