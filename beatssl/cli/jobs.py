@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from beatssl.cli.options import TrustCode
+from beatssl.common.invisible import trimmed
 from beatssl.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -26,7 +27,10 @@ Labelled = Annotated[
 
 def split_arguments(arguments: list[str]) -> tuple[list[str], list[str]]:
     """Paths, and `KEY=VALUE` settings. A file that exists is a path whatever its name."""
-    settings = [a for a in arguments if re.match(r"[a-z_][\w.]*=", a) and not os.path.exists(a)]
+    keyed = (
+        a for a in arguments if re.match(r"[a-z_][\w.]*=", "=".join(map(trimmed, a.split("="))))
+    )
+    settings = [argument for argument in keyed if not os.path.exists(argument)]
     return [argument for argument in arguments if argument not in settings], settings
 
 

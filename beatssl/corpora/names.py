@@ -6,6 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
+from beatssl.common.invisible import as_seen
 from beatssl.corpora.files import without_extension
 from beatssl.errors import DataError
 
@@ -17,7 +18,8 @@ def _words(name: str) -> list[str]:
 class AudioIndex:
     """Finds audio by relative path or by stem, with or without the extension, or by folder.
 
-    With `prefixed`, case and punctuation may differ too, and a name may begin with that of its
+    A file's name may be in another case, if nothing has it as it is written.
+    With `prefixed`, punctuation may differ too, and a name may begin with that of its
     data set: `gtzan_blues_00010` finds `audio/blues/blues.00010.wav`. As a last resort, a name
     finds the audio to which `track_name` gives the same letters and digits.
     """
@@ -34,6 +36,7 @@ class AudioIndex:
         self._prefixed = prefixed
         self._paths: dict[str, list[str]] = defaultdict(list)
         self._stems: dict[str, list[str]] = defaultdict(list)
+        self._any_case: dict[str, list[str]] = defaultdict(list)
         self._folders: dict[str, list[str]] = defaultdict(list)
         self._spellings: dict[str, list[str]] = defaultdict(list)
         for name in sorted(audio_names):
@@ -43,6 +46,8 @@ class AudioIndex:
                 self._paths[key].append(name)
             for key in (base, without_extension(base)):
                 self._stems[key].append(name)
+            for key in {path, without_extension(path), base, without_extension(base)}:
+                self._any_case[key.casefold()].append(name)
             self._folders[folder].append(name)
             if track := self._track(path):
                 self._tracks[track].append(name)
@@ -55,10 +60,15 @@ class AudioIndex:
         name = unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./")
         found = self._paths.get(name) or self._stems.get(name) or self._respelled(name)
         found = found or self._tracks.get(self._track(name), [])
+        if not found and name.rstrip("/") not in self._folders:
+            found = self._any_case.get(name.casefold(), [])
         tracks = sorted({without_extension(audio) for audio in found})
         if len(tracks) > 1:
             raise DataError(f"{source}: '{name}' could be {tracks[0]} or {tracks[1]}")
-        return found or (self._folders.get(name.rstrip("/"), []) if folders else [])
+        found = found or (self._folders.get(name.rstrip("/"), []) if folders else [])
+        if not found and (seen := as_seen(name).strip()) != name:
+            return self.find(seen, source, folders=folders)
+        return found
 
     def _track(self, name: str) -> str:
         return "".join(_words(self._track_name(name) or "")) if self._track_name else ""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+from beatssl.common.invisible import without_zero_width
 from beatssl.common.text import read_text
 from beatssl.common.units import Uri
 from beatssl.corpora.files import visible_files
@@ -58,6 +59,7 @@ def _assign(
         source = f"{uri}: line {number}"
         match = _LINE.fullmatch(line)
         name, word = (part.strip('"').strip() for part in match.groups()) if match else ("", "")
+        word = without_zero_width(word)
         value = parse(word)
         if value is None:
             if not started and word.lower() in _HEADINGS:

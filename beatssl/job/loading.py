@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from beatssl.common.import_paths import import_paths_in, require_trust
+from beatssl.common.invisible import trimmed
 from beatssl.common.settings import differences, explain
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
@@ -45,7 +46,7 @@ def _nested(key: str, value: Any) -> dict[str, Any]:
 
 
 def _override(text: str) -> dict[str, Any]:
-    key, equals, raw = text.partition("=")
+    key, equals, raw = map(trimmed, text.partition("="))
     if not equals or not key:
         raise ConfigError(f"'{text}' is not KEY=VALUE")
     # A folder may be called 2024 or 'a: b'.

@@ -6,9 +6,13 @@ from typing import Any
 import yaml
 
 from beatssl.common import storage
+from beatssl.common.invisible import ODD_SPACES, without_zero_width
 from beatssl.common.text import read_text
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
+
+_QUOTED = re.compile(r"""((?<![^\s\[{,])(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\n]|'')*'))""")
+_LAYOUT_SPACE = re.compile(r"(?:^\s*-|^|[:,\[{])\s+|\s+(?:$|[:,\]}#])", re.MULTILINE)
 
 
 class _Loader(yaml.SafeLoader):
@@ -42,9 +46,25 @@ def read_mapping(path: Uri, kind: str, example: str) -> dict[str, Any]:
     return values
 
 
+def _as_typed(text: str) -> str:
+    """Pasted YAML without its invisible characters. What stands in quotes is left as it is.
+
+    A folder's name may hold an odd space, so one inside a value is replaced only if the text
+    also uses that kind to indent or to separate.
+    """
+    if text.isascii():
+        return text
+    parts = _QUOTED.split(text)
+    parts[::2] = map(without_zero_width, parts[::2])
+    layout = "".join(_LAYOUT_SPACE.findall("_".join(parts[::2])))
+    plain = {ord(space): " " for space in ODD_SPACES if space in layout}
+    parts[::2] = [part.translate(plain) for part in parts[::2]]
+    return "".join(parts)
+
+
 def parse_yaml(text: str, source: str) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(_as_typed(text), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = "; indent with spaces" if "\\t" in (error.problem or "") else ""

@@ -91,3 +91,11 @@ def test_real_train_split_is_the_same_labelled_or_not(real_data):
     train = [t.audio for t in load_labelled(real_data / "gtzan").tracks if t.split == "train"]
     listed = list_audio([CorpusConfig(path=real_data / "gtzan", split="train")])
     assert len(train) == 390 and [file.path for file in listed] == train
+
+
+def test_invisible_characters_in_a_split_file(with_split):
+    assert with_split("my\u00a0song test\u200b\n\u200bx/take val\n") == ["test", "val", None]
+
+
+def test_a_split_file_may_write_a_name_in_another_case(with_split):
+    assert with_split("My Song test\nX/TAKE.WAV val\n") == ["test", "val", None]
