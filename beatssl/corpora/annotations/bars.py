@@ -1,9 +1,17 @@
-"""Counting positions in the bar for formats that mark only the downbeats."""
+"""Counting positions in the bar where a file does not give every one."""
 
+import itertools
+import re
+import statistics
 from collections.abc import Iterable
 
 from beatssl.corpora.annotations.annotation import Mark
-from beatssl.corpora.annotations.positions import LONGEST_BAR
+from beatssl.corpora.annotations.positions import LONGEST_BAR, read_positions, whole_number
+from beatssl.errors import DataError
+
+_USUAL_BAR = 4
+_DOWNBEAT_WORDS = {"db", "down", "downbeat"}
+_BEAT_WORDS = {"", "b", "br", "beat"}  # ASAP writes bR for a beat whose place is uncertain
 
 
 def counted(marks: list[Mark], downbeats: Iterable[int]) -> list[Mark]:
@@ -21,3 +29,40 @@ def counted(marks: list[Mark], downbeats: Iterable[int]) -> list[Mark]:
     if not positions or max(positions) > LONGEST_BAR:
         return [mark._replace(labels=[]) for mark in marks]
     return [m._replace(labels=[str(p)]) for m, p in zip(marks, positions, strict=True)]
+
+
+def from_words(marks: list[Mark]) -> list[Mark]:
+    """Positions for labels such as `b` and `db`. ASAP adds a metre and a key: `db,4/4,0`."""
+    for column in itertools.zip_longest(*(mark.labels for mark in marks), fillvalue=""):
+        kinds = [re.split("[,;]", label)[0].strip().lower() for label in column]
+        downbeats = [index for index, kind in enumerate(kinds) if kind in _DOWNBEAT_WORDS]
+        unknown = [i for i, kind in enumerate(kinds) if kind not in _DOWNBEAT_WORDS | _BEAT_WORDS]
+        if not downbeats or len(unknown) * 2 > len(marks) or read_positions(marks) is not None:
+            continue
+        if unknown:
+            source, label = marks[unknown[0]].source, column[unknown[0]]
+            raise DataError(f"{source}: {label[:40]!r} is neither a beat (b) nor a downbeat (db)")
+        return counted(marks, downbeats)
+    return marks
+
+
+def filled(marks: list[Mark], blank: str) -> list[Mark]:
+    """`marks` with a position for each whose label is `blank`, unless none has a position.
+
+    It is counted back from the next position or, at the end, on from the last.
+    """
+    numbers = (whole_number("".join(mark.labels)) for mark in marks)
+    known = {index: number for index, number in enumerate(numbers) if number is not None}
+    gaps = [index for index, mark in enumerate(marks) if " ".join(mark.labels) == blank]
+    if not known or not gaps:
+        return marks
+    if set(known.values()) == {1} and len(known) <= len(gaps) == len(marks) - len(known):
+        return counted(marks, known)  # only the downbeats are labelled
+    ends = [known[i] for i, j in itertools.pairwise(known) if j == i + 1 and known[j] == 1]
+    bar = max(statistics.mode(ends) if ends else max(_USUAL_BAR, *known.values()), 1)
+    marks = list(marks)
+    for index in gaps:
+        anchor = next((i for i in known if i > index), max(known))
+        position = (known[anchor] + index - anchor - 1) % bar + 1
+        marks[index] = marks[index]._replace(labels=[str(position)])
+    return marks

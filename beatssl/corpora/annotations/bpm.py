@@ -17,7 +17,7 @@ def parse(uri: Uri, text: str) -> Bpm | None:
     """The tempo in a `.bpm` file, below any title or header. None if it is 0 or left empty."""
     lines = list(content_lines(uri, text).items())
     rows = [(source, _fields(line)) for source, line in lines]
-    values = [row for row in rows if row[1] and is_number(row[1][0])]
+    values = [row for row in rows if row[1] and is_number(_without_nan(row[1])[0])]
     if len(values) > 1:
         raise DataError(f"{values[1][0]}: a second line of values; expected one tempo")
     if lines and not values:
@@ -32,6 +32,7 @@ def is_number(field: str) -> bool:
 
 def from_fields(source: str, fields: Sequence[str]) -> Bpm | None:
     """The tempo in `T`, `T1 T2 salience` or `T1 T2 salience1 salience2`. T1 wins a tie."""
+    fields = _without_nan(fields)
     for field in fields:
         if not is_number(field):
             raise DataError(f"{source}: {field[:40]!r} is not a tempo in BPM")
@@ -56,6 +57,13 @@ def checked(source: str, tempo: Bpm) -> Bpm | None:
             f"{source}: {tempo:g} is not a plausible tempo ({_SLOWEST:g} to {_FASTEST:g} BPM)"
         )
     return tempo or None
+
+
+def _without_nan(fields: Sequence[str]) -> Sequence[str]:
+    """`120 nan 1` is how a track with one tempo is written where two are expected."""
+    tempi = [field for field in fields[:2] if field.lower() != "nan"]
+    rest_fits = all(is_number(field) or field.lower() == "nan" for field in fields)
+    return tempi if 2 <= len(fields) <= 4 and len(tempi) == 1 and rest_fits else fields
 
 
 def _fields(line: str) -> list[str]:

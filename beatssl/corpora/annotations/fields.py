@@ -6,6 +6,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from beatssl.common.invisible import without_zero_width
 from beatssl.common.units import Seconds, Uri
 from beatssl.errors import DataError
 
@@ -26,7 +27,7 @@ def content_lines(uri: Uri, text: str) -> dict[str, str]:
     """The lines that are neither blank nor comments, by `file: line N`."""
     lines = {}
     for number, raw in enumerate(unicodedata.normalize("NFKC", text).split("\n"), 1):
-        line = _COMMENT.sub("", raw.replace("\u2212", "-").replace("\u200b", "")).rstrip()
+        line = _COMMENT.sub("", without_zero_width(raw).replace("\u2212", "-")).rstrip()
         # Audacity puts a label's frequency range on a line that begins with a backslash.
         if line.strip(',;|"\t ') and not line.startswith(("\\", "sep=", '"sep=')):
             lines[f"{uri}: line {number}"] = line
@@ -58,6 +59,8 @@ def _has_decimal_commas(lines: dict[str, str]) -> bool:
         return False
     if any(re.match(r"[-+]?[\d:]*\.\d+\s*,", line) for line in numeric.values()):
         return False
+    if re.match(r'("")?,[^,\s]', next(iter(lines.values()))):
+        return False  # the header of a data frame, whose index has no name
     pairs = [match for line in numeric.values() if (match := _COMMA_PAIR.fullmatch(line))]
     if len(pairs) < len(numeric) or not _counts_bars([pair[2] for pair in pairs]):
         return True

@@ -10,7 +10,7 @@ import numpy as np
 from beatssl.common.units import Bpm, Seconds, Uri
 from beatssl.corpora.annotations import bpm
 from beatssl.corpora.annotations.annotation import Mark
-from beatssl.corpora.annotations.bars import counted
+from beatssl.corpora.annotations.bars import counted, filled
 from beatssl.errors import DataError
 
 _BEATS = ("beat", "beat_position")
@@ -27,7 +27,7 @@ def parse(uri: Uri, text: str) -> list[Mark]:
     with _expecting_jams(uri):
         marks = [_mark(f"{uri}: beat {number}", beat) for number, beat in enumerate(beats, 1)]
         if not typed:
-            return marks
+            return filled(marks, str(None))
         times = np.array([mark.time for mark in marks])
         downbeats = _first(uri, text, _BEATS, "downbeat") or []
         offsets = (np.abs(times - float(downbeat["time"])) for downbeat in downbeats)

@@ -2,6 +2,8 @@
 
 import itertools
 import re
+import statistics
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from beatssl.corpora.annotations.annotation import Mark
 from beatssl.errors import DataError
 
 LONGEST_BAR = 32
+_STRIDES = (2, 3, 4)
 _BAR_AND_BEAT = re.compile(r"\d+[.,:|]([1-9]\d?)")
 
 Column = list[int | None]
@@ -35,16 +38,22 @@ def read_positions(marks: list[Mark]) -> Array | None:
     return np.array(best, dtype=np.int64)
 
 
+def is_bar_and_beat(labels: Sequence[str]) -> bool:
+    """Whether labels are positions with the bar's number in front, as in `12.3`."""
+    beats = _beats_after_bars(labels)
+    return 1 in beats and _counting(beats) > 0.75
+
+
+def _beats_after_bars(labels: Sequence[str]) -> Column:
+    return [int(match[1]) if match else None for match in map(_BAR_AND_BEAT.fullmatch, labels)]
+
+
 def _numbers(labels: tuple[str, ...]) -> Column:
-    """Positions written as `3`, `3.0` or, with the bar's number in front, `12.3`."""
-    matches = [_BAR_AND_BEAT.fullmatch(label) for label in labels]
-    beats = [int(match[1]) if match else None for match in matches]
-    if 1 in beats and _counting(beats) > 0.75:
-        return beats
-    return [_whole(label) for label in labels]
+    """Positions written as `3`, `3.0` or `12.3`."""
+    return _beats_after_bars(labels) if is_bar_and_beat(labels) else list(map(whole_number, labels))
 
 
-def _whole(label: str) -> int | None:
+def whole_number(label: str) -> int | None:
     try:
         number = float(label.replace(",", "."))
     except ValueError:
@@ -62,9 +71,15 @@ def _might_be_positions(column: Column) -> bool:
 
 
 def _counting(column: Column) -> float:
-    """The share of steps that go up by one or back to the downbeat."""
-    steps = [
-        before is not None and (after == before + 1 or after == 1)
-        for before, after in itertools.pairwise(column)
-    ]
-    return sum(steps) / max(len(steps), 1)
+    """The share of steps that go on in the bar or back to the downbeat.
+
+    A step goes on by one, or by the stride of a piece counted in half time: 1 3 5, or 1 4.
+    """
+    pairs = [(a, b) for a, b in itertools.pairwise(column) if a is not None and b is not None]
+    strides = [after - 1 for before, after in pairs if before == 1 and after - 1 in _STRIDES]
+    stride = statistics.mode(strides or [1])
+    steps = sum(
+        after in (1, before + 1) or (after == before + stride and (before - 1) % stride == 0)
+        for before, after in pairs
+    )
+    return steps / max(len(column) - 1, 1)

@@ -15,6 +15,7 @@ from beatssl.corpora.annotations.positions import read_positions
 from beatssl.errors import DataError
 
 _OVERHANG: Seconds = 1.0  # decoders disagree on a file's length, and tappers add a last beat
+_EARLIEST: Seconds = -0.5  # labels that were shifted to fit a decoder can begin before the audio
 _LONGEST_INTERVAL: Seconds = 20.0  # in milliseconds or samples, any interval is above 100
 _LONGEST_WHOLE_INTERVAL: Seconds = 6.0  # frame numbers are whole, and can be as close as 10
 _LATEST_ONLY_BEAT: Seconds = 3600.0
@@ -24,11 +25,11 @@ def read_annotation(uri: Uri | os.PathLike[str], duration: Seconds | None = None
     """The beats in a text, JAMS or Sonic Visualiser layer file; an empty file has none.
 
     Raises `DataError`, naming the line, rather than guess. With the audio's `duration`, that
-    includes beats more than a second past its end.
+    includes beats more than a second past its end. Beats just before the audio are left out.
     """
     uri = os.fspath(uri)
     text = read_text(uri, ascii_matters_only=True)
-    if re.match(r'\s*\{\s*["}]', text):
+    if re.search(r'^[^\S\n]*\{\s*["}]', text, re.MULTILINE):
         marks = jams.parse(uri, text)
     elif re.match(r"\s*<(\?xml|!DOCTYPE|sv>)", text):
         marks = sonic_visualiser.parse(uri, text)
@@ -46,12 +47,14 @@ def checked_annotation(marks: list[Mark], duration: Seconds | None = None) -> An
     _check_unit(marks)
     if duration is not None:
         check_end(marks, duration)
-    return Annotation(np.array([m.time for m in marks], dtype=np.float64), read_positions(marks))
+    times, positions = np.array([m.time for m in marks], dtype=np.float64), read_positions(marks)
+    heard = times >= 0
+    return Annotation(times[heard], None if positions is None else positions[heard])
 
 
 def _check_order(marks: list[Mark]) -> None:
     for mark in marks:
-        if not math.isfinite(mark.time) or mark.time < 0:
+        if not math.isfinite(mark.time) or mark.time <= _EARLIEST:
             cause = "is negative" if mark.time < 0 else "is not a finite number"
             raise DataError(f"{mark.source}: the time {mark.time:g} {cause}")
     for before, mark in itertools.pairwise(marks):
