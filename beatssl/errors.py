@@ -17,6 +17,21 @@ class DataError(BeatsslError):
     """An annotation, metadata file, store or model that cannot be used."""
 
 
+class LabelError(DataError):
+    """Label files that cannot be used. `refused` has `file: line N: cause` for each."""
+
+    def __init__(self, refused: list[str]) -> None:
+        super().__init__(refused)
+        self.refused = refused
+
+    def __str__(self) -> str:
+        setting = "skip_bad_labels=true, or --skip-bad-labels for evaluate,"
+        if len(self.refused) == 1:
+            return f"{self.refused[0]} ({setting} leaves it out)"
+        head = f"{len(self.refused)} labels are refused ({setting} leaves them out):"
+        return "\n  ".join([head, *self.refused])
+
+
 class TrainingError(BeatsslError):
     """Training cannot go on. The last good checkpoint is left in place."""
 

@@ -152,6 +152,9 @@ def evaluate(
     max_bpm: MaxBpm = None,
     beats_per_bar: BarLengths = None,
     trust_code: TrustCode = False,
+    skip_bad_labels: Annotated[
+        bool, Option("--skip-bad-labels", help="Leave out and list the labels that are refused.")
+    ] = False,
 ) -> None:
     """Score a model, or another tracker's results, against annotations."""
     from beatssl.evaluation import assess
@@ -159,7 +162,7 @@ def evaluate(
 
     if model and estimates:
         raise ConfigError("give --model or --estimates, not both")
-    name, tracks = assess.choose_tracks(labelled, split)
+    name, tracks = assess.choose_tracks(labelled, split, skip_bad_labels=skip_bad_labels)
     if estimates:
         result = assess.score_estimates(tracks, estimates)
     else:

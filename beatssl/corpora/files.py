@@ -1,6 +1,7 @@
 """Which files under a folder count, and what they are called."""
 
 import posixpath
+import re
 from collections.abc import Iterable
 
 from beatssl.common import storage
@@ -13,9 +14,19 @@ AUDIO_EXTENSIONS = (
 )
 """Lossless formats first: the order of preference among copies of one track."""
 
+_ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz|zst)|7z|rar)(\.\d+)?$", re.IGNORECASE)
+
 
 def is_audio(name: str) -> bool:
     return name.lower().endswith(AUDIO_EXTENSIONS)
+
+
+def archive_hint(names: Iterable[str]) -> str:
+    """The end of a message about missing files, if some of `names` are archives; else empty."""
+    archives = sorted(filter(_ARCHIVE.search, names))
+    if len(archives) > 1:
+        return f"; unpack its {len(archives)} archives first, such as {archives[0]}"
+    return f"; unpack the archive {archives[0]} first" if archives else ""
 
 
 def without_extension(name: str) -> str:

@@ -11,7 +11,7 @@ from beatssl.common import progress, storage
 from beatssl.common.text import read_text
 from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack, read_annotation
-from beatssl.corpora.annotations import jams
+from beatssl.corpora.annotations import jams, read_tempo
 from beatssl.errors import ConfigError, DataError
 from beatssl.evaluation.labelled_data import digests, load_tracks
 from beatssl.evaluation.protocols import Tracks, marked
@@ -32,9 +32,11 @@ _ESTIMATE_SUFFIXES = (
 )  # the first that exists is read
 
 
-def choose_tracks(labelled: Uri, split: str | None) -> tuple[str, Tracks]:
+def choose_tracks(
+    labelled: Uri, split: str | None, *, skip_bad_labels: bool = False
+) -> tuple[str, Tracks]:
     """The name of the split to score, and its tracks."""
-    tracks = load_tracks(labelled)
+    tracks = load_tracks(labelled, skip_bad_labels=skip_bad_labels)
     name = split or ("test" if marked(tracks, "test") else "all")
     if chosen := tracks if name == "all" else marked(tracks, name):
         return name, chosen
@@ -64,11 +66,11 @@ def score_tracker(tracks: Tracks, tracker: "Tracker") -> dict[str, Any]:
 
 
 def _read_tempo(path: Uri) -> float | None:
-    words = read_text(path).replace(",", ".").split()
+    """A lone number is scored however wrong it is; anything else is read as a label would be."""
     try:
-        return float(words[0]) if words else None
+        return float(read_text(path, ascii_matters_only=True).replace(",", "."))
     except ValueError:
-        raise DataError(f"{path}, line 1: '{words[0]}' is not a tempo") from None
+        return read_tempo(path)
 
 
 def _task_of(estimates: Sequence[Rhythm]) -> Task:
@@ -79,11 +81,11 @@ def _task_of(estimates: Sequence[Rhythm]) -> Task:
 
 
 def _read_estimate(path: Uri) -> Rhythm:
-    if path.endswith(".bpm"):
+    if path.lower().endswith(".bpm"):
         return Rhythm(np.zeros(0), tempo=_read_tempo(path))
-    if not path.endswith(".json"):
+    if not path.lower().endswith(".json"):
         annotation = read_annotation(path)
-        tempo = jams.parse_tempo(path, read_text(path)) if path.endswith(".jams") else None
+        tempo = jams.parse_tempo(path, read_text(path)) if path.lower().endswith(".jams") else None
         return Rhythm(annotation.times, annotation.positions, tempo=tempo)
     values = storage.read_json(path)
     try:

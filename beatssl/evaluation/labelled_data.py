@@ -4,34 +4,63 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from beatssl.audio.decode import stated_seconds
 from beatssl.common.progress import say
 from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack, load_labelled
-from beatssl.errors import DataError
+from beatssl.errors import DataError, LabelError
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import has_labels
 from beatssl.models.spec import Task
 from beatssl.pipeline.digest import digest_file
 
 
-def load_tracks(path: Uri, task: Task | None = None) -> list[LabelledTrack]:
-    """A labelled set's tracks. Audio and annotations that have no partner are listed."""
-    labelled = load_labelled(path)
+def load_tracks(
+    path: Uri, task: Task | None = None, *, skip_bad_labels: bool = False
+) -> list[LabelledTrack]:
+    """A labelled set's tracks. Audio and annotations that have no partner are listed.
+
+    Label files that are refused raise one `LabelError`, or with `skip_bad_labels` are listed too.
+    """
+    labelled = load_labelled(path, skip_bad_labels=skip_bad_labels)
+    for fault in labelled.refused:
+        say(f"{fault}; left out")
     for file in labelled.unlabelled:
         say(f"{file}: has no annotation, left out")
     for file in labelled.without_audio:
         say(f"{file}: has no audio, left out")
     for file in labelled.duplicates:
         say(f"{file}: a known duplicate, left out")
+    tracks = _check_durations(labelled.tracks, skip_bad_labels)
+    if not tracks:
+        raise DataError(f"{path}: the beats of every track go past the end of its audio")
     if task is None:
-        return labelled.tracks
-    usable = [track for track in labelled.tracks if has_labels(track, task)]
+        return tracks
+    usable = [track for track in tracks if has_labels(track, task)]
     if not usable:
         raise DataError(f"{path}: no track has labels for the task '{task}'")
-    for track in labelled.tracks:
+    for track in tracks:
         if not has_labels(track, task):
             say(f"{track.audio}: has no labels for the task '{task}', left out")
     return usable
+
+
+def _check_durations(tracks: list[LabelledTrack], skip: bool) -> list[LabelledTrack]:
+    """Lists the tracks whose beats outlast the audio. One that stays stops the job that uses it."""
+    with ThreadPoolExecutor(8) as pool:
+        faults = list(pool.map(_overrun, tracks))
+    for fault in filter(None, faults):
+        say(f"{fault}; left out" if skip else f"Warning: {fault}; skip_bad_labels leaves it out.")
+    return [track for track, fault in zip(tracks, faults, strict=True) if not (skip and fault)]
+
+
+def _overrun(track: LabelledTrack) -> str | None:
+    try:
+        if len(track.annotation.times) and (seconds := stated_seconds(track.audio, exact_above=0)):
+            track.check_duration(seconds)
+    except DataError as error:
+        return str(error)
+    return None
 
 
 def digests(tracks: Tracks) -> dict[Uri, str]:
@@ -50,11 +79,23 @@ class LabelledData:
 
 
 def load_labelled_data(
-    labelled: Sequence[Uri], test_sets: Sequence[Uri], task: Task = "beats"
+    labelled: Sequence[Uri],
+    test_sets: Sequence[Uri],
+    task: Task = "beats",
+    *,
+    skip_bad_labels: bool = False,
 ) -> LabelledData:
     """Test on `test_sets` if given, else on the tracks that `labelled` marks as test."""
-    tracks = [track for path in labelled for track in load_tracks(path, task)]
-    test = [track for path in test_sets for track in load_tracks(path, task)]
+    sets, refused = {}, []
+    for path in dict.fromkeys([*labelled, *test_sets]):
+        try:
+            sets[path] = load_tracks(path, task, skip_bad_labels=skip_bad_labels)
+        except LabelError as error:
+            refused += error.refused
+    if refused:
+        raise LabelError(refused)
+    tracks = [track for path in labelled for track in sets[path]]
+    test = [track for path in test_sets for track in sets[path]]
     digest = digests([*tracks, *test])
     held_out = frozenset(digest[track.audio] for track in [*test, *marked(tracks, "test")])
     pool, seen = [], set(held_out)

@@ -129,6 +129,8 @@ class Job(Settings):
     """Other recipes to serve from the same pass over the audio."""
     labelled: Annotated[tuple[Place, ...], _OneOrMore] = ()
     test: Annotated[tuple[Place, ...], _OneOrMore] = ()
+    skip_bad_labels: bool = False
+    """Whether label files that are refused are left out and listed, instead of stopping the job."""
     start: ModelPlace | None = Field(default=None, alias="from")
     baselines: Annotated[tuple[Literal["librosa"], ...], _OneOrMore] = ()
 

@@ -89,7 +89,8 @@ class Context:
 
     @functools.cached_property
     def material(self) -> LabelledData:
-        return load_labelled_data(self.job.labelled, self.job.test, self.job.finetune.head.task)
+        job, task = self.job, self.job.finetune.head.task
+        return load_labelled_data(job.labelled, job.test, task, skip_bad_labels=job.skip_bad_labels)
 
     @functools.cached_property
     def splits(self) -> list[Split]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.corpora.files import is_audio
-from beatssl.corpora.labelled import beat_this, beside, published
+from beatssl.corpora.labelled import apart, beat_this, beside, published
 from beatssl.corpora.labelled.pairing import Pair
 from beatssl.corpora.labelled.published import hainsworth, matching
 from beatssl.errors import DataError
@@ -46,9 +46,16 @@ def detect(root: Uri, names: Sequence[str]) -> Detected:
     paired = _by_audio(root, pairs)
     for name, pair in _by_audio(root, adjacent).items():
         if other := paired.get(name):
-            own = other if other.folder is not None or other.line_labels else pair
+            own = other if other.folder is not None or other.line_labels or other.fault else pair
             pair = own._replace(labels=other.labels + pair.labels)
         paired[name] = pair
+    is_published = bool(pairs)
+    if not paired:  # a last resort, or a folder of drafts would label the rest of a set
+        paired = _by_audio(root, apart.pair(root, free))
+        placed = {label for pair in paired.values() for label in pair.labels + pair.rivals}
+        pairs = [pair for pair in pairs if pair.labels[0] not in placed]
+        used |= placed
+        is_published |= any(map(apart.is_conventional, placed))
     # A published track's chords, sections and superseded labels are not in want of audio.
     known = {published.track_name(label) for label in used} - {None}
     without_audio = [pair for pair in pairs if not pair.audio] + [
@@ -58,7 +65,7 @@ def detect(root: Uri, names: Sequence[str]) -> Detected:
         and pair.labels[0] not in used
         and published.track_name(pair.labels[0]) not in known
     ]
-    return Detected(paired, sorted(without_audio, key=_order), folders, tables, bool(pairs))
+    return Detected(paired, sorted(without_audio, key=_order), folders, tables, is_published)
 
 
 def _order(pair: Pair) -> tuple[str, str]:

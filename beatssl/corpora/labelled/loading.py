@@ -1,5 +1,6 @@
 """Loading a labelled set, whatever its layout."""
 
+import itertools
 import os
 import posixpath
 from typing import NamedTuple
@@ -7,16 +8,22 @@ from typing import NamedTuple
 from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.corpora.annotations import read_annotation
-from beatssl.corpora.files import format_rank, is_audio, visible_files, without_extension
+from beatssl.corpora.files import (
+    archive_hint,
+    format_rank,
+    is_audio,
+    visible_files,
+    without_extension,
+)
 from beatssl.corpora.labelled import published
 from beatssl.corpora.labelled.detection import Detected, detect
-from beatssl.corpora.labelled.labels import Labels, Tables, read_labels, read_tables
+from beatssl.corpora.labelled.labels import Labels, Tables, read_labels, read_tables, reconciled
 from beatssl.corpora.labelled.pairing import Pair
 from beatssl.corpora.labelled.published import ballroom
 from beatssl.corpora.labelled.track import LabelledSet, LabelledTrack
 from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_folds, read_splits
-from beatssl.errors import ConfigError, DataError
+from beatssl.errors import ConfigError, DataError, LabelError
 
 _TEXT = (".txt", ".csv", ".tsv")
 
@@ -29,27 +36,33 @@ class _Assigned(NamedTuple):
     folds: dict[str, int]
 
 
-def load_labelled(path: Uri | os.PathLike[str]) -> LabelledSet:
-    """Pair the audio and labels under a folder, and read the labels and splits."""
+def load_labelled(path: Uri | os.PathLike[str], *, skip_bad_labels: bool = False) -> LabelledSet:
+    """Pair the audio and labels under a folder, and read the labels and splits.
+
+    A `LabelError` names every label file that cannot be used. With `skip_bad_labels`, their
+    tracks are left out instead, and the set's `refused` lists them.
+    """
     root, given = storage.absolute(path), os.fspath(path)
     if not storage.is_dir(root):
         cause = "is a file, not a folder" if storage.is_file(root) else "no such folder"
-        raise ConfigError(f"{given}: {cause}")
+        hint = archive_hint([posixpath.basename(root)] if storage.is_file(root) else [])
+        raise ConfigError(f"{given}: {cause}{hint}")
     files = {name: entry.path for name, entry in sorted(visible_files(root).items())}
     audio = [name for name in files if is_audio(name)]
     found = detect(root, list(files))
     indexes = _indexes(audio, found)
     tables = _read_tables(files, found, indexes)
     paired = found.paired | _only_in_tables(found, tables)
-    labelled = {
-        name: labels for name, pair in paired.items() if (labels := _read(pair, files, tables))
-    }
+    labelled, faults = _read_all(paired, files, tables)
+    of_no_track = [*tables.refused, *(pair.fault for pair in found.without_audio if pair.fault)]
+    refused = list(dict.fromkeys(itertools.chain(*faults.values(), of_no_track)))
+    if refused and not skip_bad_labels:
+        raise LabelError(refused)
+    if refused and not labelled:
+        raise DataError("\n  ".join([f"{given}: all of its labels are refused:", *refused]))
     without_audio = _without_audio(files, found, tables)
     if not labelled:
-        raise DataError(
-            f"{given}: no audio has an annotation under the same stem "
-            f"({len(audio)} audio files, {len(without_audio)} annotations)"
-        )
+        raise DataError(f"{given}: {_why_empty(audio, paired, without_audio)}{archive_hint(files)}")
 
     duplicates = ballroom.duplicates(audio, labelled)
     assigned = _read_splits(root, indexes)
@@ -73,9 +86,22 @@ def load_labelled(path: Uri | os.PathLike[str]) -> LabelledSet:
         if name not in duplicates
     ]
     tracks.sort(key=lambda track: (track.name, track.dataset))
-    unlabelled = [files[name] for name in audio if name not in labelled and name not in duplicates]
+    accounted = {*labelled, *duplicates, *faults}
+    unlabelled = [files[name] for name in audio if name not in accounted]
     repeated = [files[name] for name in duplicates]
-    return LabelledSet(set_name, root, tracks, unlabelled, without_audio, repeated)
+    return LabelledSet(set_name, root, tracks, unlabelled, without_audio, repeated, refused)
+
+
+def _why_empty(audio: list[str], paired: dict[str, Pair], without_audio: list[Uri]) -> str:
+    counts = f"({len(audio)} audio files, {len(without_audio)} annotations)"
+    if paired:
+        return f"the label files of its {len(paired)} tracks give neither beats nor a tempo"
+    if not audio:
+        return f"no audio files in this folder {counts}"
+    if not without_audio:
+        return f"no annotations of its audio; give a folder that holds both {counts}"
+    example = f"such as {posixpath.basename(audio[0])} and {posixpath.basename(without_audio[0])}"
+    return f"no audio has an annotation under the same stem {counts}, {example}"
 
 
 def _datasets(folders: list[str]) -> dict[str | None, str]:
@@ -122,9 +148,28 @@ def _only_in_tables(found: Detected, tables: Tables) -> dict[str, Pair]:
     return pairs
 
 
+def _read_all(
+    paired: dict[str, Pair], files: Files, tables: Tables
+) -> tuple[dict[str, Labels], dict[str, list[str]]]:
+    """By the audio's name, the labels that can be used and the faults of the others."""
+    labelled, faults = {}, {}
+    for name, pair in sorted(paired.items()):
+        try:
+            if labels := _read(pair, files, tables):
+                labelled[name] = labels
+        except DataError as error:
+            faults[name] = error.refused if isinstance(error, LabelError) else [str(error)]
+    return labelled, faults
+
+
 def _read(pair: Pair, files: Files, tables: Tables) -> Labels | None:
+    if pair.fault:
+        raise DataError(pair.fault)
     listed = tables.tempi.get(pair.audio or "")
-    return pair.line_labels or read_labels([files[name] for name in pair.labels], listed)
+    labels = pair.line_labels or read_labels([files[name] for name in pair.labels], listed)
+    for rival in pair.rivals:
+        labels = labels and reconciled(labels, files[rival])
+    return labels
 
 
 def _without_audio(files: Files, found: Detected, tables: Tables) -> list[Uri]:
@@ -133,7 +178,9 @@ def _without_audio(files: Files, found: Detected, tables: Tables) -> list[Uri]:
         uri = files[pair.labels[0]]
         if pair.line_labels:
             orphans.append(f"{uri}: line {pair.line_labels.line} ({pair.name})")
-        elif uri not in tables.paths and (pair.is_certain or _is_annotation(uri)):
+        elif (
+            not pair.fault and uri not in tables.paths and (pair.is_certain or _is_annotation(uri))
+        ):
             orphans.append(uri)
     return orphans + tables.without_audio
 

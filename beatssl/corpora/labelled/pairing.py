@@ -29,6 +29,10 @@ class Pair(NamedTuple):
     """The data set's folder, in the layout of beat_this_annotations."""
     is_certain: bool = False
     """Whether the names alone prove that the files are labels."""
+    rivals: tuple[str, ...] = ()
+    """Files of beats that fit the audio as well as `labels` do, and so must agree with them."""
+    fault: str | None = None
+    """Why the labels are refused, if pairing them has shown that already."""
 
 
 def best_audio(copies: Sequence[str]) -> str | None:

@@ -61,3 +61,5 @@ class LabelledSet:
     """Label files, and rows of tables as `file: line N (name)`."""
     duplicates: list[Uri] = field(default_factory=list)
     """Audio that is known to repeat one of `tracks`."""
+    refused: list[str] = field(default_factory=list)
+    """Each label file that `skip_bad_labels` left out, as `file: line N: cause`."""

@@ -8,7 +8,7 @@ from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.corpora.config import CorpusConfig
 from beatssl.corpora.files import parent, without_extension
-from beatssl.corpora.labelled import beat_this, published
+from beatssl.corpora.labelled import apart, beat_this, published
 from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_splits
 from beatssl.corpora.unlabelled.layout import Facts
@@ -36,7 +36,7 @@ def splits(config: CorpusConfig, root: Uri, names: Sequence[str]) -> dict[str, s
         file = find_split_file(home)
         if file is None:
             return None
-        return read_splits(file, _index(names, prefixed=beat_this.has_layout(home)))
+        return read_splits(file, _index(names, prefixed=apart.has_conventional_folder(home)))
     except DataError:
         # Other tools write `.split` files too; one that nobody asked for need not be ours.
         if config.split or named or beat_this.has_layout(home):

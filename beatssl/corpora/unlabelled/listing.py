@@ -12,7 +12,7 @@ from beatssl.common import storage
 from beatssl.common.settings import suggest
 from beatssl.common.units import Uri
 from beatssl.corpora.config import CorpusConfig
-from beatssl.corpora.files import is_audio, parent, visible_files
+from beatssl.corpora.files import archive_hint, is_audio, parent, visible_files
 from beatssl.corpora.unlabelled import fma, folder, jamendo, magnatagatune
 from beatssl.corpora.unlabelled.layout import Facts, Request, UnlabelledLayout
 from beatssl.errors import ConfigError, DataError
@@ -78,10 +78,13 @@ def _scan(config: CorpusConfig) -> tuple[Uri, dict[str, storage.Entry]]:
             raise ConfigError(f"{given}: no such file or folder")
     path = storage.absolute(config.path)
     if storage.is_file(path):
+        if hint := archive_hint([posixpath.basename(path)]):
+            raise DataError(f"{config.path}: not audio{hint}")
         return parent(path), {posixpath.basename(path): storage.stat(path)}
-    entries = {name: entry for name, entry in visible_files(path).items() if is_audio(name)}
+    files = visible_files(path)
+    entries = {name: entry for name, entry in files.items() if is_audio(name)}
     if not entries:
-        raise DataError(f"{config.path}: no audio files in this folder")
+        raise DataError(f"{config.path}: no audio files in this folder{archive_hint(files)}")
     return path, entries
 
 

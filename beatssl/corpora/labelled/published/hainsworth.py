@@ -44,7 +44,11 @@ def pair(root: Uri, names: Sequence[str]) -> list[Pair]:
             if started and line.strip() and not fields[0].startswith(("#", "```")):
                 stem = without_extension(fields[0])
                 best = best_audio(audio.find(stem, f"{uri}: line {number}", folders=False))
-                pairs.append(Pair(f"hainsworth_{stem}", (table,), best, _read(uri, number, fields)))
+                track = Pair(f"hainsworth_{stem}", (table,), best)
+                try:
+                    pairs.append(track._replace(line_labels=_read(uri, number, fields)))
+                except DataError as error:
+                    pairs.append(track._replace(fault=str(error)))
     return pairs
 
 
