@@ -1,5 +1,6 @@
 """The labelled tracks of a job, parted into those that may be trained on and those that may not."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -55,8 +56,11 @@ def _check_durations(tracks: list[LabelledTrack], skip: bool) -> list[LabelledTr
 
 
 def _overrun(track: LabelledTrack) -> str | None:
+    times = track.annotation.times
+    if not len(times) or times[-1] <= stated_seconds(track.audio, exact_above=math.inf):
+        return None
     try:
-        if len(track.annotation.times) and (seconds := stated_seconds(track.audio, exact_above=0)):
+        if seconds := stated_seconds(track.audio, exact_above=0):  # slower, but never a guess
             track.check_duration(seconds)
     except DataError as error:
         return str(error)
