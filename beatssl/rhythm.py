@@ -7,6 +7,23 @@ import numpy as np
 
 from beatssl.common.units import Array, Bpm, Seconds, Times
 
+_STEADY = 0.1  # intervals this near to the median belong to the track's tempo
+_MOST_OFF_GRID = 0.1
+
+
+def usual_interval(beats: Times) -> Seconds:
+    """The length of a beat, from two or more.
+
+    It is the slope of a line through every run of steady beats, so a pause or a missed beat does
+    not move it, and the error of single beats averages out.
+    """
+    intervals = np.diff(beats)
+    median = np.sort(intervals)[len(intervals) // 2]
+    run = np.append(0, np.cumsum(np.abs(intervals - median) > _STEADY * median))
+    counts = np.arange(len(beats), dtype=np.float64)
+    counts -= (np.bincount(run, counts) / np.bincount(run))[run]
+    return float(counts @ (beats - beats[0]) / (counts @ counts))
+
 
 @dataclass(frozen=True)
 class Rhythm:
@@ -21,6 +38,19 @@ class Rhythm:
     """From a model of tempo alone."""
     duration: Seconds | None = None
     """Of the audio, where known."""
+    strengths: Array | None = None
+    """How clearly the model hears each of `beats`, from 0 to 1."""
+    confidence: float | None = None
+    """In the result as a whole, from 0 to 1. It ranks tracks, and is not a probability."""
+    off_grid: float | None = None
+    """If the beats are a constant-tempo grid: the share of the music's beats that it misses."""
+
+    @property
+    def warning(self) -> str | None:
+        """What is wrong with a constant-tempo grid, if the music does not keep to it."""
+        if self.off_grid is None or self.off_grid <= _MOST_OFF_GRID:
+            return None
+        return f"the tempo is not constant: {self.off_grid:.0%} of the beats lie off the grid"
 
     @property
     def downbeats(self) -> Times:
@@ -30,26 +60,29 @@ class Rhythm:
 
     @property
     def beats_per_bar(self) -> int | None:
-        """The commonest length of a whole bar."""
-        if self.positions is None or not len(self.positions):
+        """The commonest length of a whole bar. A single beat has none."""
+        if self.positions is None or len(self.positions) < 2:
             return None
         bars = np.diff(np.flatnonzero(self.positions == 1))
         return int(np.bincount(bars).argmax() if len(bars) else self.positions.max())
 
     @property
     def bpm(self) -> Bpm | None:
-        """From the mean of the intervals near the median, which is finer than a frame."""
-        if len(self.beats) < 2:
-            return self.tempo
-        intervals = np.diff(self.beats)
-        usual = np.sort(intervals)[len(intervals) // 2]
-        return float(60 / intervals[np.abs(intervals - usual) <= 0.1 * usual].mean())
+        """The tempo, from all the beats that keep it."""
+        return self.tempo if len(self.beats) < 2 else 60 / usual_interval(self.beats)
 
     def as_dict(self) -> dict[str, Any]:
+        """The result as JSON holds it. What is not known of its quality is left out."""
+        quality = {
+            "confidence": self.confidence,
+            "strengths": self.strengths,
+            "off_grid": self.off_grid,
+        }
         return {
             "beats": self.beats.round(3).tolist(),
             "downbeats": self.downbeats.round(3).tolist(),
             "positions": None if self.positions is None else self.positions.tolist(),
             "bpm": self.bpm and round(self.bpm, 2),
             "beats_per_bar": self.beats_per_bar,
+            **{key: np.round(v, 3).tolist() for key, v in quality.items() if v is not None},
         }

@@ -27,7 +27,7 @@ def dbn_bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:
     widths = bar_widths(fps, config)
     paths = [
         best_path(gains, [1] + [0] * (length - 1), space, widths[:length])
-        for length in config.beats_per_bar
+        for length in config.bar_lengths
     ]
     path = paths[np.argmax(np.add([path.score for path in paths], config.log_bar_weights))]
     if config.correct:

@@ -13,6 +13,12 @@ class Beats:
 
     times: Times
     positions: Array | None = None
+    strengths: Array | None = None
+    """The activation at each beat, from 0 to 1. `decode` always gives it."""
+    confidence: float | None = None
+    """In the beats as a whole, from 0 to 1. `decode` always gives it."""
+    off_grid: float | None = None
+    """If the times are a fitted grid: the share of the music's beats that it misses."""
 
 
 def no_beats(positions: bool) -> Beats:

@@ -16,11 +16,23 @@ _LONGEST_BEAT = 4096  # frames: the table of tempo changes grows with the square
 _BarLength = Annotated[int, Field(ge=2, le=24)]
 _Weight = Annotated[float, Field(gt=0)]
 
+_USUAL_BARS = (3, 4)
+# The settings whose default depends on the decoder: that of `flexible`, then that of the others.
+_DEFAULTS: dict[str, tuple[Any, Any]] = {
+    "min_bpm": (40.0, 55.0),
+    "transition_lambda": (140.0, 100.0),
+    "beats_per_bar": (None, _USUAL_BARS),
+}
+
+
+def _defaults(name: Any) -> dict[str, Any]:
+    return {key: pair[name != "flexible"] for key, pair in _DEFAULTS.items()}
+
 
 class DecoderConfig(Settings):
     """Decoder settings. Those of the DBN are named and defaulted as in madmom's beat tracker."""
 
-    name: Literal["dbn", "madmom", "dp", "peaks"] = "dbn"
+    name: Literal["flexible", "dbn", "madmom", "dp", "peaks"] = "dbn"
     min_bpm: Bpm = Field(default=55.0, gt=0)
     max_bpm: Bpm = Field(default=215.0, gt=0)
     transition_lambda: float = Field(default=100.0, ge=0)
@@ -33,14 +45,23 @@ class DecoderConfig(Settings):
     """Move each beat to the highest activation in the part where it is expected."""
     num_tempi: int | None = Field(default=None, ge=1)
     """Model about this many log-spaced tempi. `None` models every whole number of frames."""
-    beats_per_bar: tuple[_BarLength, ...] = (3, 4)
-    """The bar lengths to choose from, given a downbeat activation."""
+    beats_per_bar: tuple[_BarLength, ...] | None = _USUAL_BARS
+    """The bar lengths to choose from. `None` is any to `flexible`, and 3 or 4 to the others."""
     bar_weights: tuple[_Weight, ...] | None = None
     """Their prior weights. `None` weighs them equally."""
     tightness: float = Field(default=100.0, ge=0)
     """For `dp`: the higher, the closer the beats keep to the estimated tempo."""
     peak_threshold: float = Field(default=0.5, ge=0, le=1)
     """For `peaks`: the activation that a peak must exceed."""
+    constant_tempo: bool = False
+    """Replace the beats with the one even grid that fits them best."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_defaults(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("name") == "flexible":
+            return _defaults("flexible") | values
+        return values
 
     @field_validator("beats_per_bar", "bar_weights", mode="before")
     @classmethod
@@ -49,7 +70,7 @@ class DecoderConfig(Settings):
 
     @model_validator(mode="after")
     def _check_bars(self) -> Self:
-        lengths, weights = self.beats_per_bar, self.bar_weights
+        lengths, weights = self.bar_lengths, self.bar_weights
         if not lengths or len(set(lengths)) < len(lengths):
             raise ValueError(f"beats_per_bar needs one or more distinct lengths, not {[*lengths]}")
         if weights is not None and len(weights) != len(lengths):
@@ -66,21 +87,33 @@ class DecoderConfig(Settings):
         return self
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
-        """As `changed`, but other bar lengths drop the weights of the present ones."""
+        """As `changed`, for a user's wishes on top of a model's settings.
+
+        Another decoder brings its own defaults for the settings that are at those of this one.
+        Other bar lengths drop the weights of the present ones.
+        """
+        old, other = _defaults(self.name), _defaults(changes.get("name", self.name))
+        if old != other:
+            changes = {k: other[k] for k in old if getattr(self, k) == old[k]} | dict(changes)
         if "beats_per_bar" not in changes or "bar_weights" in changes:
             return self.changed(changes)
         new = self.changed({**changes, "bar_weights": None})
-        return self.changed(changes) if new.beats_per_bar == self.beats_per_bar else new
+        return self.changed(changes) if new.bar_lengths == self.bar_lengths else new
+
+    @property
+    def bar_lengths(self) -> tuple[int, ...]:
+        """`beats_per_bar`, or the usual lengths where that is `None`."""
+        return _USUAL_BARS if self.beats_per_bar is None else self.beats_per_bar
 
     @property
     def log_bar_weights(self) -> list[float]:
         """The log prior of each of `beats_per_bar`, up to a constant."""
-        return [math.log(weight) for weight in self.bar_weights or [1] * len(self.beats_per_bar)]
+        return [math.log(weight) for weight in self.bar_weights or [1] * len(self.bar_lengths)]
 
     @property
     def usual_bar(self) -> int:
         """The bar length of the highest weight, and of several such the longest."""
-        return max(zip(self.log_bar_weights, self.beats_per_bar, strict=True))[1]
+        return max(zip(self.log_bar_weights, self.bar_lengths, strict=True))[1]
 
     def interval_range(self, fps: float) -> tuple[float, float]:
         """The shortest and longest beat in frames, unrounded.

@@ -2,20 +2,37 @@
 
 import numpy as np
 
-from beatssl.common.units import Array
+from beatssl.common.units import Array, Seconds
 from beatssl.decoding.beats import Beats, no_beats
 from beatssl.decoding.classes import exclusive_classes
+from beatssl.decoding.confidence import beat_strengths, track_confidence
 from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.edges import with_edge_beats
+from beatssl.decoding.flexible import flexible_beats, flexible_positions
+from beatssl.decoding.grid import fit_grid
 from beatssl.decoding.madmom import madmom_bars, madmom_beats
 from beatssl.decoding.peaks import pick_peaks
 from beatssl.decoding.positions import counted_positions, fitted_positions
+from beatssl.decoding.stillness import in_music
 
 
-def decode(beat: Array, fps: float, config: DecoderConfig, downbeat: Array | None = None) -> Beats:
+def decode(
+    beat: Array,
+    fps: float,
+    config: DecoderConfig,
+    downbeat: Array | None = None,
+    *,
+    duration: Seconds | None = None,
+    still: Array | None = None,
+) -> Beats:
     """The beats in `beat`, a `(frames,)` activation whose frame `i` lies at `i / fps` seconds.
 
     `beat` is the probability of any beat, downbeats included. Given `downbeat`, that of a
     downbeat, the result also holds each beat's position in its bar.
+
+    Two facts about the audio help, where they are known. Its `duration` places the beats at its
+    very ends. `still`, `(frames,)`, is true where its sound does not change, and long stretches of
+    that get no beats.
 
     Values are clipped to [0, 1]. Raises `ValueError` for another shape or a non-finite value,
     and `ConfigError` for a tempo range that `fps` cannot hold or a decoder that is not installed.
@@ -29,10 +46,55 @@ def decode(beat: Array, fps: float, config: DecoderConfig, downbeat: Array | Non
                 f"but the downbeat activation has {len(downbeat)}"
             )
     config.interval_range(fps)
-    decoder = {"dbn": _dbn, "madmom": _madmom, "dp": _dp, "peaks": _peaks}[config.name]
+    if still is not None and np.shape(still) != beat.shape:
+        raise ValueError(f"still has shape {np.shape(still)}, but the activation {beat.shape}")
+    fps = float(fps)
+    end = (len(beat) - 0.5) / fps if duration is None else duration
+
     if downbeat is not None and not (beat.any() or downbeat.any()):
-        return no_beats(positions=True)
-    return decoder(beat, downbeat, float(fps), config)
+        found = no_beats(positions=True)
+    elif config.name == "flexible":
+        found = flexible_beats(beat, downbeat, fps, config, end)
+    else:
+        decoder = {"dbn": _dbn, "madmom": _madmom, "dp": _dp, "peaks": _peaks}[config.name]
+        found = decoder(beat, downbeat, fps, config)
+        if duration is not None and config.name in ("dbn", "madmom"):  # a pulse from end to end
+            found = with_edge_beats(found, duration)
+    found = _assessed(found, beat, still, fps)
+    if config.constant_tempo and len(found.times) > 1:
+        found = _assessed(_on_a_grid(found, beat, downbeat, fps, config, end), beat, still, fps)
+    return found
+
+
+def _assessed(found: Beats, beat: Array, still: Array | None, fps: float) -> Beats:
+    """The beats that lie in music, with their strengths and the confidence."""
+    times, positions = found.times, found.positions
+    strengths = beat_strengths(times, beat, fps)
+    if still is not None:
+        kept = in_music(times, strengths, np.asarray(still, bool), fps)
+        times, strengths = times[kept], strengths[kept]
+        positions = None if positions is None else positions[kept]
+    return Beats(times, positions, strengths, track_confidence(strengths), found.off_grid)
+
+
+def _on_a_grid(
+    found: Beats,
+    beat: Array,
+    downbeat: Array | None,
+    fps: float,
+    config: DecoderConfig,
+    duration: Seconds,
+) -> Beats:
+    assert found.strengths is not None
+    times, stray = fit_grid(found.times, found.strengths, config, duration)
+    if downbeat is None:
+        positions = None
+    elif config.name == "flexible":
+        positions = flexible_positions(times, beat, downbeat, fps, config, stops=False)
+    else:
+        frames = np.rint(times * fps).astype(np.int64)
+        positions = fitted_positions(frames, beat, downbeat, fps, config)
+    return Beats(times, positions, off_grid=stray)
 
 
 def _dbn(beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig) -> Beats:

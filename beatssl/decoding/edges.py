@@ -6,12 +6,15 @@ pulse of the beats next to them is the better guide there.
 
 import numpy as np
 
-from beatssl.common.units import Seconds
+from beatssl.common.units import Seconds, Times
 from beatssl.decoding.beats import Beats
 
 _NEIGHBOURS = 4  # intervals that give the pulse
 _ON_TIME: Seconds = 0.04
 _EDGE: Seconds = 0.1
+_LAST_MOMENT: Seconds = (
+    0.03  # a beat that is due later than this before the end is not in the audio
+)
 
 
 def with_edge_beats(found: Beats, duration: Seconds) -> Beats:
@@ -34,3 +37,25 @@ def with_edge_beats(found: Beats, duration: Seconds) -> Beats:
         earlier, later = (positions[:1] - 2) % bar + 1, positions[-1:] % bar + 1
         positions = np.concatenate([earlier[: len(before)], positions, later[: len(after)]])
     return Beats(np.concatenate([before, times, after]), positions)
+
+
+def with_exact_ends(times: Times, duration: Seconds) -> Times:
+    """As `with_edge_beats`, for times that are finer than a frame.
+
+    The pulse also places the beats whose peak is cut by an end. One that it puts on the very end is
+    the first of what follows, as in a loop, and is dropped.
+    """
+    times = with_edge_beats(Beats(times), duration).times.copy()
+    if len(times) < _NEIGHBOURS:
+        return times
+    inner = times[1:-1]
+    first = inner[0] - np.diff(inner[: _NEIGHBOURS + 1]).mean()
+    if times[0] < _ON_TIME and abs(first - times[0]) < _ON_TIME:
+        times[0] = max(first, 0.0)
+    last = inner[-1] + np.diff(inner[-_NEIGHBOURS - 1 :]).mean()
+    if times[-1] > duration - _EDGE:
+        if last > duration - _LAST_MOMENT:
+            return times[:-1]
+        if abs(last - times[-1]) < _EDGE:
+            times[-1] = last
+    return times

@@ -69,7 +69,7 @@ def madmom_beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
 
 def madmom_bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:
     """Beats and their positions for `(frames, 2)` probabilities from `exclusive_classes`."""
-    lengths = config.beats_per_bar
+    lengths = config.bar_lengths
     span = classes[strong_span(classes.max(axis=1), config.threshold)]
     if config.bar_weights and len(span):  # madmom has no prior, so the length is chosen here
         scores = [model.viterbi(span)[1] for model in _bar_processor(fps, config, lengths).hmms]

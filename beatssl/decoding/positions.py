@@ -22,7 +22,7 @@ def fitted_positions(
     log_odds = np.log(np.maximum(down, _SURE) / np.maximum(any_beat - down, _SURE))
     fits = {
         (length, phase): weight - np.log(length) + log_odds[phase::length].sum()
-        for length, weight in zip(config.beats_per_bar, config.log_bar_weights, strict=True)
+        for length, weight in zip(config.bar_lengths, config.log_bar_weights, strict=True)
         for phase in range(length)
     }
     length, phase = max(fits, key=fits.__getitem__)

@@ -4,13 +4,18 @@ A tempo is a whole number of frames a beat, its interval, and has one state for 
 frames. Within a beat the state steps forward; the tempo changes only between beats.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from beatssl.common.units import Array
+from beatssl.common.units import Array, Seconds
 from beatssl.decoding.config import DecoderConfig
+
+_LEAST_RANGE = 1.05  # music at a stated tempo strays to about this factor either side of it
+_ROUNDING = 0.5  # frames of a change in interval that are put down to rounding
+_FASTEST_CHANGE = 25.0  # nats: dearer changes of tempo are ruled out, which saves time
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,30 @@ class StateSpace:
 def state_space(fps: float, config: DecoderConfig) -> StateSpace:
     """The states for `fps` frames a second. Raises `ConfigError` for an impossible tempo range."""
     intervals = _intervals(*config.interval_range(fps), config.num_tempi)
+    return _space(intervals, _log_change(intervals, config.transition_lambda), config)
+
+
+@lru_cache(maxsize=64)
+def tolerant_space(fps: float, config: DecoderConfig, slowest: Seconds = math.inf) -> StateSpace:
+    """As `state_space`, but fair to a tempo that lies between two whole numbers of frames.
+
+    The range is rounded outwards and a narrow one is widened, so that music within it can always
+    be followed. Beats longer than `slowest` are left out, as far as an octave of tempi remains.
+    """
+    shortest, longest = config.interval_range(fps)
+    centre = math.sqrt(shortest * longest)
+    shortest = max(math.floor(min(shortest, centre / _LEAST_RANGE)), 2)
+    longest = min(max(longest, centre * _LEAST_RANGE), max(slowest * fps, 2 * shortest))
+    intervals = _intervals(shortest, math.ceil(longest), config.num_tempi)
+    change = np.maximum(np.abs(intervals - intervals[:, None]) - _ROUNDING, 0) / intervals[:, None]
+    costs = config.transition_lambda * change
+    # The next interval stays in reach, however short the beat.
+    costs[(costs > _FASTEST_CHANGE) & (np.abs(intervals - intervals[:, None]) > 1)] = np.inf
+    return _space(intervals, -costs - np.log(np.exp(-costs).sum(axis=1, keepdims=True)), config)
+
+
+def _space(intervals: Array, log_change: Array, config: DecoderConfig) -> StateSpace:
     widths = np.array([_width(frames, config.observation_lambda) for frames in intervals])
-    log_change = _log_change(intervals, config.transition_lambda)
     reach = np.array(
         [np.flatnonzero(finite)[[0, -1]] + (0, 1) for finite in np.isfinite(log_change.T)]
     )
@@ -52,7 +79,7 @@ def bar_widths(fps: float, config: DecoderConfig) -> Array:
     widths = np.array(
         [
             [_width(frames, config.observation_lambda, beat) for frames in intervals]
-            for beat in range(max(config.beats_per_bar))
+            for beat in range(max(config.bar_lengths))
         ]
     )
     widths.setflags(write=False)

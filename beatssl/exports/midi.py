@@ -10,6 +10,7 @@ from beatssl.common.units import Array, Seconds, Times, Uri
 from beatssl.rhythm import Rhythm
 
 _TICKS = 480  # in a quarter note
+_PARTS = 32  # of a quarter note, in which the lead-in of a constant tempo is measured
 _LONGEST_QUARTER: Seconds = 16.0  # a tempo is 24 bits of microseconds
 _LONGEST_BAR = 255  # a time signature's numerator is one byte
 _PAUSE: Seconds = 3.0  # a longer gap between beats is filled with quarter notes
@@ -29,16 +30,32 @@ def write(rhythm: Rhythm, audio: Uri, file: BinaryIO) -> None:
         bars = np.arange(len(downbeats))
         beats = np.interp(np.arange(4 * bars[-1] + 1) / 4, bars, downbeats)
     usual = 60 / (Rhythm(beats, tempo=rhythm.tempo).bpm or 120)
-    times, quarters = _grid(beats, usual)
+    steady = rhythm.off_grid is not None and len(beats) > 1
+    if steady:  # whole quarter notes at the one tempo, after what is left over at the start
+        whole, pick_up = divmod(round(beats[0] / usual * _PARTS), _PARTS)
+        quarters = whole + np.rint((beats - beats[0]) / usual).astype(np.int64)
+        times = np.arange(quarters[-1] + 1) * usual
+    else:
+        (times, quarters), pick_up = _grid(beats, usual), 0
     accented = np.isin(beats, downbeats)
     if rhythm.positions is None and rhythm.bar_lines is None:
         signatures = {0: 1 if len(beats) else 4}
     else:
         signatures = _signatures(quarters[accented], len(times), rhythm.beats_per_bar or 4)
     song = mido.MidiFile(type=1, ticks_per_beat=_TICKS)
-    song.tracks.append(_track("Tempo", _meter(signatures) + _tempi(times, usual)))
-    song.tracks.append(_track("Beats", _notes(quarters, accented)))
+    opening: Events = _tempi(times[:1] if steady else times, usual)
+    if pick_up:
+        common = math.gcd(pick_up, _PARTS)
+        part = {"numerator": pick_up // common, "denominator": 4 * _PARTS // common}
+        opening.insert(0, (0, mido.MetaMessage("time_signature", **part)))
+    late = pick_up * _TICKS // _PARTS
+    song.tracks.append(_track("Tempo", _later(_meter(signatures), late) + opening))
+    song.tracks.append(_track("Beats", _later(_notes(quarters, accented), late)))
     song.save(file=file)
+
+
+def _later(events: Events, ticks: int) -> Events:
+    return [(tick + ticks, message) for tick, message in events]
 
 
 def _grid(beats: Times, usual: Seconds) -> tuple[Times, Array]:

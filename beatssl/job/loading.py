@@ -1,5 +1,6 @@
 """A job is its recipe, then its own keys, then `KEY=VALUE` overrides."""
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,8 +11,10 @@ from beatssl.common.import_paths import import_paths_in, require_trust
 from beatssl.common.invisible import trimmed
 from beatssl.common.settings import differences, explain
 from beatssl.common.units import Uri
+from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
 from beatssl.job.recipes import DEFAULT_RECIPE, SECTIONS, find_recipe, recipe_names
+from beatssl.job.run_folder import RunFolder
 from beatssl.job.schema import Job
 from beatssl.job.yaml_files import parse_yaml, read_mapping
 from beatssl.models.description import BUNDLED, read_description
@@ -54,6 +57,21 @@ def _override(text: str) -> dict[str, Any]:
     return _nested(key, value)
 
 
+def _inherited_decoder(decoder: DecoderConfig, own: Mapping[str, Any]) -> DecoderConfig:
+    """The starting model's decoder, with the defaults of the one that the job will use.
+
+    The bundled model once named `dbn`. A run that began with that goes on with it.
+    """
+    name = own["decoder"].get("name") if isinstance(own.get("decoder"), dict) else None
+    if name is None and own["from"] == BUNDLED and isinstance(own.get("out"), str) and own["out"]:
+        with contextlib.suppress(ConfigError):  # no run is there yet
+            if RunFolder(own["out"]).config().get("decoder", {}).get("name") == "dbn":
+                name = "dbn"
+    with contextlib.suppress(ConfigError):  # a wrong name is reported with the job's other keys
+        return decoder if name is None else decoder.overridden({"name": name})
+    return decoder
+
+
 def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: str = "") -> Job:
     """A job from the keys of a job file. `source` is the file to name in an error.
 
@@ -76,7 +94,7 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
         base |= fixed | start.spec.model_dump(mode="json", include={"separator"}, exclude_none=True)
         if start.labelled_tracks and start.spec.head:  # go on with its task and its decoder
             base = _merge(base, {"finetune": {"head": start.spec.head.model_dump(mode="json")}})
-            base["decoder"] = start.spec.decoder.model_dump(mode="json")
+            base["decoder"] = _inherited_decoder(start.spec.decoder, own).model_dump(mode="json")
     merged = _merge(base, own)
     if recipe.stored:
         require_trust(str(recipe.source), import_paths_in(merged), trust)

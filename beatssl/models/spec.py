@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import PositiveFloat, model_validator
 
 from beatssl.common.settings import Settings
-from beatssl.common.units import Array, Bpm
+from beatssl.common.units import Array, Bpm, Seconds
 from beatssl.decoding import DecoderConfig, decode
+from beatssl.features.activity import inactivity
 from beatssl.models.encoders import AnyEncoder
 from beatssl.models.front_end import FrontEnd
 from beatssl.rhythm import Rhythm
@@ -49,23 +50,46 @@ class ModelSpec(FrontEnd):
     def front_end(self) -> FrontEnd:
         return FrontEnd(features=self.features, separator=self.separator)
 
-    def decode(self, activations: Array) -> Rhythm:
-        """From this model's `(frames, outputs)` activations, or its `(1, classes)` for tempo."""
+    def decode(
+        self, activations: Array, features: Array | None = None, duration: Seconds | None = None
+    ) -> Rhythm:
+        """From this model's `(frames, outputs)` activations, or its `(1, classes)` for tempo.
+
+        Give the spectrogram that the model heard as `features`, if it is at hand. Hiss and hum then
+        get no beats, and the `flexible` decoder knows of rests. `duration` is that of the audio.
+        """
         assert self.head is not None
         task, fps, nothing = self.head.task, self.features.fps, np.zeros(0)
         if task == "tempo":
-            return Rhythm(nothing, tempo=_likeliest_tempo(activations[0]))
+            tempo, confidence = _likeliest_tempo(activations[0])
+            return Rhythm(nothing, tempo=tempo, confidence=confidence)
+        still = None
+        if features is not None and len(features):
+            margin = self.features.window // (2 * self.features.hop) + 1
+            resting, still = inactivity(features, fps, margin)
+            if self.decoder.name == "flexible":  # a network imagines beats between slow ones
+                activations = activations * ~resting[:, None]
         if task == "downbeats":
             slowest, fastest = self.head.bars_a_minute
             bars = self.decoder.changed({"min_bpm": slowest, "max_bpm": fastest})
-            return Rhythm(nothing, bar_lines=decode(activations[:, 0], fps, bars).times)
-        found = decode(activations[:, 0], fps, self.decoder, *activations.T[1:])
-        return Rhythm(found.times, found.positions)
+            found = decode(activations[:, 0], fps, bars, still=still)
+            return Rhythm(
+                nothing, bar_lines=found.times, confidence=found.confidence, off_grid=found.off_grid
+            )
+        beat, *downbeat = activations.T
+        found = decode(beat, fps, self.decoder, *downbeat, duration=duration, still=still)
+        return Rhythm(
+            found.times,
+            found.positions,
+            strengths=found.strengths,
+            confidence=found.confidence,
+            off_grid=found.off_grid,
+        )
 
 
-def _likeliest_tempo(probabilities: Array) -> Bpm:
-    """The centre of the 8 % wide range of classes that holds the most probability."""
+def _likeliest_tempo(probabilities: Array) -> tuple[Bpm, float]:
+    """The centre of the 8 % wide range of classes that holds the most probability, and that."""
     bpm = np.arange(1, len(probabilities))
     near = probabilities[1:] * (np.abs(bpm / bpm[:, None] - 1) <= 0.04)
     best = near[near.sum(axis=1).argmax()]
-    return float(best @ bpm / max(best.sum(), 1e-30))
+    return float(best @ bpm / max(best.sum(), 1e-30)), min(float(best.sum()), 1.0)

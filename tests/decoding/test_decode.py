@@ -21,7 +21,7 @@ AWKWARD = {
 }
 
 
-@pytest.fixture(params=["dbn", "madmom", "dp", "peaks"])
+@pytest.fixture(params=["flexible", "dbn", "madmom", "dp", "peaks"])
 def config(request):
     if request.param == "madmom" and not find_spec("madmom"):
         pytest.skip("needs the madmom extra")

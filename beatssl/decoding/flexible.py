@@ -1,0 +1,139 @@
+"""The `flexible` decoder: beats between frames, in bars that follow the music.
+
+A DBN with one bar length uses the downbeats to find the right pulse, but bends the beats around a
+bar of another length. So several paths are proposed: one with no bars, one for each usual length,
+and an even grid in case the audio is a loop. Each is given its best bars, and the best pair wins.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from beatssl.common.units import Array, Seconds, Times
+from beatssl.decoding.beats import Beats, no_beats
+from beatssl.decoding.classes import exclusive_classes
+from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.dbn import peak_frames
+from beatssl.decoding.edges import with_exact_ends
+from beatssl.decoding.metre import likeliest_bars
+from beatssl.decoding.span import strong_span
+from beatssl.decoding.states import StateSpace, tolerant_space
+from beatssl.decoding.viterbi import best_path
+
+_OTHER, _DOWN, _ANY = range(3)  # the kinds of beat
+_SURE = 1e-7
+_SILENT_GAIN = -1.0  # a frame: against a beat in silence, but the pulse may run through a rest
+_FRAMES_A_BEAT = 3.0  # so many frames tell of one beat, and they all say much the same
+_DOWNBEAT_BIAS = 0.5  # nats: a network spreads a downbeat that it is unsure of over the bar
+_NEARBY: Seconds = 0.04  # either side of a peak
+_SLOWEST_WITH_BARS: Seconds = 1.1  # slower beats are proposed only without bars, which is cheaper
+_LOOP_BEATS = (4, 8, 16, 32)
+_LOOP_BONUS = 8.0  # nats: few other recordings begin on a beat and last a whole number of bars
+
+
+class _Proposal(NamedTuple):
+    starts: Array
+    """`(beats,)`: the first frame in which each beat is expected."""
+    widths: Array
+    log_prior: float
+
+
+def flexible_beats(
+    beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig, duration: Seconds
+) -> Beats:
+    """Beats for `(frames,)` activations in [0, 1], in which exactly 0 stands for silence."""
+    span = strong_span(beat, config.threshold)
+    if not beat[span].any():
+        return no_beats(positions=downbeat is not None)
+    gains = _gains(beat[span], None if downbeat is None else downbeat[span], config)
+    proposals = list(_paths(gains, fps, config, with_bars=downbeat is not None))
+    if len(beat[span]) == len(beat):
+        proposals += _loops(gains, duration * fps, tolerant_space(fps, config))
+    totals = np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
+
+    def score(proposal: _Proposal) -> float:
+        each = _summed(totals, proposal)
+        if downbeat is None:
+            return float(proposal.log_prior + each[_ANY].sum())
+        odds = (each[_DOWN] - each[_OTHER]) / _FRAMES_A_BEAT
+        bars = likeliest_bars(odds, beat[span].take(proposal.starts, mode="clip") == 0, config)
+        return float(proposal.log_prior + each[_OTHER].sum() + _FRAMES_A_BEAT * bars.score)
+
+    distinct = list({proposal.starts.tobytes(): proposal for proposal in proposals}.values())
+    starts, widths, _ = max(distinct, key=score) if len(distinct) > 1 else distinct[0]
+    frames, inside = peak_frames(beat[span], starts, widths)
+    times = _peak_centres(beat, span.start + frames[inside], fps)
+    if len(beat[span]) == len(beat):
+        times = with_exact_ends(times, duration)
+    if downbeat is None:
+        return Beats(times)
+    positions = flexible_positions(times, beat, downbeat, fps, config)
+    return Beats(times[positions > 0], positions[positions > 0])
+
+
+def flexible_positions(
+    times: Times,
+    beat: Array,
+    downbeat: Array,
+    fps: float,
+    config: DecoderConfig,
+    *,
+    stops: bool = True,
+) -> Array:
+    """The place of each beat in its bar. With `stops`, it is 0 for one that is not counted."""
+    if not len(times):
+        return np.empty(0, np.int64)
+    reach = max(round(_NEARBY * fps / 2), 1)
+    around = np.rint(times * fps).astype(np.int64)[:, None] + np.arange(-reach, reach + 1)
+    any_beat, down = beat.take(around, mode="clip"), downbeat.take(around, mode="clip")
+    other, down = exclusive_classes(any_beat.mean(axis=1), down.mean(axis=1)).T
+    log_odds = np.log(down / other) + _DOWNBEAT_BIAS
+    silent = (any_beat.max(axis=1) == 0) & stops
+    return likeliest_bars(log_odds, silent, config).positions
+
+
+def _gains(beat: Array, downbeat: Array | None, config: DecoderConfig) -> Array:
+    """`(kinds, frames)`: the log likelihood of each kind of beat, less that of no beat."""
+    other, down = exclusive_classes(beat, np.zeros_like(beat) if downbeat is None else downbeat).T
+    rest = np.maximum(1 - other - down, _SURE) / (config.observation_lambda - 1)
+    return np.where(beat == 0, _SILENT_GAIN, np.log(np.array([other, down, other + down]) / rest))
+
+
+def _summed(totals: Array, proposal: _Proposal) -> Array:
+    """`(kinds, beats)` gains, from their running `totals`."""
+    first, stop = proposal.starts, proposal.starts + proposal.widths
+    return totals.take(stop, axis=1, mode="clip") - totals.take(first, axis=1, mode="clip")
+
+
+def _paths(gains: Array, fps: float, config: DecoderConfig, with_bars: bool) -> Iterator[_Proposal]:
+    space = tolerant_space(fps, config)
+    searches = [([_ANY], space)]
+    if with_bars:
+        usual = tolerant_space(fps, config, _SLOWEST_WITH_BARS)
+        searches += [([_DOWN] + [_OTHER] * (length - 1), usual) for length in config.bar_lengths]
+    for rows, states in searches:
+        starts, tempi, _, _ = best_path(gains, rows, states)
+        changes = states.log_change[tempi[:-1], tempi[1:]].sum()
+        yield _Proposal(starts, states.widths[tempi], float(changes))
+
+
+def _loops(gains: Array, frames: float, space: StateSpace) -> Iterator[_Proposal]:
+    """Even grids that begin with the audio and end with it."""
+    for count in _LOOP_BEATS:
+        if space.intervals[0] <= (interval := frames / count) <= space.intervals[-1]:
+            width = space.widths[np.abs(space.intervals - interval).argmin()]
+            starts = np.rint(np.arange(count) * interval - (width - 1) / 2).astype(np.int64)
+            if gains[_ANY, :width].max() > 0:
+                yield _Proposal(starts, np.full(count, width), _LOOP_BONUS)
+
+
+def _peak_centres(beat: Array, frames: Array, fps: float) -> Times:
+    """The centre of mass, in seconds, of the activation's peak at or next to each of `frames`."""
+    room = (int(np.diff(frames).min(initial=len(beat))) - 1) // 2  # so that beats keep their order
+    reach = min(max(round(_NEARBY * fps), 1), room)
+    offsets = np.arange(-reach, reach + 1)
+    heights = beat.take(frames[:, None] + offsets, mode="clip").astype(np.float64)
+    mass = (heights - heights.min(axis=1, keepdims=True)) ** 2
+    centres = frames + mass @ offsets / np.maximum(mass.sum(axis=1), 1e-30)
+    return centres.clip(0, len(beat) - 1) / fps
