@@ -5,7 +5,7 @@ import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from beatssl.common import moved
-from beatssl.errors import AudioError, BeatsslError, ConfigError, DataError
+from beatssl.errors import AudioError, BeatsslError, ConfigError, DataError, TempoWarning
 from beatssl.version import __version__
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ __all__ = [
     "Segment",
     "Separator",
     "StoreDataset",
+    "TempoWarning",
     "Tracker",
     "View",
     "__version__",

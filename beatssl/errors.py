@@ -50,3 +50,7 @@ class AudioError(DataError):
 
     def __str__(self) -> str:
         return f"{self.path}: {self.reason}" + (f" ({self.detail})" if self.detail else "")
+
+
+class TempoWarning(UserWarning):
+    """A constant tempo was asked for, but the music does not keep one."""

@@ -1,45 +1,54 @@
 """Audio in, beats out."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
+
+import torch
 
 from beatssl.audio import silence
 from beatssl.audio.envelope import Envelope
 from beatssl.common.import_paths import Trust
 from beatssl.common.units import Array, Bpm, Uri
-from beatssl.decoding import Beats
-from beatssl.decoding.edges import with_edge_beats
+from beatssl.decoding.confidence import track_confidence
 from beatssl.decoding.kernels import compilation_postponed
-from beatssl.errors import ConfigError
+from beatssl.errors import ConfigError, TempoWarning
 from beatssl.models.description import BUNDLED
-from beatssl.models.listening import Audio, as_source, listen
+from beatssl.models.listening import Audio, as_source, listen, name_of
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model
 from beatssl.models.spec import ModelSpec
 from beatssl.rhythm import Rhythm
-from beatssl.separation.base import Source
 from beatssl.training.loop import best_device
 
 
-def load_tracking_model(place: Uri, trust_code: Trust = False) -> RhythmModel:
-    model = load_model(place, trust_code=trust_code)
+def load_tracking_model(
+    place: Uri, trust_code: Trust = False, device: str | torch.device | None = None
+) -> RhythmModel:
+    model = load_model(place, best_device() if device is None else device, trust_code=trust_code)
     if model.head is None:
         raise ConfigError(f"{place}: has no head yet; run `beatssl finetune --from` it first")
-    return model.to(best_device())
+    return model
 
 
 def _without_silence(rhythm: Rhythm, envelope: Envelope) -> Rhythm:
     """Only the beats that have sound around them. The decoder would tap on through silence."""
     kept = silence.audible(rhythm.beats, envelope)
-    positions, bar_lines = rhythm.positions, rhythm.bar_lines
-    return Rhythm(
-        rhythm.beats[kept],
-        None if positions is None else positions[kept],
-        None if bar_lines is None else bar_lines[silence.audible(bar_lines, envelope)],
-        None if silence.is_silent(envelope) else rhythm.tempo,
-        envelope.seconds,
+    positions, bar_lines, silent = rhythm.positions, rhythm.bar_lines, silence.is_silent(envelope)
+    strengths = None if rhythm.strengths is None else rhythm.strengths[kept]
+    confidence = rhythm.confidence if strengths is None else track_confidence(strengths)
+    return replace(
+        rhythm,
+        beats=rhythm.beats[kept],
+        positions=None if positions is None else positions[kept],
+        bar_lines=None if bar_lines is None else bar_lines[silence.audible(bar_lines, envelope)],
+        tempo=None if silent else rhythm.tempo,
+        duration=envelope.seconds,
+        strengths=strengths,
+        confidence=0.0 if silent else confidence,
+        off_grid=None if silent else rhythm.off_grid,
     )
 
 
@@ -60,6 +69,8 @@ class Tracker:
         min_bpm: Bpm | None = None,
         max_bpm: Bpm | None = None,
         beats_per_bar: int | Sequence[int] | None = None,
+        constant_tempo: bool | None = None,
+        device: str | torch.device | None = None,
         separator: Any = None,
         trust_code: Trust = False,
         **decoder: Any,
@@ -67,13 +78,16 @@ class Tracker:
         """From a model folder or a run; by default, the bundled model.
 
         `min_bpm` and `max_bpm` bound the tempo, and `beats_per_bar` gives the bar lengths to
-        choose from. `separator` replaces that of a model which hears stems. `trust_code`
-        lets the model import an encoder from outside the package. Other keywords
+        choose from. `constant_tempo` fits one even grid to each track. `device` is by default a
+        GPU if there is one. `separator` replaces that of a model which hears stems.
+        `trust_code` lets the model import an encoder from outside the package. Other keywords
         replace further settings of the model's decoder.
         """
         named = {"min_bpm": min_bpm, "max_bpm": max_bpm, "beats_per_bar": beats_per_bar}
+        named |= {"constant_tempo": constant_tempo}
         decoder |= {key: value for key, value in named.items() if value is not None}
-        loaded = load_tracking_model(BUNDLED if model is None else os.fspath(model), trust_code)
+        place = BUNDLED if model is None else os.fspath(model)
+        loaded = load_tracking_model(place, trust_code, device)
         changes = {"decoder": loaded.spec.decoder.overridden(decoder)}
         return cls(
             loaded, loaded.spec.changed(changes | ({"separator": separator} if separator else {}))
@@ -81,18 +95,21 @@ class Tracker:
 
     def activations(self, audio: Audio, sample_rate: int | None = None) -> Array:
         """The `(frames, outputs)` probabilities that the decoder would read."""
-        return self._listen(as_source(audio, sample_rate))[0]
+        features, _ = listen(self.spec, as_source(audio, sample_rate), isolate=self.isolate)
+        return self.model.activations(features)
 
     def __call__(self, audio: Audio, sample_rate: int | None = None) -> Rhythm:
-        """Track a file, or `(samples, sample_rate)` given as a pair or as two arguments."""
-        activations, envelope = self._listen(as_source(audio, sample_rate))
-        with compilation_postponed():
-            rhythm = self.spec.decode(activations)
-        if self.spec.decoder.name in ("dbn", "madmom"):  # these keep a pulse from end to end
-            whole = with_edge_beats(Beats(rhythm.beats, rhythm.positions), envelope.seconds)
-            rhythm = replace(rhythm, beats=whole.times, positions=whole.positions)
-        return _without_silence(rhythm, envelope)
+        """Track a file, given as its path, its bytes or a binary file object; or track samples.
 
-    def _listen(self, source: Source) -> tuple[Array, Envelope]:
+        Samples are an array or a tensor, with their rate in Hz as a pair or as two arguments.
+        Warns with `TempoWarning` if a constant tempo was asked for and the music keeps none.
+        """
+        source = as_source(audio, sample_rate)
         features, envelope = listen(self.spec, source, isolate=self.isolate)
-        return self.model.activations(features), envelope
+        activations = self.model.activations(features)
+        with compilation_postponed():
+            rhythm = self.spec.decode(activations, features, envelope.seconds)
+        rhythm = _without_silence(rhythm, envelope)
+        if rhythm.warning:
+            warnings.warn(f"{name_of(source)}: {rhythm.warning}", TempoWarning, stacklevel=2)
+        return rhythm

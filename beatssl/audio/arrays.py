@@ -1,5 +1,7 @@
 """Audio that a caller already holds in memory."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,17 +17,27 @@ def conform(
     """A new float32 array at `target_rate` Hz: `(n,)`, or `(2, n)` for two channels.
 
     `samples` is `(n,)`, `(channels, n)` or `(n, channels)`; the shorter axis is the channels.
+    It may be a torch tensor of any real type, on any device.
     Integers are scaled by the range of their type. 64-bit integers, which is what a list of
     Python integers becomes, are taken as the narrowest of 16, 24, 32 and 64 bits that holds them.
     Raises `ValueError` for any other shape, a bad rate, or values that are not finite.
     """
     require_rate(sample_rate)
-    audio = to_float(_channels_first(np.asarray(samples)))
+    audio = to_float(_channels_first(_as_array(samples)))
     if not np.isfinite(audio).all():
         raise ValueError("samples must be finite, but hold NaN or infinity")
     starts = range(0, audio.shape[1], BLOCK_FRAMES)
     blocks = ((audio[:, start : start + BLOCK_FRAMES], float(sample_rate)) for start in starts)
     return gather(shape(blocks, target_rate, channels), channels)
+
+
+def _as_array(samples: Any) -> Array:
+    if hasattr(samples, "detach"):  # a tensor; numpy lacks some of torch's floating types
+        samples = samples.detach().cpu()
+        samples = samples.dequantize() if samples.is_quantized else samples.to_dense()
+        return (samples.float() if samples.is_floating_point() else samples).numpy(force=True)
+    array = np.asarray(samples)
+    return array.astype(np.float32) if array.dtype.name == "bfloat16" else array
 
 
 def _channels_first(array: Array) -> Array:

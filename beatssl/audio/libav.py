@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
 import av
+import numpy as np
 
 from beatssl.audio.arrays import to_float
 from beatssl.audio.containers import Container
@@ -24,6 +25,9 @@ _BAD_PACKETS = 4
 
 _USUAL_DELAYS = {"mp3": 1105, "aac": 1024}
 """Samples before the music, where a file does not say: LAME's delay, and the least of any AAC."""
+
+_LATEST_START: Seconds = 12 * 3600.0
+"""A sound track that claims to begin later than this after its picture is damaged."""
 
 
 class _Nameless:
@@ -66,7 +70,10 @@ def stated_seconds(file: BinaryIO, container: Container, exact_above: Seconds) -
 
 
 def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
-    """Decode the first audio stream of `file`, without the encoder's delay."""
+    """Decode the first audio stream of `file`, without the encoder's delay.
+
+    The sound of a video is put where its timestamps say, with silence before it if it starts late.
+    """
     seconds = 0.0
     try:
         with _open(file, container) as media:
@@ -79,7 +86,13 @@ def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
             first = list(itertools.islice(packets, 1))
             delay = _unstated_delay(stream, first[0]) if first else 0
             frames = _frames(stream, itertools.chain(first, packets), container)
-            for samples, rate in _regroup(frames):
+            opening = list(itertools.islice(frames, 1))
+            if opening and (lead := _lead_in_video(media, opening[0])) is not None:
+                delay = max(-lead, 0)
+                for done in range(0, lead, BLOCK_FRAMES):
+                    size = opening[0].layout.nb_channels, min(BLOCK_FRAMES, lead - done)
+                    yield np.zeros(size, np.float32), opening[0].sample_rate
+            for samples, rate in _regroup(itertools.chain(opening, frames)):
                 seconds += samples.shape[1] / rate
                 if samples.shape[1] > delay:
                     yield samples[:, delay:], rate
@@ -91,6 +104,20 @@ def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:
         if seconds or container.format:
             raise Fault("corrupt", str(error.strerror)) from error
         raise Fault("not audio", "unknown format") from error
+
+
+def _lead_in_video(media: Any, first: av.AudioFrame) -> int | None:
+    """Samples from the start of a video to its `first` sound. None for a file with no picture."""
+    cover = av.stream.Disposition.attached_pic
+    picture = next((s for s in media.streams.video if not s.disposition & cover), None)
+    if picture is None or picture.start_time is None or first.pts is None:
+        return None
+    sound = float(first.pts * media.streams.audio[0].time_base)
+    # Sound before time 0 is the encoder's delay. Any other sound before the picture is played.
+    lead = sound - min(float(picture.start_time * picture.time_base), max(sound, 0.0))
+    if lead > _LATEST_START:
+        raise Fault("corrupt", f"the sound starts {lead / 3600:.0f} hours after the picture")
+    return round(lead * first.sample_rate)
 
 
 def _unstated_delay(stream: Any, first: Any) -> int:

@@ -11,8 +11,9 @@ AUDIO_EXTENSIONS = (
     *(".wav", ".wave", ".w64", ".rf64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".snd", ".caf"),
     *(".wv", ".ape", ".mp3", ".ogg", ".oga", ".opus", ".m4a", ".m4b", ".mp4", ".aac", ".mp2"),
     *(".wma", ".webm", ".mka", ".mpc", ".ac3"),
+    *(".mkv", ".mov", ".avi", ".m4v", ".mpg", ".mpeg", ".m2ts", ".flv", ".wmv", ".3gp"),
 )
-"""Lossless formats first: the order of preference among copies of one track."""
+"""Lossless formats first and video last: the order of preference among copies of one track."""
 
 _ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz|zst)|7z|rar)(\.\d+)?$", re.IGNORECASE)
 

@@ -27,13 +27,16 @@ class FrontEnd(Settings):
     features: Features
     separator: AnySeparator | None = None
 
-    def stream(self, source: Source) -> Iterator[Samples]:
-        """Consecutive blocks of `(n,)` mixture or `(2, n)` stems, at the features' rate."""
+    def stream(self, source: Source, data: bytes | None = None) -> Iterator[Samples]:
+        """Consecutive blocks of `(n,)` mixture or `(2, n)` stems, at the features' rate.
+
+        `data` is the content of the file `source`, if it has been read.
+        """
         rate = self.features.sample_rate
         if self.separator:
-            return engine_of(self.separator).stream(source, rate)
+            return engine_of(self.separator).stream(source, rate, data)
         if isinstance(source, str):
-            return stream_audio(source, rate)
+            return stream_audio(source, rate, data=data)
         samples = conform(*source, rate)
         return (samples[start : start + _PIECE] for start in range(0, len(samples), _PIECE))
 

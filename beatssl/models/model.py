@@ -63,7 +63,7 @@ class RhythmModel(nn.Module):
     def embed(self, audio: Audio, sample_rate: int | None = None, *, layer: int = -1) -> Array:
         """One layer of the encoder for a whole track, as a `(frames, width)` float32 array.
 
-        `audio` is a path, or samples with their rate in Hz. Frame `i` lies at
+        `audio` is what a `Tracker` takes: a file, or samples with their rate. Frame `i` lies at
         `i / model.spec.features.fps` seconds. An encoder that is not frame-wise gives one frame.
         Dropout is off, whatever mode the model is in.
 
