@@ -39,6 +39,10 @@ class Vqt(Settings):
         """Samples in the longest filter."""
         return len(_filters(self))
 
+    def wavelets(self) -> Array:
+        """`(window, bands)`: each band's complex filter."""
+        return _filters(self).view(np.complex64)
+
     def __call__(self, samples: Samples) -> Array:
         """`(frames, bands)` dB from mono audio at `sample_rate`."""
         filters = _filters(self)

@@ -90,8 +90,9 @@ class Harmonic(Network):
 
     def forward(self, x: Tensor) -> list[Tensor]:
         frames = x.shape[1]
-        if frames % 2:
-            x = torch.cat([x, x[:, -1:]], dim=1)
+        # An odd last frame is repeated, with no branch, so that an export suits any length.
+        even = torch.arange((frames + 1) // 2 * 2, device=x.device)
+        x = x.index_select(1, even.clamp(max=frames - 1))
         fine = self.stem(torch.cat([x, rise(x)], dim=-1))
         pairs = fine.unflatten(1, (-1, 2)).flatten(2)
         harmony = self.harmony(x.unflatten(1, (-1, 2)).mean(2))
