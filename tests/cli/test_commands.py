@@ -40,7 +40,8 @@ def test_one_file_prints_its_beats(cli, tuned_run, labelled):
     fields = json.loads(cli("track", song, "--model", tuned_run, "--format", "json")[1])
     assert code == 0 and len(fields["beats"]) > 10
     assert [float(line.split()[0]) for line in text.splitlines()] == fields["beats"]
-    assert set(fields) == {"beats", "downbeats", "positions", "bpm", "beats_per_bar"}
+    quality = {"confidence", "strengths"}
+    assert set(fields) == {"beats", "downbeats", "positions", "bpm", "beats_per_bar"} | quality
 
 
 def test_a_bad_file_fails_alone_and_no_result_overwrites_another(
