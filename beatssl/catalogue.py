@@ -4,9 +4,11 @@ import functools
 import os
 import posixpath
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from beatssl import exports
@@ -16,10 +18,11 @@ from beatssl.common.import_paths import Trust
 from beatssl.common.settings import suggest
 from beatssl.common.units import Seconds, Uri
 from beatssl.corpora import AudioFile
-from beatssl.errors import AudioError, ConfigError, DataError
+from beatssl.errors import AudioError, ConfigError, DataError, TempoWarning
 from beatssl.models.description import BUNDLED, read_description
 
 if TYPE_CHECKING:
+    from beatssl.rhythm import Rhythm
     from beatssl.tracker import Tracker
 
 
@@ -30,13 +33,30 @@ class Item(NamedTuple):
     stem: str
 
 
-class TrackingOutcome(NamedTuple):
+class _Outcome(NamedTuple):
     audio: Uri
     status: Literal["tracked", "skipped", "failed"]
     seconds: Seconds = 0.0
     """Of audio tracked."""
     error: str = ""
     """One line that names the file and the cause."""
+
+
+class TrackingOutcome(_Outcome):
+    """Unpacks as `(audio, status, seconds, error)`."""
+
+    found: Mapping[str, Any] = MappingProxyType({})
+    """Of a tracked file: its `bpm`, `beats_per_bar`, `confidence`, count of `beats`, `warning`."""
+
+
+def _tracked(audio: Uri, rhythm: "Rhythm") -> TrackingOutcome:
+    outcome = TrackingOutcome(audio, "tracked", rhythm.duration or 0.0)
+    fields = rhythm.as_dict()
+    outcome.found = {key: fields.get(key) for key in ("confidence", "bpm", "beats_per_bar")} | {
+        "beats": len(rhythm.beats),
+        "warning": rhythm.warning,
+    }
+    return outcome
 
 
 def check_formats(names: Sequence[str]) -> None:
@@ -100,6 +120,8 @@ class Catalogue:
     """Decode in a child process, so that a file which crashes or stalls it costs only itself."""
     trust_code: Trust = False
     """Whether the model may import an encoder from outside the package."""
+    device: str | None = None
+    """Where the model runs; by default, on a GPU if there is one."""
 
     def __post_init__(self) -> None:
         check_formats(self.formats)
@@ -113,7 +135,9 @@ class Catalogue:
     def tracker(self) -> "Tracker":
         from beatssl.tracker import Tracker
 
-        tracker = Tracker.load(self.model, trust_code=self.trust_code, **self.decoder)
+        tracker = Tracker.load(
+            self.model, device=self.device, trust_code=self.trust_code, **self.decoder
+        )
         tracker.isolate = self.isolate
         return tracker
 
@@ -169,7 +193,8 @@ class Catalogue:
             return TrackingOutcome(item.audio, "skipped")
         try:
             limits.check_file(item.audio)  # before the wait for the model
-            rhythm = self.tracker(item.audio)
+            with warnings.catch_warnings(action="ignore", category=TempoWarning):
+                rhythm = self.tracker(item.audio)  # the outcome carries the warning
         except AudioError as error:
             return TrackingOutcome(item.audio, "failed", error=str(error))
         try:
@@ -177,4 +202,4 @@ class Catalogue:
                 exports.write(form, rhythm, item.audio, target)
         except DataError as error:
             return TrackingOutcome(item.audio, "failed", error=str(error))
-        return TrackingOutcome(item.audio, "tracked", rhythm.duration or 0.0)
+        return _tracked(item.audio, rhythm)

@@ -26,6 +26,7 @@ for _command in (
     jobs.sweep,
     tracking.evaluate,
     tracking.track,
+    tracking.export,
     jobs.report,
     spleeter.install_spleeter,
 ):

@@ -1,13 +1,16 @@
-"""`beatssl track` and `beatssl evaluate`. Neither imports Ray."""
+"""`beatssl track`, `evaluate` and `export`. None of them imports Ray."""
 
+import contextlib
 import json
+import sys
+import warnings
 from collections import Counter
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from beatssl.cli.options import TrustCode
-from beatssl.errors import ConfigError
+from beatssl.errors import ConfigError, TempoWarning
 from beatssl.exports import FORMATS, SUFFIXES
 
 if TYPE_CHECKING:
@@ -20,13 +23,22 @@ Model = Annotated[
     Option("--model", metavar="MODEL", help="A model folder or a run. Default: the bundled model."),
 ]
 Decoder = Annotated[
-    str | None, Option(metavar="dbn|madmom|dp|peaks", help="Replace the model's decoder.")
+    str | None, Option(metavar="flexible|dbn|madmom|dp|peaks", help="Replace the model's decoder.")
 ]
 MinBpm = Annotated[float | None, Option(metavar="BPM", help="The slowest tempo to consider.")]
 MaxBpm = Annotated[float | None, Option(metavar="BPM", help="The fastest tempo to consider.")]
 BarLengths = Annotated[
     list[str] | None, Option(metavar="N,...", help="The bar lengths to choose from, such as 3,4.")
 ]
+ConstantTempo = Annotated[
+    bool, Option("--constant-tempo", help="Fit one even grid, and warn if the music keeps none.")
+]
+Device = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Such as cpu or cuda:1. Default: a GPU if there is one."),
+]
+
+_STANDARD_INPUT = "-"
 
 
 def _listed(values: list[str] | None) -> list[str]:
@@ -35,54 +47,88 @@ def _listed(values: list[str] | None) -> list[str]:
 
 
 def _decoder_changes(
-    name: str | None, min_bpm: float | None, max_bpm: float | None, bars: list[str] | None
+    name: str | None,
+    min_bpm: float | None,
+    max_bpm: float | None,
+    bars: list[str] | None,
+    constant: bool,
 ) -> dict[str, Any]:
-    changes = {"name": name, "min_bpm": min_bpm, "max_bpm": max_bpm}
+    changes = {
+        "name": name,
+        "min_bpm": min_bpm,
+        "max_bpm": max_bpm,
+        "constant_tempo": constant or None,
+    }
     given = {key: value for key, value in changes.items() if value is not None}
     return given | ({"beats_per_bar": _listed(bars)} if bars else {})
 
 
-def _tracker(model: str | None, decoder: dict[str, Any], trust_code: bool) -> "Tracker":
+def _tracker(
+    model: str | None, decoder: dict[str, Any], trust_code: bool, device: str | None
+) -> "Tracker":
     from beatssl.catalogue import check_model
 
     check_model(model, decoder, trust_code)
 
     from beatssl.tracker import Tracker
 
-    return Tracker.load(model or None, trust_code=trust_code, **decoder)
+    return Tracker.load(model or None, device=device, trust_code=trust_code, **decoder)
 
 
 def _print_result(
-    files: "list[AudioFile]",
+    paths: list[str],
     forms: list[str],
     model: str | None,
     decoder: dict[str, Any],
     trust_code: bool,
+    device: str | None,
 ) -> None:
     from beatssl.audio import limits
-
-    if len(files) > 1:
-        raise ConfigError(f"{len(files)} files need --out, a folder for their results")
-    if len(forms) > 1 or forms[0] not in FORMATS:
-        raise ConfigError(f"--format {','.join(forms)} needs --out, a folder for the results")
-    limits.check_file(files[0].path)  # before the wait for the model
-    print(FORMATS[forms[0]].render(_tracker(model, decoder, trust_code)(files[0].path)), end="")
-
-
-def _write_results(catalogue: "Catalogue", files: "list[AudioFile]", workers: int | None) -> None:
-    from beatssl.cli.workers import track_all, worthwhile_workers
     from beatssl.common import progress
 
+    if len(paths) > 1:
+        raise ConfigError(f"{len(paths)} files need --out, a folder for their results")
+    if len(forms) > 1 or forms[0] not in FORMATS:
+        raise ConfigError(f"--format {','.join(forms)} needs --out, a folder for the results")
+    piped = paths == [_STANDARD_INPUT]
+    if not piped:
+        limits.check_file(paths[0])  # before the wait for the model
+    elif sys.stdin is None or sys.stdin.isatty():
+        raise ConfigError("- reads audio from standard input, but nothing is piped to it")
+    tracker = _tracker(model, decoder, trust_code, device)
+    with warnings.catch_warnings(action="ignore", category=TempoWarning):
+        rhythm = tracker(sys.stdin.buffer if piped else paths[0])
+    if rhythm.warning:
+        progress.say(f"beatssl: {'<stdin>' if piped else paths[0]}: {rhythm.warning}")
+    print(FORMATS[forms[0]].render(rhythm), end="")
+
+
+def _write_results(
+    catalogue: "Catalogue", files: "list[AudioFile]", workers: int | None, table: str | None
+) -> None:
+    from beatssl.cli.workers import track_all, worthwhile_workers
+    from beatssl.common import progress
+    from beatssl.summary import Summary
+
+    summary = Summary(table) if table else None
     planned = catalogue.plan(files)
+    if summary and any(summary.path in catalogue.targets(item).values() for item in planned):
+        raise ConfigError(f"{table}: is also the result of a file; choose another --summary")
     items = [item for item in planned if catalogue.pending(item)]
     if len(items) < len(planned):
         progress.say(f"Skipped {len(planned) - len(items)} of {len(planned)}: the results exist.")
     if not items:
         return
     counts: Counter[str] = Counter()
-    with progress.bar("Tracking", len(items)) as advance:
+    with progress.bar("Tracking", len(items)) as advance, contextlib.ExitStack() as at_the_end:
+        if summary:
+            at_the_end.callback(summary.write)  # also after Ctrl-C, for --skip-existing to add to
         for outcome in track_all(catalogue, items, workers or worthwhile_workers(items)):
             counts[outcome.status] += 1
+            if summary:
+                summary.add(outcome)
+            if warning := outcome.found.get("warning"):
+                progress.say(f"beatssl: {outcome.audio}: {warning}")
             if outcome.error:
                 progress.say(f"beatssl: {outcome.error}")
             advance(counts.total(), f"{counts['failed']} failed" if counts["failed"] else "")
@@ -91,7 +137,9 @@ def _write_results(catalogue: "Catalogue", files: "list[AudioFile]", workers: in
 
 
 def track(
-    audio: Annotated[list[str], Argument(metavar="AUDIO...", help="Files or folders.")],
+    audio: Annotated[
+        list[str], Argument(metavar="AUDIO...", help="Files or folders, or - for standard input.")
+    ],
     model: Model = None,
     out: Annotated[str | None, Option(metavar="DIR", help="Write the results here.")] = None,
     form: Annotated[
@@ -114,6 +162,11 @@ def track(
         Option(metavar="N", min=1, help="Processes. Default: one a core, given enough files."),
     ] = None,
     trust_code: TrustCode = False,
+    constant_tempo: ConstantTempo = False,
+    device: Device = None,
+    summary: Annotated[
+        str | None, Option(metavar="FILE.csv", help="List the files here, least confident first.")
+    ] = None,
 ) -> None:
     """Find the beats in audio files. One file and no --out prints them."""
     from beatssl.catalogue import Catalogue, check_formats
@@ -125,15 +178,22 @@ def track(
     check_formats(forms)
     if skip_existing and not out:
         raise ConfigError("--skip-existing needs --out, the folder of the results")
-    changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar)
+    if summary and not out:
+        raise ConfigError("--summary needs --out, the folder of the results")
+    changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar, constant_tempo)
+    if _STANDARD_INPUT in audio:
+        if out or len(audio) > 1 or len(forms) > 1 or forms[0] not in FORMATS:
+            raise ConfigError("- (standard input) goes alone, with one text format and no --out")
+        _print_result(audio, forms, model, changes, trust_code, device)
+        return
     files = list_audio([CorpusConfig(path=path, layout="folder") for path in audio])
     if out:
         catalogue = Catalogue(
-            out, forms, model or None, changes, skip_existing, len(files) > 1, trust_code
+            out, forms, model or None, changes, skip_existing, len(files) > 1, trust_code, device
         )
-        _write_results(catalogue, files, workers)
+        _write_results(catalogue, files, workers, summary)
     else:
-        _print_result(files, forms, model, changes, trust_code)
+        _print_result([file.path for file in files], forms, model, changes, trust_code, device)
 
 
 def evaluate(
@@ -155,6 +215,8 @@ def evaluate(
     skip_bad_labels: Annotated[
         bool, Option("--skip-bad-labels", help="Leave out and list the labels that are refused.")
     ] = False,
+    constant_tempo: ConstantTempo = False,
+    device: Device = None,
 ) -> None:
     """Score a model, or another tracker's results, against annotations."""
     from beatssl.evaluation import assess
@@ -166,7 +228,26 @@ def evaluate(
     if estimates:
         result = assess.score_estimates(tracks, estimates)
     else:
-        changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar)
-        result = assess.score_tracker(tracks, _tracker(model, changes, trust_code))
+        changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar, constant_tempo)
+        result = assess.score_tracker(tracks, _tracker(model, changes, trust_code, device))
     result = {"split": name, **result}
     print(json.dumps(result, indent=2) if as_json else score_table(result))
+
+
+def export(
+    model: Annotated[str, Argument(metavar="MODEL", help="A model folder, a run, or bundled.")],
+    out: Annotated[str, Option(metavar="FILE.onnx", help="The file to write.")],
+    trust_code: TrustCode = False,
+) -> None:
+    """Write a model as ONNX, from samples to activations."""
+    from beatssl.common import storage
+    from beatssl.models.description import read_description
+
+    if not out.lower().endswith(".onnx") or storage.is_dir(storage.absolute(out)):
+        raise ConfigError(f"{out}: --out must name a file that ends in .onnx")
+    read_description(model, trust_code)  # a wrong path is reported before the wait for torch
+
+    from beatssl.models.exporting import export_onnx
+    from beatssl.models.saved import load_model
+
+    export_onnx(load_model(model, trust_code=trust_code), out, model)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from beatssl.common import storage
+from beatssl.common.text import read_text
 from beatssl.common.units import Uri
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -23,6 +24,11 @@ def write_csv(uri: Uri, columns: Sequence[str], rows: Iterable[Mapping[str, Any]
     writer.writerow(columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     storage.write_text(uri, text.getvalue())
+
+
+def read_csv(uri: Uri) -> list[dict[str, str]]:
+    """The rows of a file from `write_csv`, as text."""
+    return list(csv.DictReader(io.StringIO(read_text(uri))))
 
 
 def _plain(value: Any) -> Any:

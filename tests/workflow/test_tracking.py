@@ -2,7 +2,9 @@ import os
 
 import pytest
 import soundfile
+import yaml
 
+from beatssl.common.tables import read_csv
 from beatssl.errors import ConfigError
 from beatssl.job import make_job
 from beatssl.workflow import run_job
@@ -44,6 +46,27 @@ def test_only_missing_and_outdated_results_are_made(keys, tmp_path):
 def test_the_jobs_decoder_applies(keys, tmp_path):
     counts(keys, "decoder={min_bpm: 55, max_bpm: 70}", "track.formats=bpm")
     assert float((tmp_path / "run/tracks/a.bpm").read_text()) == pytest.approx(60, abs=1)
+
+
+def test_the_summary_keeps_the_files_of_an_earlier_start(keys, tmp_path):
+    counts(keys)
+    (tmp_path / "run/tracks/a.beats").unlink()
+    assert counts(keys) == (1, 1)
+    rows = read_csv(str(tmp_path / "run/summary.csv"))
+    assert [round(float(row["bpm"])) for row in rows] == [120, 120]
+
+
+@pytest.mark.parametrize("settings", [[], ["decoder.max_bpm=180"], ["decoder.name=dp"]])
+def test_a_run_begun_when_the_bundled_model_named_dbn_resumes(keys, tmp_path, settings):
+    assert make_job(keys).decoder.name == "flexible"
+    then = "decoder={name: dbn, min_bpm: 55, transition_lambda: 100, beats_per_bar: [3, 4]}"
+    counts(keys, then, *settings)
+    config = yaml.safe_load((path := tmp_path / "run/config.yaml").read_text())
+    del config["decoder"]["constant_tempo"]
+    path.write_text(yaml.safe_dump(config))
+    assert [counts(keys, *settings), counts(keys, *settings)] == [(0, 2), (0, 2)]
+    with pytest.raises(ConfigError, match="decoder.name was"):
+        counts(keys, "decoder.name=flexible")
 
 
 def test_a_dry_run_times_it_and_writes_nothing(keys, tmp_path):

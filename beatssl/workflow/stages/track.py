@@ -8,6 +8,7 @@ from beatssl.common.tables import write_csv
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile
 from beatssl.models.description import BUNDLED, FILE_NAME, find_model
+from beatssl.summary import Summary
 from beatssl.workflow.context import Context
 
 
@@ -49,6 +50,7 @@ def track(context: Context) -> dict[str, Any]:
     run, files = context.run, context.files_to_track
     catalogue = catalogue_of(context, run.folder)
     items, failures, seconds = outstanding(catalogue, files), [], 0.0
+    summary = Summary(run.path("summary.csv"))
     if items:
         from beatssl.distributed.tracking import track_items
 
@@ -57,11 +59,15 @@ def track(context: Context) -> dict[str, Any]:
             for done, outcome in enumerate(outcomes, 1):
                 seconds += outcome.seconds
                 context.monitor.file(outcome.seconds, None)
+                summary.add(outcome)
+                if warning := outcome.found.get("warning"):
+                    progress.say(f"beatssl: {outcome.audio}: {warning}")
                 if outcome.error:
                     progress.say(f"beatssl: {outcome.error}")
                     reason = outcome.error.removeprefix(f"{outcome.audio}: ")
                     failures.append({"path": outcome.audio, "reason": reason})
                 advance(done, f"{len(failures)} failed" if failures else "")
+    summary.write()
     write_csv(run.path("failed.csv"), ("path", "reason"), sorted(failures, key=lambda f: f["path"]))
     return {
         "folder": catalogue.out,
