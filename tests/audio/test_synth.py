@@ -5,7 +5,7 @@ import pytest
 
 from beatssl.audio.decode import read_audio
 from beatssl.audio.synth import compose, write_corpus
-from beatssl.audio.synth.styles import STYLES
+from beatssl.audio.synth.repertoire import REPERTOIRE
 
 
 @pytest.fixture(scope="module")
@@ -13,7 +13,7 @@ def songs():
     return [compose(seed, 10) for seed in range(60)]
 
 
-@pytest.mark.parametrize("style", STYLES, ids=lambda style: style.name)
+@pytest.mark.parametrize("style", REPERTOIRE, ids=lambda style: style.name)
 def test_patterns_fill_whole_bars(style):
     for patterns in (style.bass, style.chords, style.arpeggio, *style.drums.values()):
         for pattern in patterns.split("|"):

@@ -26,6 +26,7 @@ _STRUCK = _Family((0.002, 0.008), (0.4, 1.4))
 _ORGAN = _Family((0.004, 0.02), (2, 8), 0.05)
 _BLOWN = _Family((0.015, 0.05), (1, 4), 0.4)
 _BOWED = _Family((0.08, 0.3), (3, 8), 0.15)
+_STRINGS = _Family((0.025, 0.14), (2, 8), 0.25)
 
 _FAMILIES = {
     "bass": (_PLUCKED, _STRUCK, _STRUCK, _ORGAN),
@@ -33,13 +34,20 @@ _FAMILIES = {
     "arpeggio": (_PLUCKED, _STRUCK),
     "pad": (_BOWED,),
     "melody": (_PLUCKED, _STRUCK, _ORGAN, _BLOWN, _BLOWN),
+    "guitar": (_PLUCKED, _STRUCK),
+    "piano": (_STRUCK,),
+    "organ": (_ORGAN,),
+    "winds": (_BLOWN,),
+    "strings": (_STRINGS,),
 }
 
 
 class Instrument:
     """A random timbre for one part. Each pitch and chord is computed once."""
 
-    def __init__(self, rng: Generator, part: str, longest: Seconds, sample_rate: int) -> None:
+    def __init__(
+        self, rng: Generator, part: str, longest: Seconds, sample_rate: int, tuning: float = 0.0
+    ) -> None:
         family = pick(rng, _FAMILIES[part])
         self._sample_rate = sample_rate
         harmonics = np.arange(1, _HARMONICS + 1)
@@ -59,7 +67,7 @@ class Instrument:
         speed = 2 * np.pi * rng.uniform(4.5, 6.5)
         depth = rng.uniform(0, family.vibrato) * 0.06 / speed
         self._time = time + depth * np.sin(speed * time)
-        self._tuning = rng.uniform(-0.08, 0.08)
+        self._tuning = tuning + rng.uniform(-0.08, 0.08)
         self._held: dict[tuple[int, ...], Samples] = {}
 
     def play(self, pitches: tuple[int, ...], seconds: Seconds) -> Samples:

@@ -35,6 +35,9 @@ _DRUMS = {
     "shaker": _Drum(0.25, (0.015, 0.04), (1.0, 1.0), (3000, 8000)),
     "ride": _Drum(0.22, (0.1, 0.3), (0.7, 0.95), (3500, 8000), (2200, 3400)),
     "crash": _Drum(0.3, (0.25, 0.5), (0.95, 1.0), (2500, 6000)),
+    "brush": _Drum(0.25, (0.04, 0.12), (1.0, 1.0), (1500, 5000)),
+    "bell": _Drum(0.35, (0.02, 0.1), (0.02, 0.2), (1500, 4000), (500, 2500)),
+    "pick": _Drum(0.5, (0.003, 0.02), (0.9, 1.0), (400, 4000)),
 }
 
 
@@ -58,7 +61,9 @@ def draw_drum(rng: Generator, name: str, sample_rate: int) -> Samples:
     noise = _noise(rng, len(time), rng.uniform(*drum.band), sample_rate)
     if drum.noise_share[1] < 0.5:  # the click of the stick, which dies before the skin does
         noise *= 2 * np.exp(-time / 0.012)
-    attack = np.minimum(1, time / (0.008 if name == "shaker" else rng.uniform(0.0003, 0.003)))
+    attack = np.minimum(
+        1, time / (0.008 if name in ("shaker", "brush") else rng.uniform(0.0003, 0.003))
+    )
     level = drum.level * 10 ** (rng.uniform(-6, 4) / 20)
     stroke = level * attack * np.exp(-time / decay) * ((1 - share) * tone + share * noise)
     return stroke.astype(np.float32)

@@ -9,9 +9,27 @@ from beatssl.audio.synth.clock import Clock
 from beatssl.audio.synth.instrument import Instrument
 from beatssl.audio.synth.kit import draw_drum
 from beatssl.audio.synth.score import Note, Parts
-from beatssl.common.units import Samples
+from beatssl.common.units import Array, Samples
 
 _LEVELS = {"bass": 0.3, "chords": 0.16, "arpeggio": 0.18, "pad": 0.07, "melody": 0.26}
+
+
+def add_sounds(
+    rng: Generator,
+    track: Samples,
+    notes: list[Note],
+    sounds: Iterable[Samples],
+    starts: Array,
+    level: float,
+    unevenness: float = 0.18,
+) -> None:
+    """Add each note's sound to `track` at its start in samples, a little louder or softer."""
+    firsts = np.rint(starts).astype(int).tolist()
+    gains = (level * rng.lognormal(0, unevenness, len(notes))).tolist()
+    for note, sound, start, gain in zip(notes, sounds, firsts, gains, strict=True):
+        first, end = max(start, 0), min(start + len(sound), len(track))
+        if first < end:
+            track[first:end] += gain * note.velocity * sound[first - start : end - start]
 
 
 class Performance:
@@ -56,9 +74,4 @@ class Performance:
     ) -> None:
         errors = self._rng.normal(0, looseness, len(notes))
         times = self._tatums[[note.start for note in notes]] + errors
-        starts = np.rint(times * self._sample_rate).astype(int).tolist()
-        gains = (level * self._rng.lognormal(0, 0.18, len(notes))).tolist()
-        for note, sound, start, gain in zip(notes, sounds, starts, gains, strict=True):
-            first, end = max(start, 0), min(start + len(sound), len(track))
-            if first < end:
-                track[first:end] += gain * note.velocity * sound[first - start : end - start]
+        add_sounds(self._rng, track, notes, sounds, times * self._sample_rate, level)

@@ -11,7 +11,7 @@ from beatssl.audio.synth.styles import Style
 
 T = TypeVar("T")
 
-_VELOCITY = {"X": 1.0, "x": 0.7, "o": 0.35}
+VELOCITY = {"X": 1.0, "x": 0.7, "o": 0.35}
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 2, 3, 5, 7, 9, 10))
 _PROGRESSIONS = (
     (0, 4, 5, 3),
@@ -52,7 +52,7 @@ def _repeat(rng: Generator, clock: Clock, patterns: str, variation: float) -> li
             if chance < variation / 2:
                 continue
             start -= 1
-        notes.append(Note(start, length, _VELOCITY[match[0][0]]))
+        notes.append(Note(start, length, VELOCITY[match[0][0]]))
     return notes
 
 

@@ -33,12 +33,16 @@ class Song:
     sample_rate: int
 
 
-def compose(seed: int, seconds: Seconds = 30.0, sample_rate: int = 16000) -> Song:
-    """The song of a non-negative `seed`. Its notes and beats do not depend on `sample_rate`."""
+def check_size(seconds: Seconds, sample_rate: int) -> None:
     if sample_rate < _LOWEST_RATE:
         raise ValueError(f"sample_rate must be at least {_LOWEST_RATE} Hz, not {sample_rate}")
     if not 1 <= seconds * sample_rate < np.inf:
         raise ValueError(f"seconds must be positive and finite, not {seconds}")
+
+
+def compose(seed: int, seconds: Seconds = 30.0, sample_rate: int = 16000) -> Song:
+    """The song of a non-negative `seed`. Its notes and beats do not depend on `sample_rate`."""
+    check_size(seconds, sample_rate)
     rng = np.random.default_rng(seed)
     style = pick(rng, STYLES)
     clock = draw_clock(rng, style, seconds)

@@ -9,13 +9,16 @@ from beatssl.common.units import Samples
 _ROOM_SECONDS = 0.5
 
 
-def _response(rng: Generator, sample_rate: int) -> Samples:
-    """An impulse response: the direct sound through a random equaliser, and a decaying tail."""
-    size = int(_ROOM_SECONDS * sample_rate)
+def _response(rng: Generator, sample_rate: int, hall: float = 1.0) -> Samples:
+    """An impulse response: the direct sound through a random equaliser, and a decaying tail.
+
+    A `hall` above 1 makes the tail that many times as long, and louder.
+    """
+    size = int(_ROOM_SECONDS * hall * sample_rate)
     time = np.arange(size) / sample_rate
-    tail = rng.spawn(1)[0].standard_normal(size) * np.exp(-time / rng.uniform(0.03, 0.13))
+    tail = rng.spawn(1)[0].standard_normal(size) * np.exp(-time / hall / rng.uniform(0.03, 0.13))
     tail[time < rng.uniform(0.008, 0.03)] = 0
-    tail *= rng.uniform(0.1, 0.6) / np.linalg.norm(tail)
+    tail *= rng.uniform(0.1, 0.6) * hall**0.75 / np.linalg.norm(tail)
     # The equaliser has zero phase, so the direct sound waits 1 ms to leave room for its ringing.
     tail[sample_rate // 1000] = 1
     octaves = np.log2(fft.rfftfreq(size, 1 / sample_rate) + 1)
@@ -33,20 +36,44 @@ def _convolve(track: Samples, response: Samples) -> Samples:
     return wet[:, :hop].ravel()[: len(track)]
 
 
-def _rms(track: Samples) -> float:
+def rms(track: Samples) -> float:
     return float(np.sqrt(np.square(track).mean())) + 1e-9
 
 
 def mix(
-    rng: Generator, drums: Samples, other: Samples, sample_rate: int
+    rng: Generator, drums: Samples, other: Samples, sample_rate: int, hall: float = 1.0
 ) -> tuple[Samples, Samples]:
     """The two stems, balanced so that neither they nor their sum clip. Hiss goes to `other`."""
-    other = _convolve(other, _response(rng, sample_rate))
+    other = _convolve(other, _response(rng, sample_rate, hall))
     if drums.any():
         drums = _convolve(drums, _response(rng, sample_rate))
-        drums *= 10 ** (rng.uniform(-14, 1) / 20) * _rms(other) / _rms(drums)
+        drums *= 10 ** (rng.uniform(-14, 1) / 20) * rms(other) / rms(drums)
     hiss = rng.spawn(1)[0].random(len(other), np.float32) - 0.5
-    other += hiss * (_rms(other) * 10 ** (rng.uniform(-45, -22) / 20))
+    other += hiss * (rms(other) * 10 ** (rng.uniform(-45, -22) / 20))
     peak = max(float(np.abs(stem).max()) for stem in (drums, other, drums + other))
     gain = rng.uniform(0.4, 0.95) / max(peak, 1e-6)
     return drums * gain, other * gain
+
+
+def distorted(rng: Generator, track: Samples) -> Samples:
+    """As through an overdriven amplifier."""
+    return np.tanh(track * np.float32(rng.uniform(1, 8) / rms(track)))
+
+
+def echoed(rng: Generator, track: Samples, sample_rate: int) -> Samples:
+    """With one echo, which takes no notice of the tempo."""
+    delay = int(rng.uniform(0.08, 0.45) * sample_rate)
+    return track + rng.uniform(0.15, 0.45) * np.pad(track, (delay, 0))[: len(track)]
+
+
+def compressed(
+    rng: Generator, drums: Samples, other: Samples, sample_rate: int
+) -> tuple[Samples, Samples]:
+    """Both stems through one compressor, which turns down whatever is louder than the mean."""
+    mixture, block = drums + other, sample_rate // 100
+    power = np.square(np.pad(mixture, (0, -len(mixture) % block))).reshape(-1, block).mean(axis=1)
+    release = np.exp(-np.arange(40) / rng.uniform(2, 12))
+    heard = np.convolve(power, release / release.sum())[: len(power)] / rms(mixture) ** 2
+    gain = (np.maximum(heard, 0.5) * 2) ** -rng.uniform(0, 0.4)
+    gains = np.convolve(gain.repeat(block), np.ones(16) / 16, "same")[: len(mixture)]
+    return drums * gains.astype(np.float32), other * gains.astype(np.float32)

@@ -6,8 +6,11 @@ alternatives separated by `|`.
 """
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from beatssl.common.units import Bpm
+
+Tradition = Literal["pop", "electronic", "folk", "blues", "jazz", "latin", "classical"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,10 @@ class Style:
     beats_per_bar: int = 4
     tatums_per_beat: int = 4
     swing: tuple[float, float] = (0.5, 0.5)
+    tradition: Tradition = "pop"
+    """Decides the harmony, the players and the timing of an improvised song."""
+    weight: float = 1.0
+    """How often it is improvised in, against the other styles."""
 
 
 STYLES = (
@@ -96,6 +103,8 @@ STYLES = (
             "hat": "x.x x.x x.x x.x | xoo xoo xoo xoo",
         },
         tatums_per_beat=3,
+        tradition="blues",
+        weight=2,
     ),
     Style(
         "swing",
@@ -110,6 +119,7 @@ STYLES = (
         },
         tatums_per_beat=2,
         swing=(0.58, 0.68),
+        tradition="jazz",
     ),
     Style(
         "waltz",
@@ -132,6 +142,7 @@ STYLES = (
             "conga": "o.x. o.XX o.x. o.XX | ..xo .oX. ..xo .XX.",
             "shaker": "xoox xoox xoox xoox | xoXo xoXo xoXo xoXo",
         },
+        tradition="latin",
     ),
     Style(
         "hip-hop",
