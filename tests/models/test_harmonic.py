@@ -5,6 +5,8 @@ import torch
 from beatssl.features.semitones import Semitones
 from beatssl.models.encoders.harmonic import HarmonicSpec
 from beatssl.models.encoders.harmonic.network import Harmony
+from beatssl.models.model import RhythmModel
+from beatssl.models.spec import ModelSpec
 
 
 def chord(notes, seconds=2):
@@ -39,3 +41,16 @@ def test_each_frame_gets_an_output_and_each_weight_a_gradient(frames):
     output.sum().backward()
     assert output.shape == (2, frames, 16)
     assert all(weight.grad.isfinite().all() for weight in network.parameters())
+
+
+@pytest.mark.parametrize(
+    "encoder",
+    [{"name": "harmonic", "layers": 3, "slow_layers": 2}, {"name": "harmonic-transformer"}],
+)
+def test_slow_layers_and_attention_keep_any_number_of_frames(encoder):
+    spec = ModelSpec(features={"name": "semitones"}, encoder=encoder | {"width": 12})
+    model = RhythmModel(spec)
+    for frames in (1, 2, 3, 5, 6, 400):
+        assert model(torch.randn(2, frames, 88)).shape == (2, frames, 12)
+    model(torch.randn(2, 50, 88)).square().sum().backward()
+    assert all(weight.grad.any() for weight in model.parameters())

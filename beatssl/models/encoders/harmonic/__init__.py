@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from pydantic import PositiveInt
+from pydantic import NonNegativeInt, PositiveInt
 
 from beatssl.models.encoders.base import Dropout, EncoderSettings
 
@@ -12,6 +12,8 @@ class HarmonicSpec(EncoderSettings):
 
     name: Literal["harmonic"] = "harmonic"
     layers: PositiveInt = 12
+    slow_layers: NonNegativeInt = 0
+    """Further layers, in the middle of those, that run at half their frame rate."""
     width: PositiveInt = 64
     max_dilation: PositiveInt = 32
     templates: PositiveInt = 16

@@ -1,5 +1,7 @@
 """A small network that is told where the harmony changes, which is where most bars begin."""
 
+from collections.abc import Iterable, Iterator
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -76,28 +78,64 @@ class Block(nn.Module):
         return x + self.mix(hidden)
 
 
-class Harmonic(Network):
-    """The blocks run at half the frame rate; one more at the full rate places the beats."""
+class HalfRate(nn.Module):
+    """Blocks that run on pairs of frames, at half the cost and with twice the reach."""
 
-    def __init__(self, spec: HarmonicSpec, bands: int) -> None:
-        super().__init__(spec.width, 1)
-        self.stem = nn.Sequential(TimeConv(2 * bands, spec.width, 3), nn.GELU())
-        self.harmony = Harmony(bands, spec.templates)
-        self.merge = nn.Linear(2 * spec.width + self.harmony.width, spec.width)
-        cycle = spec.max_dilation.bit_length()
-        self.blocks = nn.Sequential(*(Block(spec, 2 ** (n % cycle)) for n in range(spec.layers)))
-        self.split = nn.Linear(spec.width, 2 * spec.width)
+    def __init__(self, width: int, blocks: Iterable[nn.Module]) -> None:
+        super().__init__()
+        self.merge = nn.Linear(2 * width, width)
+        self.blocks = nn.Sequential(*blocks)
+        self.split = nn.Linear(width, 2 * width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        even = _even(x)
+        slow = self.blocks(self.merge(even.unflatten(1, (-1, 2)).flatten(2)))
+        return x + self.split(slow).view_as(even)[:, : x.shape[1]]
+
+
+def _even(x: Tensor) -> Tensor:
+    """An odd last frame is repeated, with no branch, so that an export suits any length."""
+    frames = torch.arange((x.shape[1] + 1) // 2 * 2, device=x.device)
+    return x.index_select(1, frames.clamp(max=x.shape[1] - 1))
+
+
+class HarmonicStem(Network):
+    """`blocks` run at half the frame rate; one more layer at the full rate places the beats."""
+
+    def __init__(self, bands: int, width: int, templates: int, blocks: Iterable[nn.Module]) -> None:
+        super().__init__(width, 1)
+        self.stem = nn.Sequential(TimeConv(2 * bands, width, 3), nn.GELU())
+        self.harmony = Harmony(bands, templates)
+        self.merge = nn.Linear(2 * width + self.harmony.width, width)
+        self.blocks = nn.Sequential(*blocks)
+        self.split = nn.Linear(width, 2 * width)
 
     def forward(self, x: Tensor) -> list[Tensor]:
-        frames = x.shape[1]
-        # An odd last frame is repeated, with no branch, so that an export suits any length.
-        even = torch.arange((frames + 1) // 2 * 2, device=x.device)
-        x = x.index_select(1, even.clamp(max=frames - 1))
+        frames, x = x.shape[1], _even(x)
         fine = self.stem(torch.cat([x, rise(x)], dim=-1))
         pairs = fine.unflatten(1, (-1, 2)).flatten(2)
         harmony = self.harmony(x.unflatten(1, (-1, 2)).mean(2))
         coarse = self.blocks(self.merge(torch.cat([pairs, harmony], dim=-1)))
         return [functional.gelu(self.split(coarse).view_as(fine) + fine)[:, :frames]]
+
+
+def _blocks(spec: HarmonicSpec) -> Iterator[nn.Module]:
+    cycle = spec.max_dilation.bit_length()
+
+    def dilated(count: int) -> Iterator[Block]:
+        return (Block(spec, 2 ** (n % cycle)) for n in range(count))
+
+    if not spec.slow_layers:
+        yield from dilated(spec.layers)
+        return
+    yield from dilated(spec.layers // 2)
+    yield HalfRate(spec.width, dilated(spec.slow_layers))
+    yield from reversed(list(dilated(spec.layers - spec.layers // 2)))
+
+
+class Harmonic(HarmonicStem):
+    def __init__(self, spec: HarmonicSpec, bands: int) -> None:
+        super().__init__(bands, spec.width, spec.templates, _blocks(spec))
 
 
 def build(spec: HarmonicSpec, features: Features) -> Harmonic:

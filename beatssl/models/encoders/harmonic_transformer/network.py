@@ -1,0 +1,53 @@
+"""Pre-norm transformer layers with rotary positions (Su et al. 2021), on the harmonic stem."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from beatssl.models.encoders.harmonic.network import HarmonicStem
+from beatssl.models.encoders.harmonic_transformer import HarmonicTransformerSpec
+from beatssl.models.front_end import Features
+
+_SLOWEST_TURN = 300.0  # frames a radian
+# Frames attend this far, 6 s at the usual rate, so a whole track looks like a training crop.
+_REACH = 150
+
+
+def _rotated(x: Tensor) -> Tensor:
+    """`(..., frames, width)`, each pair of units turned by an angle that grows with the frame."""
+    frames, pairs = x.shape[-2], x.shape[-1] // 2
+    speeds = _SLOWEST_TURN ** -(torch.arange(pairs, device=x.device) / pairs)
+    angles = torch.arange(frames, device=x.device)[:, None] * speeds
+    cos, sin = angles.cos().to(x.dtype), angles.sin().to(x.dtype)
+    first, second = x.chunk(2, dim=-1)
+    return torch.cat([first * cos - second * sin, first * sin + second * cos], dim=-1)
+
+
+class _Layer(nn.Module):
+    def __init__(self, spec: HarmonicTransformerSpec) -> None:
+        super().__init__()
+        self.heads = spec.heads
+        self.norm = nn.LayerNorm(spec.width)
+        self.qkv = nn.Linear(spec.width, 3 * spec.width)
+        self.merge = nn.Linear(spec.width, spec.width)
+        self.feed_forward = nn.Sequential(
+            nn.LayerNorm(spec.width),
+            nn.Linear(spec.width, spec.feed_forward),
+            nn.GELU(),
+            nn.Linear(spec.feed_forward, spec.width),
+        )
+        self.dropout = nn.Dropout(spec.dropout)
+
+    def forward(self, x: Tensor) -> Tensor:
+        qkv = self.qkv(self.norm(x)).unflatten(-1, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
+        query, key = _rotated(qkv[:2])
+        frames = torch.arange(x.shape[1], device=x.device)
+        near = (frames[:, None] - frames).abs() <= _REACH
+        attended = functional.scaled_dot_product_attention(query, key, qkv[2], near)
+        x = x + self.dropout(self.merge(attended.transpose(1, 2).flatten(2)))
+        return x + self.dropout(self.feed_forward(x))
+
+
+def build(spec: HarmonicTransformerSpec, features: Features) -> HarmonicStem:
+    layers = (_Layer(spec) for _ in range(spec.layers))
+    return HarmonicStem(features.bands, spec.width, spec.templates, layers)
