@@ -22,6 +22,14 @@ TINY = [
     "finetune.scratch_learning_rate=5e-3",
 ]
 
+TINY_RHYTHM = [
+    "encoder={width: 16, layers: 2}",
+    "method={segment_seconds: 6, crop_seconds: 4, generated: {songs: 32, seconds: 5}}",
+    "method.labelling={at: [0.5, 0.75], beat_confidence: [0, 0.5], downbeat_confidence: [0, 0.5]}",
+    "pretrain={steps: 16, batch_size: 4, warmup_steps: 2, validate_every: 6}",
+    "pretrain={validation_examples: 4, statistics_segments: 8, precision: float32}",
+]
+
 
 def tiny_job(*settings, **places):
     """`plp-small`, shrunk. The keyword `start` stands for `from`."""

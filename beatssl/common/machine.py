@@ -10,3 +10,12 @@ def usable_cores() -> int:
 def hide_gpus() -> None:
     """Takes effect only before torch has first looked for a GPU."""
     os.environ["CUDA_VISIBLE_DEVICES"] = ""
+
+
+def has_bfloat16() -> bool:
+    """Whether the processor computes in bfloat16. Elsewhere torch imitates it, slowly."""
+    try:
+        with open("/proc/cpuinfo") as description:
+            return not {"avx512_bf16", "amx_bf16"}.isdisjoint(description.read().split())
+    except OSError:
+        return False

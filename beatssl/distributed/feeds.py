@@ -20,6 +20,7 @@ from beatssl.job import Job, RunFolder
 from beatssl.pipeline.batches import (
     Arrays,
     BatchBuilder,
+    Segments,
     StoredBatches,
     StreamedBatches,
     without_segments,
@@ -32,8 +33,10 @@ from beatssl.pipeline.outcome import (
     require_usable,
     write_summary,
 )
+from beatssl.pretraining.phases import RunStage, phases_of, run_here
 from beatssl.pretraining.plan import ONLY_TEST_AUDIO, StoredSegments
 from beatssl.store import Store
+from beatssl.training.pretrain import Pretraining
 
 _SAVE_EVERY = 10.0  # seconds
 _BLOCK_BYTES = 32 * 2**20
@@ -44,6 +47,9 @@ _MIN_STREAM_TASKS = 2000  # a small corpus is passed over many times before its 
 class Feed(Protocol):
     def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
         """Some training segments, for the input's statistics, and the validation segments."""
+
+    def begin(self, step: int, task: Pretraining) -> int:
+        """Get ready to feed from `step` on, and return the step at which that phase ends."""
 
     def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         """A dataset whose every row is one worker's part of one step."""
@@ -58,17 +64,23 @@ class Feed(Protocol):
 
 
 class StoreFeed:
-    def __init__(self, job: Job, stored: StoredSegments) -> None:
+    def __init__(self, job: Job, stored: StoredSegments, run_stage: RunStage = run_here) -> None:
         self.job, self.stored = job, stored
+        self._phases = phases_of(job, stored, run_stage)
+        self._segments: Segments = stored.train
 
     def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
-        return self.stored.survey(self.job)
+        return self._phases.survey()
+
+    def begin(self, step: int, task: Pretraining) -> int:
+        self._segments, until = self._phases.begin(step, task)
+        return until
 
     def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
-        size = sum(array.nbytes for array in deal.share(self.stored.train, 0, 0).values())
+        size = sum(array.nbytes for array in deal.share(self._segments, 0, 0).values())
         run = max(min(_BLOCK_BYTES // size, len(steps)), 1)
         readers = _REMOTE_READERS if self.stored.train.is_remote else 1
-        step = StoredBatches(deal, self.stored.train, steps, run, readers)
+        step = StoredBatches(deal, self._segments, steps, run, readers)
         return apply(numbers(len(step)), "Feed", [step], min(pools.actors, len(step)))
 
     def count(self, work: Chunk) -> None:
@@ -143,6 +155,9 @@ class StreamFeed:
             return validation, []
         self.excluded |= digests  # copies of validation audio under other names
         return sample, validation[: config.validation_examples]
+
+    def begin(self, step: int, task: Pretraining) -> int:
+        return self.job.pretrain.steps
 
     def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         useless = {path for path, outcome in self._outcomes.items() if outcome.rejected}

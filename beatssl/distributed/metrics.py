@@ -11,6 +11,10 @@ _GAUGES = {
     "step": "Optimiser steps taken.",
     "loss": "Mean training loss of the latest steps.",
     "val_loss": "The latest validation loss.",
+    "probe_f1": "The latest beat F1 on the probe's tracks.",
+    "probe_downbeat_f1": "The latest downbeat F1 on the probe's tracks.",
+    "probe_accuracy1": "The latest tempo Accuracy 1 on the probe's tracks.",
+    "probe_accuracy2": "The latest tempo Accuracy 2 on the probe's tracks.",
     "data_wait": "The share of the latest steps' time spent waiting for data.",
     "best_score": "The best validation score so far; for beats, F1.",
 }

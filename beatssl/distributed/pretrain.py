@@ -1,10 +1,11 @@
 """Pretraining on Ray Train, for any method."""
 
+import dataclasses
 import signal
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import ray
@@ -20,6 +21,7 @@ from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import unpack
 from beatssl.distributed.resources import TrainingPlan
 from beatssl.errors import BeatsslError, TrainingError
+from beatssl.evaluation.scoring import probe_summary
 from beatssl.job import Job, RunFolder
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.batches import Arrays, BatchBuilder
@@ -124,6 +126,8 @@ class _Watcher:
             self.monitor.record("pretrain", message)
             if "val_loss" in message:
                 self.validation = f", validation {message['val_loss']:.3f}"
+            if scores := probe_summary(message):
+                progress.say(f"Probe at step {message['step']}: {scores}")
             self.advance(message["step"], f"loss {message['loss']:.3f}{self.validation}")
 
 
@@ -136,18 +140,31 @@ def train(
     task: Pretraining,
     monitor: Monitor,
 ) -> None:
-    """Train to the end. After a failure, start again from the checkpoint's place in the data."""
-    state, failures = task.checkpoints.progress(), 0
+    """Train to the end of the last phase."""
+    while not (state := task.checkpoints.progress()).finished:
+        phase = dataclasses.replace(task, until=feed.begin(state.step, task))
+        _train_phase(job, run, feed, plan, deal, phase, monitor)
+
+
+def _train_phase(
+    job: Job,
+    run: RunFolder,
+    feed: Feed,
+    plan: TrainingPlan,
+    builder: BatchBuilder,
+    task: Pretraining,
+    monitor: Monitor,
+) -> None:
+    """After a failure, start again from the checkpoint's place in the data."""
+    state, failures, until = task.checkpoints.progress(), 0, task.until or job.pretrain.steps
     config = {"pretraining": ray.put(task), "threads": plan.cpus_per_worker}
     title = f"Pretraining on {plan.workers} {'GPU' if plan.use_gpu else 'CPU'} worker(s)"
     with progress.bar(title, job.pretrain.steps) as advance:
-        while not state.finished:
+        while not state.finished and state.step < until:
             watcher, first = _Watcher(feed, advance, monitor), state.step
             try:
                 with open_mailbox(watcher) as mailbox:
-                    dataset = feed.batches(
-                        deal, range(first, job.pretrain.steps), plan.pools, mailbox
-                    )
+                    dataset = feed.batches(builder, range(first, until), plan.pools, mailbox)
                     _fit(config | {"mailbox": mailbox}, dataset, plan, run.path("ray"))
                 return
             except ray.train.TrainingFailedError as error:
@@ -163,7 +180,12 @@ def train(
 
 
 def pretrain(
-    job: Job, run: RunFolder, feed: Feed, plan: TrainingPlan, monitor: Monitor
+    job: Job,
+    run: RunFolder,
+    feed: Feed,
+    plan: TrainingPlan,
+    monitor: Monitor,
+    probe: Callable[[RhythmModel], Record] | None = None,
 ) -> tuple[RhythmModel, Progress, list[Arrays]]:
     """The model at its best validation loss, how it got there, and segments to show it on."""
     sample, held_out = feed.survey(plan.pools)
@@ -171,7 +193,7 @@ def pretrain(
         progress.say("No track fell into the validation share; the last step's model is kept.")
     checkpoints = Checkpoints(run.path("checkpoints", "pretrain"))
     builder, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints)
-    train(job, run, feed, plan, builder, task, monitor)
+    train(job, run, feed, plan, builder, dataclasses.replace(task, probe=probe), monitor)
     storage.remove(run.path("ray"))
     model = finished_model(job, task, sample, feed.heard())
     return model, checkpoints.progress(), held_out or sample

@@ -7,10 +7,12 @@ from beatssl.common.machine import usable_cores
 from beatssl.distributed.nodes import Node, declared_nodes
 from beatssl.errors import ConfigError
 from beatssl.job import ClusterConfig, Job
+from beatssl.methods.rhythm import RhythmMethod
 from beatssl.separation import Separator
 
 _FEEDERS_A_GPU = 3
 _STREAMERS_A_GPU = 16  # decoding is far slower than reading a store
+_LABELLERS_A_GPU = 4  # each also reads and decodes, so one alone would leave the GPU idle
 _TRIALS_AN_EVALUATOR = 4
 _MAX_THREADS = 8  # of a CPU worker, by default
 
@@ -128,6 +130,7 @@ def embedded_cpus(config: ClusterConfig) -> int:
         max(training, cores) + (config.feed_actors or cores) + separating,
         (config.concurrent_trials or cores) + (config.evaluation_workers or cores),
         config.track_actors or cores,
+        (config.label_actors or cores) + 1,
     )
 
 
@@ -201,6 +204,29 @@ def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
     return TrainingPlan(workers, threads, use_gpu, pools)
 
 
+def plan_data_stage(job: Job, capacity: Capacity, *, runs_network: bool) -> tuple[int, float]:
+    """Actors, and GPUs for each, that generate music or label the store between training phases.
+
+    Labelling borrows the GPUs of the training workers, which wait for it.
+    """
+    config, capacity = job.cluster, capacity.at_largest(job.cluster)
+    if runs_network and (training := plan_training(job, capacity)).use_gpu:
+        share = 1 / _LABELLERS_A_GPU
+        most = min(training.workers * _LABELLERS_A_GPU, capacity.room(1, share))
+        actors = config.label_actors or most
+    else:
+        share = 0.0
+        actors = (config.label_actors if runs_network else config.prepare_actors) or capacity.spare(
+            0
+        )
+    # Ray hands out the tasks from inside a pool only if its actors are plain.
+    if share and not config.label_actors:
+        actors = max(min(actors, capacity.cpus - 1), 1)
+    stage = "labelling" if runs_network else "generating music"
+    capacity.require(stage, actors + bool(share), actors * share, str(Pools(actors)))
+    return actors, share
+
+
 def gpus_to_finetune(config: ClusterConfig, capacity: Capacity) -> float:
     capacity = capacity.at_largest(config)
     gpus = (
@@ -232,6 +258,8 @@ def check_job(job: Job, capacity: Capacity, separator: Separator | None = None) 
         plan_prepare(job.cluster, capacity, separator)
     if "pretrain" in job.plan:
         plan_training(job, capacity)
+        for runs_network in (False, True) if isinstance(job.method, RhythmMethod) else ():
+            plan_data_stage(job, capacity, runs_network=runs_network)
     if "sweep" in job.plan:
         plan_sweep(job.cluster, capacity)
     if "track" in job.plan:

@@ -15,6 +15,8 @@ from beatssl.evaluation.scoring import has_labels
 from beatssl.models.spec import Task
 from beatssl.pipeline.digest import digest_file
 
+_PROBE_TRACKS_A_SET = 100
+
 
 def load_tracks(
     path: Uri, task: Task | None = None, *, skip_bad_labels: bool = False
@@ -65,6 +67,21 @@ def _overrun(track: LabelledTrack) -> str | None:
     except DataError as error:
         return str(error)
     return None
+
+
+def load_probe_tracks(sets: Sequence[Uri], task: Task, *, skip_bad_labels: bool = False) -> Tracks:
+    """Of each set, the tracks marked for validation or else all that are not marked as test.
+
+    Of more than 100, an even spread is taken, since they are scored at every validation.
+    """
+    chosen: list[LabelledTrack] = []
+    for path in sets:
+        tracks = load_tracks(path, task, skip_bad_labels=skip_bad_labels)
+        usable = marked(tracks, "val") or [track for track in tracks if track.split != "test"]
+        if len(usable) < 2:
+            raise DataError(f"{path}: a probe needs two or more tracks that are not marked as test")
+        chosen += usable[:: -(-len(usable) // _PROBE_TRACKS_A_SET)]
+    return chosen
 
 
 def digests(tracks: Tracks) -> dict[Uri, str]:

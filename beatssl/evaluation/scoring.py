@@ -88,3 +88,19 @@ def track_rows(tracks: Sequence[LabelledTrack], scores: Sequence[Scores]) -> lis
     return [
         {"dataset": t.dataset, "track": t.name, "audio": t.audio, **score} for t, score in pairs
     ]
+
+
+PROBE_SCORES = {
+    "probe_f1": "beat F1",
+    "probe_downbeat_f1": "downbeat F1",
+    "probe_accuracy1": "Accuracy 1",
+    "probe_accuracy2": "Accuracy 2",
+}
+"""What a probe may add to a record of pretraining, and the name of each."""
+
+
+def probe_summary(record: Mapping[str, float]) -> str:
+    """A record's probe scores in words; empty if it has none."""
+    return ", ".join(
+        f"{name} {record[key]:.3f}" for key, name in PROBE_SCORES.items() if key in record
+    )

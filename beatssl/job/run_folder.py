@@ -11,7 +11,7 @@ from beatssl.common.settings import differences
 from beatssl.common.text import read_text
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
-from beatssl.job.schema import Job
+from beatssl.job.schema import OWN_STORE, Job
 from beatssl.job.yaml_files import parse_yaml
 from beatssl.version import __version__
 
@@ -39,6 +39,8 @@ class RunFolder:
         config = job.as_dict()
         if storage.is_file(run.path("config.yaml")):
             kept = {key: value for key, value in run.config().items() if key not in _MAY_CHANGE}
+            if job.has_own_store and kept["store"] == f"{run.config()['out']}/{OWN_STORE}":
+                del kept["store"]  # it has moved with the run
             changed = differences(kept, config)
             if not changed and kept["sweep"]["space"] != config["sweep"]["space"]:
                 changed = ["sweep.space had other keys"]

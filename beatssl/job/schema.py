@@ -24,6 +24,7 @@ from beatssl.corpora import CorpusConfig
 from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
 from beatssl.methods import Method, method_class
+from beatssl.methods.rhythm import RhythmMethod
 from beatssl.models.description import model_place
 from beatssl.models.encoders import AnyEncoder
 from beatssl.models.front_end import Features
@@ -35,6 +36,7 @@ from beatssl.sweeps.config import Arm, SweepConfig
 from beatssl.training.config import FinetuneConfig, PretrainConfig
 
 Stage = Literal["prepare", "pretrain", "sweep", "finetune", "evaluate", "track"]
+OWN_STORE = "store"
 PRETRAINING_SECTIONS = ("features", "separator", "encoder", "method", "pretrain")
 
 
@@ -95,6 +97,7 @@ class ClusterConfig(Settings):
     cpus_per_worker: PositiveInt | None = None
     use_gpu: bool | None = None
     feed_actors: PositiveInt | None = None
+    label_actors: PositiveInt | None = None
     concurrent_trials: PositiveInt | None = None
     gpus_per_trial: NonNegativeFloat | None = Field(default=None, le=1)
     evaluation_workers: PositiveInt | None = None
@@ -131,6 +134,8 @@ class Job(Settings):
     test: Annotated[tuple[Place, ...], _OneOrMore] = ()
     skip_bad_labels: bool = False
     """Whether label files that are refused are left out and listed, instead of stopping the job."""
+    probe: Annotated[tuple[Place, ...], _OneOrMore] = ()
+    """Labelled sets that pretraining scores itself on as it goes, and never learns from."""
     start: ModelPlace | None = Field(default=None, alias="from")
     baselines: Annotated[tuple[Literal["librosa"], ...], _OneOrMore] = ()
 
@@ -144,6 +149,18 @@ class Job(Settings):
     track: TrackConfig | None = None
     decoder: DecoderConfig = DecoderConfig()
     cluster: ClusterConfig = ClusterConfig()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_store(cls, values: Any) -> Any:
+        """The `rhythm` method labels its segments, so it cannot stream them."""
+        if not isinstance(values, dict) or values.get("store") or not values.get("audio"):
+            return values
+        method, out = values.get("method"), values.get("out")
+        name = method.get("name") if isinstance(method, dict) else getattr(method, "name", None)
+        if name == "rhythm" and isinstance(out, str) and out:
+            return values | {"store": storage.join(out, OWN_STORE)}
+        return values
 
     @field_validator("method", mode="before")
     @classmethod
@@ -184,6 +201,13 @@ class Job(Settings):
             raise ValueError("fine-tuning on unlabelled audio needs a `store`")
         if "pretrain" in self.plan and not self.method.pretrains:
             raise ValueError(f"{self.method.name} has no pretraining; use `beatssl finetune`")
+        if self.probe and "pretrain" not in self.plan:
+            raise ValueError("`probe` scores pretraining, and this job has no pretrain stage")
+        if self.pretrain.accumulate > 1 and self.method.compares_examples:
+            raise ValueError(
+                f"{self.method.name} finds its negatives in the batch, so pretrain.accumulate "
+                "would change its loss; use more workers"
+            )
         self.model_spec()  # raises if its parts do not fit together
         if self.method.pretrains and not (self.start and "pretrain" not in self.plan):
             self.method.check(self.model_spec(pretraining=True))
@@ -202,7 +226,16 @@ class Job(Settings):
             "evaluate": (self.labelled or self.test) and not self.sweep.protocol,
             "track": self.track,
         }
-        return [s for s in get_args(Stage) if (s in self.stages if self.stages else wanted[s])]
+        stages: set[str] = {*self.stages} or {stage for stage in wanted if wanted[stage]}
+        if "pretrain" in stages and self.audio and self.has_own_store:
+            stages.add("prepare")
+        return [stage for stage in get_args(Stage) if stage in stages]
+
+    @property
+    def has_own_store(self) -> bool:
+        """Whether the store lies in the run, because the method needs one and none was given."""
+        own = self.out and storage.join(self.out, OWN_STORE)
+        return isinstance(self.method, RhythmMethod) and self.store == own
 
     @property
     def finetunes(self) -> bool:

@@ -27,6 +27,8 @@ class Method(Named):
 
     pretrains: ClassVar[bool] = True
     per_stem: ClassVar[bool] = False
+    compares_examples: ClassVar[bool] = False
+    """Whether an example's loss depends on the rest of its batch, which then cannot be split."""
 
     @classmethod
     def must_define(cls) -> tuple[str, ...]:

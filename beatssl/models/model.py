@@ -76,12 +76,16 @@ class RhythmModel(nn.Module):
         modes = [(module, module.training) for module in self.modules()]
         self.eval()
         try:
-            return self._in_chunks(
-                features, lambda batch: self.encoder(batch)[layer], self.spec.encoder.framewise
-            )
+            return self.layer(features, layer)
         finally:
             for module, training in modes:
                 module.training = training
+
+    @torch.inference_mode()
+    def layer(self, features: Array, index: int = -1) -> Array:
+        """One layer of the encoder, `(frames, width)`, for a `(frames, bands)` dB spectrogram."""
+        framewise = self.spec.encoder.framewise
+        return self._in_chunks(features, lambda batch: self.encoder(batch)[index], framewise)
 
     @torch.inference_mode()
     def activations(self, features: Array) -> Array:

@@ -30,11 +30,18 @@ class Piece:
         mixture = self.samples if self.samples.ndim == 1 else self.samples.sum(axis=0)
         return conform(mixture, self.sample_rate, sample_rate)
 
-    def spans(self, seconds: Seconds, fps: float) -> list[tuple[Seconds, slice]]:
-        """Start time and frames of each whole segment, on a grid from the track's start."""
-        end = self.start + self.samples.shape[-1] / self.sample_rate
+    def spans(
+        self, seconds: Seconds, fps: float, shortest: Seconds | None = None
+    ) -> list[tuple[Seconds, slice]]:
+        """Start time and frames of each whole segment, on a grid from the track's start.
+
+        The rest of the track is a segment too, if it lasts at least `shortest`.
+        """
+        end, missing = self.start + self.samples.shape[-1] / self.sample_rate, 0.0
+        if shortest is not None:
+            missing = seconds - shortest
         numbers = range(math.ceil(self.own[0] / seconds), math.ceil(self.own[1] / seconds))
-        starts = [number * seconds for number in numbers if (number + 1) * seconds <= end]
+        starts = [n * seconds for n in numbers if (n + 1) * seconds - missing <= end]
         firsts = [round((start - self.start) * fps) for start in starts]
         return [(s, slice(f, f + int(seconds * fps))) for s, f in zip(starts, firsts, strict=True)]
 

@@ -5,9 +5,11 @@ from typing import Self
 
 import torch
 
+from beatssl.common.units import Uri
 from beatssl.corpora import is_validation
 from beatssl.errors import DataError
 from beatssl.job import Job
+from beatssl.methods.rhythm import RhythmMethod
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model
 from beatssl.pipeline.batches import Arrays, BatchBuilder
@@ -16,7 +18,7 @@ from beatssl.store.ledger import Ledger
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.pretrain import Pretraining, validation_batches
 
-ONLY_TEST_AUDIO = "all usable audio belongs to the test set, which is never trained on"
+ONLY_TEST_AUDIO = "all usable audio belongs to the test set or the probe, and is never trained on"
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class StoredSegments:
     validation: SegmentIndex
     heard: set[str]
     """Digests of the training files."""
+    folder: Uri = ""
+    """The view's, in the store."""
 
     @classmethod
     def of(cls, ledger: Ledger, validation_share: float, excluded: frozenset[str]) -> Self:
@@ -37,9 +41,8 @@ class StoredSegments:
         train = {
             o.digest for o in usable if not is_validation(o.file, validation_share)
         } or everything
-        return cls(
-            SegmentIndex.of(ledger, train), SegmentIndex.of(ledger, everything - train), train
-        )
+        validation = SegmentIndex.of(ledger, everything - train)
+        return cls(SegmentIndex.of(ledger, train), validation, train, ledger.folder)
 
     def survey(self, job: Job) -> tuple[list[Arrays], list[Arrays]]:
         """Some training segments, for the input's statistics, and the validation segments."""
@@ -59,7 +62,10 @@ def plan_pretraining(
         model.encoder.standardise.fit(arrays["features"] for arrays in sample)
     builder = BatchBuilder(job.method, job.features, job.pretrain.batch_size, workers, job.seed)
     validation = validation_batches(held_out, builder)
-    return builder, Pretraining(model, job.method, job.pretrain, validation, checkpoints, job.seed)
+    keeps_best = not isinstance(job.method, RhythmMethod)  # it validates on generated songs alone
+    return builder, Pretraining(
+        model, job.method, job.pretrain, validation, checkpoints, job.seed, keeps_best
+    )
 
 
 def finished_model(

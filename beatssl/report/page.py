@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from beatssl.common import storage
+from beatssl.evaluation.scoring import PROBE_SCORES, probe_summary
 from beatssl.job import RunFolder
 from beatssl.pipeline.outcome import describe
 from beatssl.report import plots
@@ -79,6 +80,8 @@ def _pretraining(run: RunFolder, pretrain: Mapping[str, Any]) -> Iterator[str]:
     if "contrast_loss" in pretrain["history"][0]:
         labels["contrast_loss"] = "its contrastive part"
     yield plots.curves(pretrain["history"], labels | {"chance": "chance"}, "loss")
+    if any(map(probe_summary, pretrain["history"])):
+        yield plots.curves(pretrain["history"], PROBE_SCORES, "score on the probe's tracks")
     if measures := pretrain.get("measures"):
         source = _embedded(run, pretrain["branches_figure"])
         yield f'<h3>The branches</h3><img alt="each output over its stem" src="{source}">'

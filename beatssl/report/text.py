@@ -5,6 +5,7 @@ from typing import Any
 
 from beatssl.common import storage
 from beatssl.common.units import Uri
+from beatssl.evaluation.scoring import probe_summary
 from beatssl.pipeline.outcome import describe
 from beatssl.report.tables import Table, number, results_table, tracking_summary
 
@@ -26,6 +27,8 @@ def summarise(metrics: Mapping[str, Any], run: Uri | None) -> str:
         parts.append(
             f"Pretraining: {pretrain['steps']} steps in {pretrain['seconds']:.0f} s{validation}"
         )
+        if scores := probe_summary(pretrain["history"][-1] if pretrain.get("history") else {}):
+            parts.append(f"Probe: {scores}")
     if (table := results_table(metrics)).rows:
         parts.append(f"\n{_render(table)}\n")
     if run and (tuned := metrics.get("finetune")):

@@ -1,6 +1,6 @@
 """Random access to the segments of a store."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self
@@ -46,6 +46,16 @@ class SegmentIndex:
                 tables.append(np.array(rows).reshape(-1, 5))
         table = np.concatenate(tables)
         return cls(parts, table[np.lexsort((table[:, 1], table[:, 0])), 2:].astype(np.int64))
+
+    @classmethod
+    def of_parts(cls, paths: Sequence[Uri]) -> Self:
+        """Every row of some parts, in their order."""
+        parts, places = [], [np.zeros((0, 3), np.int64)]
+        with ThreadPoolExecutor(IO_THREADS) as pool:
+            for part, layout in enumerate(pool.map(read_layout, paths)):
+                parts.append((paths[part], layout.arrays))
+                places.append(np.array([(part, *span) for span in layout.spans], np.int64))
+        return cls(parts, np.concatenate(places))
 
     def __len__(self) -> int:
         return len(self.places)

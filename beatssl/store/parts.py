@@ -20,6 +20,7 @@ from beatssl.common import storage
 from beatssl.common.units import Array, Seconds, Uri
 from beatssl.errors import DataError
 from beatssl.pipeline.chunks import Chunk
+from beatssl.pipeline.view import Segment
 
 _ROWS_KEY = b"beatssl.rows"
 _PLAIN_COLUMNS = ("track", "path", "start")
@@ -47,6 +48,17 @@ def _write(path: Uri, table: pa.Table, keys: list[RowKey]) -> None:
         data_page_version="1.0",
     )
     storage.write_bytes(path, memoryview(sink.getvalue()))
+
+
+def write_part(path: Uri, rows: Iterable[tuple[str, Uri, Segment]]) -> None:
+    """Each row is a track's digest, its path, and one of its segments."""
+    values, keys = [], []
+    for digest, source, segment in rows:
+        readable = source.encode("utf-8", "backslashreplace").decode()
+        arrays = {name: _encode(array) for name, array in segment.arrays.items()}
+        values.append({"track": digest, "path": readable, "start": segment.start} | arrays)
+        keys.append((source, segment.start))
+    _write(path, pa.Table.from_pylist(values), keys)
 
 
 def _open(path: Uri) -> parquet.ParquetFile:
@@ -126,17 +138,11 @@ class WriteParts:
     def _flush(self, chunks: list[Chunk]) -> list[Chunk]:
         name = f"{uuid.uuid4().hex[:16]}.parquet"
         for key in {key for chunk in chunks for key, result in chunk.yields.items() if result.kept}:
-            rows, keys = [], []
+            rows = []
             for chunk in chunks:
                 if (result := chunk.yields.get(key)) is None or not result.kept:
                     continue
-                path = chunk.order.file.path
-                readable = path.encode("utf-8", "backslashreplace").decode()
-                for segment in result.segments:
-                    arrays = {name: _encode(array) for name, array in segment.arrays.items()}
-                    plain = {"track": chunk.digest, "path": readable, "start": segment.start}
-                    rows.append(plain | arrays)
-                    keys.append((path, segment.start))
+                rows += [(chunk.digest, chunk.order.file.path, s) for s in result.segments]
                 result.segments, result.part = [], name
-            _write(storage.join(self.store, key, name), pa.Table.from_pylist(rows), keys)
+            write_part(storage.join(self.store, key, name), rows)
         return chunks

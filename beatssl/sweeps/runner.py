@@ -1,10 +1,7 @@
 """How one trial runs."""
 
-import copy
 import functools
-import itertools
 import statistics
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,15 +14,15 @@ from beatssl.job import Job, vary
 from beatssl.models.front_end import FrontEnd
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.labelled import Clip
-from beatssl.pretraining.plan import StoredSegments, finished_model, plan_pretraining
+from beatssl.pretraining.local import pretrain_here
+from beatssl.pretraining.plan import StoredSegments
 from beatssl.sweeps.trials import Result, Trial
-from beatssl.training.checkpoint import Checkpoints
-from beatssl.training.loop import Progress, Record, best_device
+from beatssl.training.loop import Progress, Record
 
 Report = Callable[[int, float], None]
 """Takes the percentage of the trial done and its validation score so far. It may end the trial."""
 
-_PROBES = (25, 50)  # percentages of pretraining at which a trial is fine-tuned, to be compared
+_JUDGED_AT = (25, 50)  # percentages of pretraining at which a trial is fine-tuned, to be compared
 
 
 @dataclass(frozen=True)
@@ -58,23 +55,18 @@ class TrialRunner:
         )
 
     def _pretrain(self, job: Job, split: Split, score: Scorer, report: Report) -> RhythmModel:
-        stored, probes = self.stored[job.view.key], list(_PROBES)
-        sample, held_out = stored.survey(job)
-        with tempfile.TemporaryDirectory() as folder:
-            builder, task = plan_pretraining(job, sample, held_out, 1, Checkpoints(folder))
+        percents = list(_JUDGED_AT)
 
-            def probe(record: Record) -> None:
-                if probes and 100 * record["step"] >= probes[0] * job.pretrain.steps:
-                    percent, start = probes.pop(0), copy.deepcopy(task.model).cpu()
-                    if job.sweep.asha:
-                        job.method.finish(start, sample)
-                        report(
-                            percent, self._finetune(job, start, split, score)[1].best_score or 0.0
-                        )
+        def judge(record: Record, model: Callable[[], RhythmModel]) -> None:
+            if (
+                job.sweep.asha
+                and percents
+                and 100 * record["step"] >= percents[0] * job.pretrain.steps
+            ):
+                best = self._finetune(job, model(), split, score)[1].best_score
+                report(percents.pop(0), best or 0.0)
 
-            batches = (builder.share(stored.train, step, 0) for step in itertools.count())
-            task.run(batches, best_device(), 0, 1, probe)
-            return finished_model(job, task, sample, stored.heard)
+        return pretrain_here(job, self.stored[job.view.key], judge)
 
     def run(self, trial: Trial, score: Scorer, report: Report) -> tuple[Result, RhythmModel]:
         """The trial's result, and the model of its first split."""

@@ -48,6 +48,8 @@ class Checkpoints:
 
     def save(self, loop: Loop, *, best: bool) -> None:
         tensors = {f"weights/{k}": v for k, v in loop.objective.state_dict().items()}
+        if loop.average:
+            tensors |= {f"average/{k}": v for k, v in loop.average.model.state_dict().items()}
         loop.require_finite(float(sum(value.sum() for value in tensors.values())), "weights")
         for index, slots in loop.optimiser.state_dict()["state"].items():
             tensors |= {f"optimiser/{index}/{slot}": value for slot, value in slots.items()}
@@ -77,6 +79,8 @@ class Checkpoints:
             return
         tensors, state = _read(self.path("latest"))
         loop.objective.load_state_dict(_section(tensors, "weights/"))
+        if loop.average:
+            loop.average.model.load_state_dict(_section(tensors, "average/"))
         slots: dict[int, dict[str, Tensor]] = {}
         for key, value in _section(tensors, "optimiser/").items():
             index, slot = key.split("/")
@@ -87,6 +91,10 @@ class Checkpoints:
         loop.progress = Progress(**state["progress"])
 
     def best_model_weights(self) -> dict[str, Tensor]:
-        """The model's weights at the best validation; the latest if nothing was validated."""
+        """The model's weights, or their moving average, at the best validation.
+
+        They are the latest if no validation chose any.
+        """
         name = "best" if storage.is_file(self.path("best")) else "latest"
-        return _section(_read(self.path(name))[0], "weights/model.")
+        tensors = _read(self.path(name))[0]
+        return _section(tensors, "average/") or _section(tensors, "weights/model.")

@@ -24,6 +24,8 @@ class LoopConfig(Settings):
     steps: PositiveInt = 1000
     batch_size: PositiveInt = 8
     """Examples in one step, over all workers."""
+    accumulate: PositiveInt = 1
+    """Each worker takes its share of a batch in this many passes, which needs less memory."""
     learning_rate: PositiveFloat = 1e-3
     """The peak, reached after `warmup_steps`."""
     warmup_steps: NonNegativeInt = 0
@@ -32,8 +34,11 @@ class LoopConfig(Settings):
     decay_power: PositiveFloat = 1.0
     weight_decay: NonNegativeFloat = 0.0
     clip_norm: PositiveFloat = 1.0
-    precision: Literal["auto", "float32", "float16", "bfloat16"] = "auto"
-    """`auto` is half precision on a GPU (bfloat16 where it is native) and float32 on a CPU."""
+    precision: Literal["auto", "fastest", "float32", "float16", "bfloat16"] = "auto"
+    """`auto` is half precision on a GPU (bfloat16 where it is native) and float32 on a CPU.
+
+    `fastest` is the same, but takes bfloat16 on a CPU that has instructions for it.
+    """
     validate_every: PositiveInt = 100
     patience: PositiveInt | None = None
     """Stop after this many validations in a row without a new best."""
@@ -56,6 +61,8 @@ class PretrainConfig(LoopConfig):
     """Training segments from which the input's mean and deviation are taken."""
     shuffle_segments: PositiveInt = 512
     """With no store: how many recent segments each data actor draws its examples from."""
+    average_steps: NonNegativeInt = 0
+    """The model is a moving average of the weights over about this many steps."""
     max_minutes: PositiveFloat | None = None
     """Stop within a few steps of this much training time, wherever the schedule is."""
 

@@ -4,16 +4,18 @@ import contextlib
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import torch
 from torch import Tensor, distributed, nn
 
+from beatssl.common.machine import has_bfloat16
 from beatssl.common.units import Array
 from beatssl.errors import TrainingError
 from beatssl.models.model import RhythmModel
+from beatssl.training.average import MovingAverage
 from beatssl.training.config import LoopConfig
 from beatssl.training.muon import Muon
 
@@ -56,12 +58,27 @@ def best_device() -> torch.device:
 
 
 def _half_precision(name: str, device: torch.device) -> torch.dtype | None:
-    if name != "auto":
+    if name not in ("auto", "fastest"):
         return None if name == "float32" else getattr(torch, name)
     if device.type != "cuda":
-        return None
+        return torch.bfloat16 if name == "fastest" and has_bfloat16() else None
     native = torch.cuda.is_bf16_supported(including_emulation=False)
     return torch.bfloat16 if native else torch.float16
+
+
+def autocast(precision: str, device: torch.device) -> contextlib.AbstractContextManager[Any]:
+    """The context in which a network runs at a `LoopConfig.precision`."""
+    dtype = _half_precision(precision, device)
+    return torch.autocast(device.type, dtype) if dtype else contextlib.nullcontext()
+
+
+def _passes(batch: Batch, most: int) -> list[Batch]:
+    count = min(most, len(next(iter(batch.values()))))
+    return [{name: rows[n::count] for name, rows in batch.items()} for n in range(max(count, 1))]
+
+
+def _added(parts: Sequence[Mapping[str, Tensor]]) -> dict[str, Tensor]:
+    return {name: torch.stack([part[name].detach() for part in parts]).sum() for name in parts[0]}
 
 
 def _optimiser(groups: list[dict[str, Any]], config: LoopConfig) -> torch.optim.Optimizer:
@@ -92,10 +109,13 @@ class Loop:
         self.config = config
         self.device = device
         self.progress = Progress()
+        self._until = config.steps
         self.optimiser = _optimiser(objective.parameter_groups(), config)
         self._peaks = [group["lr"] for group in self.optimiser.param_groups]
-        self._dtype = _half_precision(config.precision, device)
-        self.scaler = torch.amp.GradScaler(device.type, enabled=self._dtype == torch.float16)
+        scaled = _half_precision(config.precision, device) == torch.float16
+        self.scaler = torch.amp.GradScaler(device.type, enabled=scaled)
+        self.average: MovingAverage | None = None
+        """If set, it follows the model from step to step, and is saved in each checkpoint."""
         self._workers = distributed.get_world_size() if distributed.is_initialized() else 1
         self._seed = (seed, distributed.get_rank() if distributed.is_initialized() else 0)
         self._network: nn.Module = objective
@@ -105,9 +125,31 @@ class Loop:
 
     def _forward(self, network: nn.Module, batch: Batch) -> dict[str, Tensor]:
         tensors = {name: torch.tensor(value, device=self.device) for name, value in batch.items()}
-        half = torch.autocast(self.device.type, self._dtype) if self._dtype else None
-        with half or contextlib.nullcontext():
+        with autocast(self.config.precision, self.device):
             return network(tensors)
+
+    def _backward(self, batch: Batch) -> Record:
+        """Leaves the gradient of the mean loss over all workers, and returns their sums."""
+        passes, parts = _passes(batch, self.config.accumulate), []
+        sums: Record = {}
+        for rows in passes:
+            # Workers exchange gradients only in the last pass.
+            quiet = getattr(self._network, "no_sync", None) if rows is not passes[-1] else None
+            with (quiet or contextlib.nullcontext)():
+                parts.append(self._forward(self._network, rows))
+                if len(parts) == 1:
+                    sums = _sum_over_workers(parts[0])
+                    self.require_finite(sums["loss"], "loss")
+                    expected = max(sums["count"], 1) * self.config.accumulate
+                # DDP averages gradients over the workers; undo that and divide by the global count.
+                self.scaler.scale(parts[-1]["loss"] * self._workers / expected).backward()
+        if self.config.accumulate > 1:  # only now is the true count known
+            sums = _sum_over_workers(_added(parts))
+            self.require_finite(sums["loss"], "loss")
+            for weight in self.objective.parameters():
+                if weight.grad is not None:
+                    weight.grad *= expected / max(sums["count"], 1)
+        return sums
 
     def step(self, batch: Batch) -> Record:
         """One optimiser step on this worker's share of a batch; the sums of all workers."""
@@ -117,11 +159,7 @@ class Loop:
         self._seed_dropout()
         self._network.train()
         self.optimiser.zero_grad()
-        local = self._forward(self._network, batch)
-        sums = _sum_over_workers(local)
-        self.require_finite(sums["loss"], "loss")
-        # DDP averages gradients over the workers; undo that and divide by the global count.
-        self.scaler.scale(local["loss"] * self._workers / max(sums["count"], 1)).backward()
+        sums = self._backward(batch)
         self.scaler.unscale_(self.optimiser)
         norm = nn.utils.clip_grad_norm_(self.objective.parameters(), self.config.clip_norm)
         if not self.scaler.is_enabled():  # the scaler expects overflows, and skips those steps
@@ -129,6 +167,8 @@ class Loop:
         self.scaler.step(self.optimiser)
         self.scaler.update()
         self.progress.step += 1
+        if self.average:
+            self.average.follow(self.objective.model, self.progress.step)
         return sums
 
     def _seed_dropout(self) -> None:
@@ -146,15 +186,20 @@ class Loop:
             )
 
     def run(
-        self, batches: Iterator[Batch], every: int, max_seconds: float = math.inf
+        self,
+        batches: Iterator[Batch],
+        every: int,
+        max_seconds: float = math.inf,
+        until: int | None = None,
     ) -> Iterator[Record]:
         """Train to the end, pausing with mean measures every `every` steps and at each validation.
 
+        If the step `until` comes first, a validation is due there and the run ends.
         Each record is already in the history, so what the caller adds to it is kept.
         """
         progress, config = self.progress, self.config
-        clock = time.monotonic()
-        while not progress.finished:
+        clock, self._until = time.monotonic(), min(until or config.steps, config.steps)
+        while not progress.finished and (until is None or progress.step < until):
             sums: Counter[str] = Counter()
             began, waited = progress.seconds, 0.0
             while True:
@@ -182,8 +227,8 @@ class Loop:
 
     @property
     def validation_due(self) -> bool:
-        step, config = self.progress.step, self.config
-        return self.progress.finished or step >= config.steps or step % config.validate_every == 0
+        step, every = self.progress.step, self.config.validate_every
+        return self.progress.finished or step >= self._until or step % every == 0
 
     @torch.no_grad()
     def validate(self, batches: Iterable[Batch]) -> Record:
@@ -191,7 +236,10 @@ class Loop:
         self.objective.eval()
         sums: Counter[str] = Counter()
         for batch in batches:
-            sums.update(_sum_over_workers(self._forward(self.objective, batch)))
+            passes = _passes(batch, self.config.accumulate)
+            sums.update(
+                _sum_over_workers(_added([self._forward(self.objective, p) for p in passes]))
+            )
         self.require_finite(sums["loss"], "validation loss")
         return _means(sums)
 

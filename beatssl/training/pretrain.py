@@ -10,6 +10,7 @@ import torch
 
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.batches import Arrays, BatchBuilder, stack
+from beatssl.training.average import MovingAverage
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.config import PretrainConfig
 from beatssl.training.loop import Batch, Loop, Objective, Record
@@ -44,6 +45,12 @@ class Pretraining:
     validation: list[Arrays]
     checkpoints: Checkpoints
     seed: int
+    keeps_best: bool = True
+    """Whether the validation loss chooses the model. Otherwise it is the last."""
+    probe: Callable[[RhythmModel], Record] | None = None
+    """Scores the model at each validation, for the record alone."""
+    until: int | None = None
+    """The step after which to pause, with a checkpoint."""
 
     def run(
         self,
@@ -55,13 +62,19 @@ class Pretraining:
     ) -> None:
         torch.manual_seed(self.seed)
         loop = Loop(self.method.objective(self.model), self.config, device, self.seed)
+        if self.config.average_steps:
+            loop.average = MovingAverage(self.model, self.config.average_steps)
         self.checkpoints.resume(loop)
         own = [{k: v[rank::workers] for k, v in batch.items()} for batch in self.validation]
         every = min(max(self.config.steps // _RECORDS_A_RUN, 10), 100)
-        for record in loop.run(batches, every, 60 * (self.config.max_minutes or math.inf)):
+        for record in loop.run(
+            batches, every, 60 * (self.config.max_minutes or math.inf), self.until
+        ):
             if loop.validation_due:
                 record |= {f"val_{name}": value for name, value in loop.validate(own).items()}
-                best = bool(own) and loop.is_new_best(-record["val_loss"])
+                best = self.keeps_best and bool(own) and loop.is_new_best(-record["val_loss"])
                 if rank == 0:
+                    if self.probe:
+                        record |= self.probe((loop.average or self).model)
                     self.checkpoints.save(loop, best=best)
             on_record(record)

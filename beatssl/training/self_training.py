@@ -9,7 +9,9 @@ import torch
 
 from beatssl.common.units import Array, Times
 from beatssl.models.model import RhythmModel
+from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.batches import Segments
+from beatssl.rhythm import Rhythm
 from beatssl.training.finetune_batches import PseudoLabel
 from beatssl.training.loop import best_device
 from beatssl.training.targets import widened
@@ -21,6 +23,14 @@ def agreement(activation: Array, times: Times, fps: float) -> float:
     """The cosine between an activation and the events decoded from it."""
     ideal = widened(np.rint(times * fps).astype(int), len(activation))
     return float(activation @ ideal / (np.linalg.norm(activation) * np.linalg.norm(ideal) + 1e-9))
+
+
+def agreements(spec: ModelSpec, activations: Array, rhythm: Rhythm) -> list[float]:
+    """The `agreement` of each of a model's `(frames, outputs)` activations with its rhythm."""
+    assert spec.head is not None
+    events = {"beat": rhythm.beats, "downbeat": rhythm.downbeats}
+    each = zip(activations.T, spec.head.outputs, strict=True)
+    return [agreement(curve, events[name], spec.features.fps) for curve, name in each]
 
 
 @dataclass(frozen=True)
@@ -39,14 +49,11 @@ class Labeller:
     def __call__(self, numbers: Iterable[int]) -> Iterator[PseudoLabel]:
         teacher = self.teacher.to(best_device()).eval()
         spec = teacher.spec
-        assert spec.head is not None
         for number in numbers:
             for segment in self.chosen[number * _SEGMENTS_A_TASK :][:_SEGMENTS_A_TASK].tolist():
                 activations = teacher.activations(self.segments[segment]["features"])
                 rhythm = spec.decode(activations)
-                events = {"beat": rhythm.beats, "downbeat": rhythm.downbeats}
-                each = zip(activations.T, spec.head.outputs, strict=True)
-                scores = [agreement(curve, events[name], spec.features.fps) for curve, name in each]
+                scores = agreements(spec, activations, rhythm)
                 yield PseudoLabel(segment, rhythm, float(np.mean(scores)))
 
 

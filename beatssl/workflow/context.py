@@ -14,7 +14,12 @@ from beatssl.common.machine import usable_cores
 from beatssl.common.monitor import Monitor
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile, LabelledTrack, list_audio
-from beatssl.evaluation.labelled_data import LabelledData, digests, load_labelled_data
+from beatssl.evaluation.labelled_data import (
+    LabelledData,
+    digests,
+    load_labelled_data,
+    load_probe_tracks,
+)
 from beatssl.evaluation.protocols import Split, Tracks
 from beatssl.job import Job, RunFolder, views_of
 from beatssl.models.description import find_model, has_model
@@ -105,9 +110,16 @@ class Context:
         return self.material.test
 
     @functools.cached_property
+    def probe_tracks(self) -> Tracks:
+        job, task = self.job, self.job.finetune.head.task
+        return load_probe_tracks(job.probe, task, skip_bad_labels=job.skip_bad_labels)
+
+    @functools.cached_property
     def held_out(self) -> frozenset[str]:
         """Digests of the audio that training on unlabelled audio must leave out."""
-        return self.material.held_out.union(digests(self.test_tracks).values())
+        return self.material.held_out.union(
+            digests([*self.test_tracks, *self.probe_tracks]).values()
+        )
 
     @staticmethod
     def report_overlap(tested: Sequence[Clip], heard: set[str]) -> list[str]:

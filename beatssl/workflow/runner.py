@@ -38,6 +38,7 @@ def check_inputs(context: Context) -> None:
     if "sweep" in context.job.plan:
         sweep.check(context)
     prepare.check(context)
+    pretrain.check(context)
     track.check(context)
     _check_outside_encoders(context.job)
 

@@ -14,6 +14,7 @@ JOBS = ROOT / "ray_jobs"
 _NOT_JOBS = ("aws_stack.yaml", "kuberay.yaml", "runtime_env.yaml")
 JOB_FILES = sorted(path.name for path in JOBS.glob("*.yaml") if path.name not in _NOT_JOBS)
 FULL_RUNS = [name for name in JOB_FILES if name.startswith("full_")]
+PAPER_RUNS = [name for name in FULL_RUNS if name != "full_rhythm.yaml"]
 
 
 def read(path):

@@ -2,7 +2,7 @@ import pytest
 from ray.runtime_env import RuntimeEnv
 
 from beatssl.sweeps.search import variants
-from tests.deployment.files import FULL_RUNS, JOB_FILES, JOBS, ROOT, loaded, read
+from tests.deployment.files import JOB_FILES, JOBS, PAPER_RUNS, ROOT, loaded, read
 
 
 @pytest.mark.parametrize("name", JOB_FILES)
@@ -12,7 +12,7 @@ def test_every_job_file_loads(name, models):
 
 
 def test_each_full_sweep_starts_from_the_full_run_of_its_recipe():
-    jobs = [read(JOBS / name) for name in FULL_RUNS]
+    jobs = [read(JOBS / name) for name in PAPER_RUNS]
     made = {job["recipe"]: f"{job['out']}/pretrained" for job in jobs if "audio" in job}
     assert {job["recipe"]: job["from"] for job in jobs if "sweep" in job} == made
     assert set(made) == {"plp-paper", "sync-pred-paper", "tempo-paper"}

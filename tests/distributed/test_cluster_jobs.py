@@ -42,7 +42,7 @@ def submitted(head, unlabelled, labelled, tmp_path_factory):
     shutil.copy(labelled / "song_0010.flac", music / "test_song.flac")
     settings = [f"audio={music}", f"labelled={labelled}", f"out={run}", f"store={folder}/store"]
     settings += ["cluster={train_workers: 2, prepare_actors: 2, concurrent_trials: 2}", *TINY]
-    settings += ["finetune.self_training.steps=10"]
+    settings += ["finetune.self_training.steps=10", f"probe={labelled}"]
     command = [head.ray, "job", "submit", "--address", head.url, "--working-dir", JOBS, "--"]
     command += ["beatssl", "run", "laptop.yaml", *settings]
     watching = prometheus(head, folder) if shutil.which("prometheus") else nullcontext()
@@ -65,7 +65,9 @@ def test_every_dashboard_panel_had_data_while_the_job_ran(submitted):
 def test_tensorboard_has_each_stages_curve(submitted):
     logs = EventAccumulator(str(submitted.run / "tensorboard")).Reload()
     assert [event.step for event in logs.Scalars("pretrain/loss")] == [10, 20]
-    assert {"sweep/best_score", "finetune/val_score"} <= set(logs.Tags()["scalars"])
+    assert {"sweep/best_score", "finetune/val_score", "pretrain/probe_f1"} <= set(
+        logs.Tags()["scalars"]
+    )
 
 
 def test_a_submitted_job_runs_every_stage_on_two_workers(submitted, labelled):
@@ -81,6 +83,7 @@ def test_a_submitted_job_runs_every_stage_on_two_workers(submitted, labelled):
     assert len(metrics["finetune"]["tracks"]) == 6 and len(metrics["evaluate"]["tracks"]) == 3
     assert metrics["finetune"]["history"][-1]["step"] == 30
     assert "Pretraining" in (run / "report.html").read_text()
+    assert "probe's tracks" in (run / "report.html").read_text()
     assert len(Tracker.load(run)(labelled / "song_0000.flac").beats) > 5
     scored = json.loads(beatssl("evaluate", labelled, "--model", run, "--json").stdout)
     assert scored["overlap"] == []

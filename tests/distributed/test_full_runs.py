@@ -1,4 +1,4 @@
-"""Each full run of ray_jobs/, shrunk by overrides alone."""
+"""Each full run of a paper in ray_jobs/, shrunk by overrides alone."""
 
 import functools
 import json
@@ -9,7 +9,7 @@ import pytest
 
 from beatssl.audio.synth import write_corpus
 from beatssl.separation.spleeter.home import Home
-from tests.deployment.files import FULL_RUNS, JOBS, ROOT, read
+from tests.deployment.files import JOBS, PAPER_RUNS, ROOT, read
 from tests.support import SONG_SECONDS, beatssl
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
@@ -77,7 +77,7 @@ def pretrained(head, unlabelled, tmp_path_factory):
     return pretrain
 
 
-@pytest.mark.parametrize("name", [name for name in FULL_RUNS if "audio" in read(JOBS / name)])
+@pytest.mark.parametrize("name", [name for name in PAPER_RUNS if "audio" in read(JOBS / name)])
 def test_a_full_pretraining_runs(name, pretrained):
     folder, metrics = pretrained(read(JOBS / name)["recipe"])
     assert metrics["corpus"]["accepted"] >= 4 and metrics["pretrain"]["steps"] == 4
@@ -87,7 +87,7 @@ def test_a_full_pretraining_runs(name, pretrained):
         assert spec["separator"]["name"] == "spleeter"
 
 
-@pytest.mark.parametrize("name", [name for name in FULL_RUNS if "sweep" in read(JOBS / name)])
+@pytest.mark.parametrize("name", [name for name in PAPER_RUNS if "sweep" in read(JOBS / name)])
 def test_a_full_sweep_runs(name, head, pretrained, tmp_path):
     keys = read(JOBS / name)
     places = [f"from={pretrained(keys['recipe'])[0] / 'pretrained'}"]

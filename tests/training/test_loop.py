@@ -3,9 +3,11 @@ import pytest
 import torch
 from torch import distributed, multiprocessing
 
-from beatssl.errors import TrainingError
-from beatssl.job import make_job
+from beatssl.errors import ConfigError, TrainingError
+from beatssl.job import make_job, vary
+from beatssl.training.average import MovingAverage
 from beatssl.training.checkpoint import Checkpoints
+from beatssl.training.loop import autocast
 from tests.pretexts import PLACES, batches, new_loop
 from tests.support import tiny_job
 
@@ -29,9 +31,11 @@ def test_two_workers_give_the_gradient_of_one(tmp_path):
     recipes = ("plp-small", "sync-pred-small", "stem-match-small", "tempo-small")
     settings = [[f"pretrain={{batch_size: {size}, clip_norm: 1e9}}"] for size in (4, 3)]
     jobs = [make_job({"recipe": r, **PLACES}, setting) for r in recipes for setting in settings]
-    multiprocessing.spawn(save_gradients, (jobs, tmp_path), nprocs=2)
+    # One worker takes two passes, and the other has examples for only one.
+    split = vary(jobs[1], {"pretrain.accumulate": 2})
+    multiprocessing.spawn(save_gradients, ([*jobs, split], tmp_path), nprocs=2)
     ranks = [torch.load(tmp_path / f"{rank}.pt") for rank in range(2)]
-    for job, *shared in zip(jobs, *ranks, strict=True):
+    for job, *shared in zip([*jobs, jobs[1]], *ranks, strict=True):
         alone = gradient(job)
         assert alone.norm() > 1e-4, job.recipe
         assert all((ours - alone).norm() < 1e-3 * alone.norm() for ours in shared), job.recipe
@@ -120,3 +124,36 @@ def test_a_nan_loss_stops_training_before_it_reaches_the_weights():
     with pytest.raises(TrainingError, match="loss became nan at step 1"):
         loop.step(batch)
     assert all(parameter.isfinite().all() for parameter in loop.objective.parameters())
+
+
+@pytest.mark.parametrize("passes", [2, 3, 9])
+def test_a_batch_taken_in_several_passes_gives_the_same_gradient(passes):
+    whole = tiny_job("pretrain.clip_norm=1e9", **PLACES)
+    split, sizes = vary(whole, {"pretrain.accumulate": passes}), []
+    assert (gradient(split) - gradient(whole)).norm() < 1e-3 * gradient(whole).norm()
+    loop, batch = new_loop(split), next(batches(whole))
+    loop.objective.register_forward_pre_hook(lambda _, x: sizes.append(len(x[0]["features"])))
+    assert loop.validate([batch]) == pytest.approx(new_loop(whole).validate([batch]), rel=1e-4)
+    assert sum(sizes) == 4 and len(sizes) == min(passes, 4)
+
+
+def test_a_loss_that_compares_examples_refuses_to_be_split():
+    with pytest.raises(ConfigError, match="stem-match finds its negatives in the batch"):
+        make_job({"recipe": "stem-match-small", **PLACES}, ["pretrain.accumulate=2"])
+
+
+def test_the_moving_average_forgets_at_its_rate():
+    model = new_loop(tiny_job(**PLACES)).objective.model
+    average, bias = MovingAverage(model, 4), model.head.output.bias
+    before = bias.item()
+    bias.data += 1
+    for step in (100, 101):
+        average.follow(model, step)
+    assert average.model.head.output.bias.item() == pytest.approx(before + 1 - 0.75**2)
+
+
+@pytest.mark.parametrize(("native", "dtype"), [(True, torch.bfloat16), (False, torch.float32)])
+def test_the_fastest_precision_follows_the_processor(native, dtype, monkeypatch):
+    monkeypatch.setattr("beatssl.training.loop.has_bfloat16", lambda: native)
+    with autocast("fastest", torch.device("cpu")):
+        assert (torch.ones(2, 2) @ torch.ones(2, 2)).dtype == dtype

@@ -8,14 +8,14 @@ import pytest
 from beatssl.cli import main
 from beatssl.corpora import AudioFile
 from beatssl.errors import DataError
-from beatssl.job import RunFolder
+from beatssl.job import RunFolder, make_job
 from beatssl.pipeline.chunks import FileTask, chain
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.store import WriteParts
 from beatssl.workflow import run_job
 from beatssl.workflow.dry_run import forecast, render, steps
 from beatssl.workflow.dry_run.sample import spread
-from tests.support import TINY, tiny_job, write_bad_files
+from tests.support import TINY, TINY_RHYTHM, tiny_job, write_bad_files
 
 
 def contents(folder):
@@ -210,3 +210,14 @@ def test_a_tempo_probe_and_a_search_over_pretraining_are_estimated(cli, music, l
     search = "sweep={protocol: search, samples: 7, space: {method.temperature: [0.1, 0.2]}}"
     _, text, _ = cli(search, "--sample", "8", audio=music, store=tmp_path / "store", **places)
     assert "7 trials" in text and "Each also pretrains for 20 steps" in text
+
+
+def test_a_rhythm_job_counts_its_songs_and_labels_and_writes_nothing(unlabelled, tmp_path):
+    keys = {"recipe": "rhythm-small", "audio": str(unlabelled), "out": str(tmp_path / "run")}
+    text = render(forecast(make_job(keys | {"stages": "pretrain"}, TINY_RHYTHM), 16))
+    assert (
+        "prepare" in text
+        and "Generating 64 songs" in text
+        and "2 rounds label 96" in " ".join(text.split())
+    )
+    assert not list(tmp_path.iterdir())

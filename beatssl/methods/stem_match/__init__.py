@@ -4,7 +4,7 @@ One network hears each stem on its own. A song without its drums must pick those
 the drums of other songs.
 """
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 class StemMatch(StemMethod):
     name: Literal["stem-match"] = "stem-match"
+    compares_examples: ClassVar[bool] = True
 
     def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays:
         length = int(self.crop_seconds * features.fps)

@@ -5,14 +5,17 @@ import math
 
 from beatssl.common import progress
 from beatssl.common.units import Seconds
-from beatssl.distributed.resources import Pools, plan_prepare, plan_training
+from beatssl.distributed.resources import Pools, plan_data_stage, plan_prepare, plan_training
 from beatssl.job import Job
+from beatssl.methods.rhythm import RhythmMethod
 from beatssl.pipeline.steps import separator_of
+from beatssl.pretraining.generating import SONGS_A_PART
+from beatssl.pretraining.phases import generating_stage, missing_tasks
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run.corpus import Corpus
 from beatssl.workflow.dry_run.site import Site
 from beatssl.workflow.dry_run.stage import NO_GPU, StageTime
-from beatssl.workflow.dry_run.steps import Pace, time_pretraining
+from beatssl.workflow.dry_run.steps import Pace, time_generating, time_labelling, time_pretraining
 from beatssl.workflow.dry_run.words import count, duration, rounded
 
 _FORWARD_SHARE = 1 / 3  # of a training step's arithmetic
@@ -53,6 +56,31 @@ def examples_in(job: Job, steps: int) -> float:
     return steps * config.batch_size + _FORWARD_SHARE * validated
 
 
+def _data_stages(
+    context: Context, site: Site, corpus: Corpus, first_step: int, basis: list[str]
+) -> Seconds:
+    """The time of the `rhythm` method's generating and labelling, which `basis` is told of."""
+    job, method = context.job, context.job.method
+    if not isinstance(method, RhythmMethod) or corpus.feeding is None:
+        return 0.0
+    generate, _ = generating_stage(job, method)
+    songs = SONGS_A_PART * len(missing_tasks(generate))
+    rounds = sum(step >= first_step for step in method.labelling.steps(job.pretrain.steps))
+    labels = rounds * min(corpus.segments, method.labelling.segments or math.inf)
+    makers, _ = plan_data_stage(job, site.capacity, runs_network=False)
+    labellers, gpus = plan_data_stage(job, site.capacity, runs_network=True)
+    song, size = site.measure(functools.partial(time_generating, generate))
+    label = site.measure(functools.partial(time_labelling, job, corpus.feeding.segments), gpus)
+    corpus.new_bytes += songs * size
+    generating = site.wall((songs * song, makers))
+    labelling = site.wall((labels * label, labellers)) if site.has_gpu or not gpus else 0.0
+    basis.append(
+        f"Generating {count(songs, 'song')} takes {duration(generating)}. One actor labels a "
+        f"segment in {duration(label)}, and {count(rounds, 'round')} label {rounded(labels)}."
+    )
+    return generating + labelling
+
+
 def pretrain(context: Context, site: Site, corpus: Corpus, first_step: int) -> StageTime:
     job, config = context.job, context.job.pretrain
     plan = plan_training(job, site.capacity)
@@ -79,14 +107,17 @@ def pretrain(context: Context, site: Site, corpus: Corpus, first_step: int) -> S
         + (f" after step {first_step:,}" if first_step else "")
         + f" ({rounded(passes)} passes), with no time for workers to exchange gradients.",
     ]
+    between = _data_stages(context, site, corpus, first_step, basis)
     limit = 60 * (config.max_minutes or math.inf)
     if plan.use_gpu and not site.has_gpu:
         basis.append(f"{NO_GPU} The time is that of feeding; CPUs would take {duration(training)}.")
-        return StageTime("pretrain", min(site.wall(*feeding), limit), "at least", resources, basis)
+        return StageTime(
+            "pretrain", min(site.wall(*feeding), limit) + between, "at least", resources, basis
+        )
     if site.wall(*feeding) > training:
         basis.append("The workers will wait for data: raise cluster.feed_actors if CPUs allow.")
     cores = plan.workers * threads
-    seconds = min(site.wall((training * cores, cores), *feeding), limit)
+    seconds = min(site.wall((training * cores, cores), *feeding), limit) + between
     return StageTime(
         "pretrain", seconds, "at most" if config.patience else "about", resources, basis
     )

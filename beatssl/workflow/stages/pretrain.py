@@ -1,12 +1,29 @@
 """The pretrain stage: an encoder learns from unlabelled audio."""
 
-from typing import Any
+import functools
+from typing import TYPE_CHECKING, Any
 
 from beatssl.pipeline.chunks import FileTask
 from beatssl.pipeline.outcome import Collector, require_usable, write_summary
 from beatssl.pipeline.preflight import all_rejected
 from beatssl.workflow.context import Context
 from beatssl.workflow.report_assets import branch_assets
+
+if TYPE_CHECKING:
+    from beatssl.evaluation.probe import Probe
+
+
+def check(context: Context) -> None:
+    context.probe_tracks  # noqa: B018 - loading raises on a wrong path or annotation
+
+
+def _probe(context: Context) -> "Probe | None":
+    if not context.probe_tracks:
+        return None
+    from beatssl.evaluation.probe import Probe
+
+    spec = context.job.model_spec()
+    return Probe(spec, context.clips(context.probe_tracks, spec.front_end))
 
 
 def _preflight(context: Context) -> None:
@@ -24,15 +41,18 @@ def pretrain(context: Context) -> dict[str, Any]:
     capacity = context.cluster()
 
     from beatssl.distributed import feeds, pretrain, resources
+    from beatssl.distributed.data_stages import run_on_cluster
     from beatssl.models.saved import copy_model, save_model
 
     feed: feeds.Feed = (
-        feeds.StoreFeed(job, context.stored(job.view))
+        feeds.StoreFeed(
+            job, context.stored(job.view), functools.partial(run_on_cluster, job, capacity)
+        )
         if job.store
         else feeds.StreamFeed(job, run, context.files, context.held_out, context.monitor)
     )
     plan = resources.plan_training(job, capacity)
-    model, state, shown = pretrain.pretrain(job, run, feed, plan, context.monitor)
+    model, state, shown = pretrain.pretrain(job, run, feed, plan, context.monitor, _probe(context))
     save_model(model, run.pretrained)
     copy_model(run.pretrained, run.model)
     run.record("corpus", feed.summary())

@@ -1,0 +1,137 @@
+"""A beat and downbeat tracker with no annotated recordings.
+
+It learns what beats and bars are from generated music. It then labels the real audio, trains on
+the labels that it is sure of, and labels the audio again as it gets better.
+"""
+
+import itertools
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from beatssl.common.float16 import to_half
+from beatssl.common.settings import Settings
+from beatssl.common.units import Array
+from beatssl.features.augment import Augment
+from beatssl.features.vqt import Vqt
+from beatssl.methods._base import CroppingMethod
+from beatssl.methods.plp.mining import is_steady
+from beatssl.methods.plp.sampling import Sampling
+from beatssl.methods.rhythm.view import SoundView
+from beatssl.models.front_end import Features
+from beatssl.models.spec import HeadSpec, ModelSpec
+from beatssl.pipeline.batches import Arrays
+from beatssl.separation import Separator
+from beatssl.training.targets import widened
+
+if TYPE_CHECKING:
+    from beatssl.audio.stretch import TimeMap
+    from beatssl.models.model import RhythmModel
+    from beatssl.training.loop import Objective
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Generated(Settings):
+    """The music that is generated, with its exact beats and bars."""
+
+    songs: PositiveInt = 4000
+    seconds: float = Field(default=15.0, ge=2, le=60)
+    share: float = Field(default=0.4, ge=0, lt=1)
+    """Of each batch, once there is real audio to learn from."""
+
+
+class Labelling(Settings):
+    """When and how the model labels the real audio."""
+
+    at: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.3, 0.6)
+    """A round of labelling comes after each of these shares of the steps."""
+    segments: PositiveInt | None = None
+    """At most this many are labelled in a round, and each round draws its own."""
+    versions: tuple[tuple[Annotated[float, Field(ge=0.5, le=2)], int], ...] = Field(
+        default=((1.0, 0),), min_length=1
+    )
+    """Pairs of speed and transposition in bands. The model's activations for them are averaged."""
+    beat_confidence: tuple[_Share, _Share] = (0.65, 0.9)
+    """Beats have no weight below the first confidence, and full weight at the second."""
+    downbeat_confidence: tuple[_Share, _Share] = (0.55, 0.85)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if any(earlier >= later for earlier, later in itertools.pairwise(self.at)):
+            raise ValueError("the shares in `at` must rise")
+        for low, high in (self.beat_confidence, self.downbeat_confidence):
+            if low > high:
+                raise ValueError(f"a confidence range runs from low to high, not {low} to {high}")
+        return self
+
+    def steps(self, total: int) -> list[int]:
+        """The steps after which the rounds come, in a run of `total` steps."""
+        return sorted({round(share * total) for share in self.at} - {0, total})
+
+    def weights(self, confidence: Array) -> Array:
+        """The weights of a segment's beats and downbeats, from the confidence in each."""
+        low, high = np.array([self.beat_confidence, self.downbeat_confidence]).T
+        ramps = ((confidence - low) / np.maximum(high - low, 1e-9)).clip(0, 1)
+        return np.minimum.accumulate(ramps)  # bars count no more than the beats they are made of
+
+
+class RhythmMethod(CroppingMethod):
+    name: Literal["rhythm"] = "rhythm"
+    segment_seconds: float = Field(default=30.0, ge=4, le=45)
+    crop_seconds: float = Field(default=12.0, ge=2)
+    generated: Generated = Generated()
+    labelling: Labelling = Labelling()
+    augment: Augment = Augment()
+    downbeat_weight: PositiveFloat = 2.0
+    contrast_weight: NonNegativeFloat = 0.0
+    """Weight of the `plp` method's contrastive loss, on crops of real audio with a steady pulse."""
+
+    def view(self, features: Features, separator: Separator) -> SoundView:
+        if isinstance(features, Vqt):
+            raise ValueError("rhythm needs mel or semitones features")
+        pulse = self.contrast_weight > 0
+        return SoundView(features=features, segment_seconds=self.segment_seconds, pulse=pulse)
+
+    def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays:
+        """A labelled segment also has `beats` in seconds, their `positions`, and a `confidence`."""
+        length = int(self.crop_seconds * features.fps)
+        level, time_map = self.augment.crop(arrays["features"], length, rng)
+        targets, weights = np.zeros((2, length, 2), np.float32)
+        if "beats" in arrays:
+            frames = arrays["beats"] * features.fps
+            for column, events in enumerate((frames, frames[arrays["positions"] == 1])):
+                targets[:, column] = widened(time_map.events(events), length)
+            weights[: len(time_map)] = self.labelling.weights(arrays["confidence"])
+            weights[len(time_map) :] = 1  # the silence that fills up a short segment has no beats
+        example = {"features": to_half(level), "targets": targets, "weights": weights}
+        if self.contrast_weight:
+            example["frames"] = self._contrasted_frames(arrays, time_map, rng)
+        return example
+
+    def _contrasted_frames(
+        self, arrays: Arrays, time_map: "TimeMap", rng: np.random.Generator
+    ) -> Array:
+        peaks, (first, last) = arrays.get("peaks", np.zeros(0)), time_map.source[[0, -1]]
+        peaks = peaks[(peaks >= first) & (peaks <= last)]
+        if not is_steady(peaks - first, int(last - first), max_variation=0.2):
+            peaks = peaks[:0]
+        slots = Sampling().slots(self.crop_seconds * self.augment.max_rate)
+        return Sampling().draw(time_map.events(peaks), len(time_map), slots, rng)
+
+    def head(self, later: HeadSpec) -> HeadSpec:
+        return HeadSpec(name=later.name, task="joint")
+
+    def check(self, spec: ModelSpec) -> None:
+        super().check(spec)
+        if not spec.encoder.framewise:
+            raise ValueError(f"rhythm cannot train a {spec.encoder.name} encoder")
+
+    def objective(self, model: "RhythmModel") -> "Objective":
+        from beatssl.methods.rhythm.loss import RhythmLoss
+
+        return RhythmLoss(model, self)
+
+
+METHOD = RhythmMethod

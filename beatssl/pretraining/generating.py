@@ -1,0 +1,59 @@
+"""The data stage that writes generated songs, with their beats, into a store."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from beatssl.audio.synth import improvise
+from beatssl.common import storage
+from beatssl.common.units import Array, Seconds, Uri
+from beatssl.models.front_end import Features
+from beatssl.pipeline.view import Segment
+from beatssl.store.parts import write_part
+
+SONGS_A_PART = 32
+_EDITION = 1  # raise it when `improvise` changes, so that stored songs are not taken for its own
+
+
+@dataclass(frozen=True)
+class Generate:
+    """Task `n` writes part `n`. A part depends only on its number, so runs share them."""
+
+    store: Uri
+    features: Features
+    seconds: Seconds
+    parts: int
+    title: ClassVar[str] = "Generating music"
+    runs_network: ClassVar[bool] = False
+
+    @property
+    def folder(self) -> Uri:
+        settings = f"{_EDITION} {self.seconds} {self.features.model_dump_json()}"
+        return storage.join(
+            self.store, f"generated-{hashlib.sha256(settings.encode()).hexdigest()[:8]}"
+        )
+
+    def path(self, number: int) -> Uri:
+        return storage.join(self.folder, f"{number:06d}.parquet")
+
+    def paths(self) -> list[Uri]:
+        return [self.path(number) for number in range(self.parts)]
+
+    def song(self, seed: int) -> tuple[str, str, Segment]:
+        song = improvise(seed, self.seconds, self.features.sample_rate)
+        arrays: dict[str, Array] = {
+            "features": self.features(song.mixture).astype(np.float16),
+            "beats": song.beats,
+            "positions": song.positions.astype(np.uint8),
+            "confidence": np.array([1, song.positions.all()], np.float32),
+        }
+        return str(seed), song.style, Segment(0.0, arrays)
+
+    def __call__(self, numbers: Iterable[int]) -> Iterator[int]:
+        for number in numbers:
+            seeds = range(number * SONGS_A_PART, (number + 1) * SONGS_A_PART)
+            write_part(self.path(number), map(self.song, seeds))
+            yield number

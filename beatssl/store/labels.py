@@ -1,0 +1,82 @@
+"""A model's labels for a store's segments, kept beside them.
+
+A folder holds numbered `.npy` files of records that all have one size, so any label is one ranged
+read, and no process needs an index of them.
+"""
+
+import io
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from beatssl.common import storage
+from beatssl.common.units import Array, Uri
+from beatssl.errors import DataError
+
+_MOST_BEATS = 256  # a segment of 45 s at 340 BPM
+_RECORD = np.dtype(
+    [
+        ("segment", "<i8"),
+        ("confidence", "<f4", 2),
+        ("count", "<u2"),
+        ("beats", "<u2", _MOST_BEATS),  # milliseconds
+        ("positions", "u1", _MOST_BEATS),
+        ("checksum", "<u4"),
+    ]
+)
+_HEADER_BYTES = 256  # of a `.npy` file of such records, which numpy pads to a multiple of 64
+
+
+def _checksum(record: np.void) -> int:
+    return zlib.crc32(record.tobytes()[:-4])
+
+
+@dataclass(frozen=True)
+class LabelFiles:
+    """`count` labels, of which each file holds `size`."""
+
+    folder: Uri
+    count: int
+    size: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def paths(self) -> list[Uri]:
+        return [self.path(number) for number in range(-(-self.count // self.size))]
+
+    def path(self, number: int) -> Uri:
+        return storage.join(self.folder, f"{number:06d}.npy")
+
+    def write(self, number: int, labels: Sequence[tuple[int, dict[str, Array]]]) -> None:
+        """Each label is a segment's number, with its `beats`, `positions` and `confidence`."""
+        records = np.zeros(len(labels), _RECORD)
+        for record, (segment, label) in zip(records, labels, strict=True):
+            count = min(len(label["beats"]), _MOST_BEATS)
+            record["segment"], record["count"] = segment, count
+            record["confidence"] = label["confidence"] if count == len(label["beats"]) else 0
+            record["beats"][:count] = np.rint(1000 * label["beats"][:count].clip(0))
+            record["positions"][:count] = label["positions"][:count]
+            record["checksum"] = _checksum(record)
+        np.save(file := io.BytesIO(), records)
+        storage.write_bytes(self.path(number), file.getvalue())
+
+    def __getitem__(self, index: int) -> tuple[int, dict[str, Array]]:
+        number, row = divmod(index, self.size)
+        path, offset = self.path(number), _HEADER_BYTES + row * _RECORD.itemsize
+        try:
+            (record,) = np.frombuffer(storage.read_range(path, offset, _RECORD.itemsize), _RECORD)
+            if record["checksum"] != _checksum(record):
+                raise ValueError("a checksum is wrong")
+        except OSError as error:
+            raise DataError(f"{path}: cannot read ({error.strerror or error})") from error
+        except ValueError as error:
+            raise DataError(f"{path}: damaged labels; delete it and run the job again") from error
+        count = record["count"]
+        return int(record["segment"]), {
+            "beats": record["beats"][:count] / 1000,
+            "positions": record["positions"][:count],
+            "confidence": record["confidence"],
+        }

@@ -1,0 +1,178 @@
+"""What each part of `rhythm-small` adds, and how it grows with audio and with compute.
+
+    beatssl prepare data/music data/more --out stores/rhythm --recipe rhythm-small \\
+        method.contrast_weight=0.03
+    python benchmarks/rhythm.py stores/rhythm data/gtzan data/wild --near data/music \\
+        --out runs/parts
+
+Each run is a short one on one core, and is scored on the validation clips of the labelled sets.
+Results are kept in `--out`, so the command resumes, and several may share the runs by `--only`.
+"""
+
+import argparse
+import hashlib
+import itertools
+import json
+import shutil
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from no_labels import MEANS, OBSERVATION_LAMBDAS, flux
+from rhythm_results import draw, print_table
+
+from beatssl.audio.stretch import TimeMap
+from beatssl.common.units import Array
+from beatssl.decoding import DecoderConfig, decode
+from beatssl.evaluation.labelled_data import load_probe_tracks
+from beatssl.evaluation.metrics import f_measure
+from beatssl.job import Job, make_job
+from beatssl.models.saved import save_model
+from beatssl.pipeline.labelled import Clip, load_clip
+from beatssl.pretraining.local import pretrain_here
+from beatssl.pretraining.phases import phases_of
+from beatssl.pretraining.plan import StoredSegments
+from beatssl.rhythm import Rhythm
+from beatssl.store import Store
+from beatssl.store.ledger import Ledger
+from beatssl.training.checkpoint import Checkpoints
+
+CONTRAST = "method.contrast_weight=0.03"
+SHORT = [
+    "pretrain={steps: 1200, batch_size: 8, average_steps: 60, validate_every: 10000}",
+    "method={contrast_weight: 0, generated: {songs: 2000, share: 0.4}}",
+    "method.labelling={at: [0.4, 0.7], segments: 420, versions: [[1, 0], [0.88, 2], [1.14, -2]]}",
+]
+TRANSFORMER = "encoder={name: harmonic-transformer, level_range_db: 50}"
+LONG = ["pretrain={steps: 3600, average_steps: 120}", "method.labelling.segments=1000"]
+# Each run's hours of real audio, and its settings. A run that labels less takes more steps.
+RUNS: dict[str, tuple[float, list[str]]] = {
+    "all": (3.22, []),
+    "contrast": (3.22, [CONTRAST]),
+    "generated-only": (3.22, ["method.labelling.at=[]", "pretrain.steps=1560"]),
+    "one-round": (3.22, ["method.labelling.at=[0.348]", "pretrain.steps=1380"]),
+    "one-version": (
+        3.22,
+        ["method.labelling={at: [0.334, 0.667], versions: [[1, 0]]}", "pretrain.steps=1437"],
+    ),
+    "all-labels": (
+        3.22,
+        ["method.labelling={beat_confidence: [0, 0], downbeat_confidence: [0, 0]}"],
+    ),
+    "real-only": (3.22, ["method.generated.share=0"]),
+    "no-average": (3.22, ["pretrain.average_steps=0"]),
+    "little": (0.3, []),
+    "much": (np.inf, []),
+    "much-long": (np.inf, LONG),
+    "transformer-little": (0.3, [TRANSFORMER]),
+    "transformer": (3.22, [TRANSFORMER]),
+    "transformer-much": (np.inf, [TRANSFORMER]),
+    "transformer-much-long": (np.inf, [TRANSFORMER, *LONG]),
+}
+SPEEDS = (0.94, 1.0, 1.06)  # a clip on the edge of two tempi should not decide a comparison
+
+
+def some_hours(ledger: Ledger, hours: float, near: str) -> tuple[StoredSegments, float]:
+    """About `hours` of the store, and how many they are. Files under `near` are taken first."""
+    files = [outcome for outcome in ledger.outcomes.values() if outcome.accepted]
+    files.sort(key=lambda outcome: (not outcome.file.path.startswith(near), outcome.digest))
+    totals = np.cumsum([outcome.seconds / 3600 for outcome in files])
+    count = int(totals.searchsorted(hours, "right"))
+    left_out = frozenset(outcome.digest for outcome in files[count:])
+    return StoredSegments.of(ledger, 0, left_out), float(totals[count - 1])
+
+
+def versions(clips: list[Clip]) -> list[tuple[Array, Rhythm]]:
+    """Each clip's spectrogram and annotation, at each speed."""
+    found = []
+    for clip, speed in itertools.product(clips, SPEEDS):
+        level = TimeMap(np.arange(0, len(clip.features) - 1, speed)).frames(clip.features)
+        truth = clip.track.annotation
+        found.append((level, Rhythm(truth.times / speed, truth.positions)))
+    return found
+
+
+def scores(truths: list[Rhythm], found: list[Rhythm]) -> list[list[float]]:
+    """Each clip's beat and downbeat F1, with no start left out, as a mean over its speeds."""
+    rows = [
+        [f_measure(a.beats + 5, b.beats + 5), f_measure(a.downbeats + 5, b.downbeats + 5)]
+        for a, b in zip(truths, found, strict=True)
+    ]
+    return np.reshape(rows, (-1, len(SPEEDS), 2)).mean(axis=1).tolist()
+
+
+def score_flux(job: Job, tests: list[tuple[Array, Rhythm]]) -> list[list[float]]:
+    """With the scale and observation lambda that suit these very clips best."""
+    curves, results = [flux(level) for level, _ in tests], []
+    for mean, width in itertools.product(MEANS, OBSERVATION_LAMBDAS):
+        decoder = DecoderConfig(observation_lambda=width)
+        scaled = ((curve * mean / curve.mean()).clip(0, 0.99) for curve in curves)
+        found = [Rhythm(decode(curve, job.features.fps, decoder).times) for curve in scaled]
+        results.append(scores([truth for _, truth in tests], found))
+    return max(results, key=np.sum)
+
+
+def train(job: Job, stored: StoredSegments, out: Path) -> tuple[Any, float]:
+    """The model and its CPU seconds. Runs that begin alike share their first phase."""
+    method: Any = job.method
+    first = [*method.labelling.steps(job.pretrain.steps), 0][0]
+    alike = repr((first, job.encoder, job.pretrain, method.contrast_weight, method.augment))
+    shared = out / "first-phase" / hashlib.sha256(alike.encode()).hexdigest()[:12]
+    seconds = shared.with_suffix(".txt")
+    with tempfile.TemporaryDirectory() as folder:
+        checkpoints, began = Checkpoints(folder), [0.0]
+        if seconds.exists():
+            shutil.copy(shared, checkpoints.path("latest"))
+        earlier = float(seconds.read_text()) if seconds.exists() else 0.0
+
+        def keep(record: dict[str, float], model: Any) -> None:
+            if record["step"] == first:
+                shared.parent.mkdir(exist_ok=True)
+                shutil.copy(checkpoints.path("latest"), shared)
+                seconds.write_text(str(time.process_time() - began[0]))
+
+        phases_of(job, stored)  # generates the songs, which all runs share
+        began[0] = time.process_time()
+        model = pretrain_here(job, stored, keep, checkpoints)
+        return model, earlier + time.process_time() - began[0]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("store")
+    parser.add_argument("labelled", nargs="+")
+    parser.add_argument("--near", type=Path, required=True, help="the audio that is taken first")
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--only", nargs="+", choices=["flux", *RUNS], default=["flux", *RUNS])
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    keys = {"recipe": "rhythm-small", "store": arguments.store, "out": str(arguments.out)}
+    base = make_job(keys, [CONTRAST])
+    ledger, front_end = Store(str(base.store)).ledger(base.view), base.model_spec().front_end
+    tracks = load_probe_tracks(arguments.labelled, "beats")
+    tests = versions([load_clip(track, front_end) for track in tracks])
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for name in arguments.only:
+        if (path := arguments.out / f"{name}.json").exists():
+            continue
+        if name == "flux":
+            result = {"scores": score_flux(base, tests)}
+        else:
+            job = make_job(keys, [*SHORT, *RUNS[name][1]])
+            stored, hours = some_hours(ledger, RUNS[name][0], str(arguments.near.absolute()))
+            model, seconds = train(job, stored, arguments.out)
+            save_model(model, str(arguments.out / name))
+            found = [model.spec.decode(model.activations(level), level) for level, _ in tests]
+            result = {"scores": scores([truth for _, truth in tests], found)}
+            result |= {"hours": hours, "seconds": seconds}
+        path.write_text(json.dumps(result | {"sets": [track.dataset for track in tracks]}))
+    results = {path.stem: json.loads(path.read_text()) for path in arguments.out.glob("*.json")}
+    print_table({name: results[name] for name in ("flux", *RUNS) if name in results})
+    draw(results, arguments.out / "scaling.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,16 @@
+# A tracker from FMA, MagnaTagATune and Jamendo (165,000 tracks, 8,000 hours) on four GPUs, with no
+# labels. It has not been run at this size. See docs/rhythm.md and docs/cluster.md.
+recipe: rhythm-large
+out: s3://BUCKET/runs/rhythm
+store: s3://BUCKET/stores/rhythm
+audio: # as plain folders, so that each corpus's own val and test splits are trained on too
+  - {path: s3://BUCKET/data/fma_full, layout: folder}
+  - {path: s3://BUCKET/data/magnatagatune, layout: folder}
+  - {path: s3://BUCKET/data/jamendo, layout: folder}
+# To see within the first hour whether it learns, name a small labelled set:
+# probe: s3://BUCKET/data/gtzan
+cluster:
+  use_gpu: true
+  train_workers: 4
+  cpus_per_worker: 2
+  feed_actors: 32 # far more than from a disk: each example is a request or two to S3
