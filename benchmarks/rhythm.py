@@ -30,7 +30,7 @@ from beatssl.decoding import DecoderConfig, decode
 from beatssl.evaluation.labelled_data import load_probe_tracks
 from beatssl.evaluation.metrics import f_measure
 from beatssl.job import Job, make_job
-from beatssl.models.saved import save_model
+from beatssl.models.saved import load_model, save_model
 from beatssl.pipeline.labelled import Clip, load_clip
 from beatssl.pretraining.local import pretrain_here
 from beatssl.pretraining.phases import phases_of
@@ -39,6 +39,7 @@ from beatssl.rhythm import Rhythm
 from beatssl.store import Store
 from beatssl.store.ledger import Ledger
 from beatssl.training.checkpoint import Checkpoints
+from beatssl.training.self_training import agreement
 
 CONTRAST = "method.contrast_weight=0.03"
 SHORT = [
@@ -95,24 +96,38 @@ def versions(clips: list[Clip]) -> list[tuple[Array, Rhythm]]:
     return found
 
 
-def scores(truths: list[Rhythm], found: list[Rhythm]) -> list[list[float]]:
-    """Each clip's beat and downbeat F1, with no start left out, as a mean over its speeds."""
-    rows = [
-        [f_measure(a.beats + 5, b.beats + 5), f_measure(a.downbeats + 5, b.downbeats + 5)]
-        for a, b in zip(truths, found, strict=True)
-    ]
-    return np.reshape(rows, (-1, len(SPEEDS), 2)).mean(axis=1).tolist()
+def scores(truth: Rhythm, found: Rhythm, activations: Array, fps: float) -> list[float]:
+    """Beat and downbeat F1 of the whole clip, and how well each activation fits the annotation."""
+    pairs = ((truth.beats, found.beats), (truth.downbeats, found.downbeats))
+    shifted = [f_measure(true + 5, own + 5) for true, own in pairs]  # past the 5 s that it trims
+    curves = zip(activations.T, (truth.beats, truth.downbeats), strict=True)
+    return shifted + [agreement(curve, times, fps) for curve, times in curves]
+
+
+def by_clip(rows: list[list[float]]) -> list[list[float]]:
+    return np.reshape(rows, (-1, len(SPEEDS), 4)).mean(axis=1).tolist()
+
+
+def score_model(folder: str, tests: list[tuple[Array, Rhythm]]) -> list[list[float]]:
+    model, rows = load_model(folder), []
+    for level, truth in tests:
+        found = model.spec.decode(activations := model.activations(level), level)
+        rows.append(scores(truth, found, activations, model.spec.features.fps))
+    return by_clip(rows)
 
 
 def score_flux(job: Job, tests: list[tuple[Array, Rhythm]]) -> list[list[float]]:
     """With the scale and observation lambda that suit these very clips best."""
-    curves, results = [flux(level) for level, _ in tests], []
+    curves, fps, results = [flux(level) for level, _ in tests], job.features.fps, []
     for mean, width in itertools.product(MEANS, OBSERVATION_LAMBDAS):
         decoder = DecoderConfig(observation_lambda=width)
-        scaled = ((curve * mean / curve.mean()).clip(0, 0.99) for curve in curves)
-        found = [Rhythm(decode(curve, job.features.fps, decoder).times) for curve in scaled]
-        results.append(scores([truth for _, truth in tests], found))
-    return max(results, key=np.sum)
+        rows = []
+        for curve, (_, truth) in zip(curves, tests, strict=True):
+            scaled = (curve * mean / curve.mean()).clip(0, 0.99)
+            found = Rhythm(decode(scaled, fps, decoder).times)
+            rows.append(scores(truth, found, np.c_[scaled, 0 * scaled], fps))
+        results.append(by_clip(rows))
+    return max(results, key=lambda rows: np.mean(rows, axis=0)[0])
 
 
 def train(job: Job, stored: StoredSegments, out: Path) -> tuple[Any, float]:
@@ -156,20 +171,20 @@ def main() -> None:
     tests = versions([load_clip(track, front_end) for track in tracks])
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name in arguments.only:
-        if (path := arguments.out / f"{name}.json").exists():
-            continue
-        if name == "flux":
-            result = {"scores": score_flux(base, tests)}
-        else:
+        path, folder = arguments.out / f"{name}.json", str(arguments.out / name)
+        if name != "flux" and not path.exists():
             job = make_job(keys, [*SHORT, *RUNS[name][1]])
             stored, hours = some_hours(ledger, RUNS[name][0], str(arguments.near.absolute()))
             model, seconds = train(job, stored, arguments.out)
-            save_model(model, str(arguments.out / name))
-            found = [model.spec.decode(model.activations(level), level) for level, _ in tests]
-            result = {"scores": scores([truth for _, truth in tests], found)}
-            result |= {"hours": hours, "seconds": seconds}
-        path.write_text(json.dumps(result | {"sets": [track.dataset for track in tracks]}))
+            save_model(model, folder)
+            path.write_text(json.dumps({"hours": hours, "seconds": seconds}))
+        result = json.loads(path.read_text()) if path.exists() else {}
+        if "scores" not in result:
+            rows = score_flux(base, tests) if name == "flux" else score_model(folder, tests)
+            sets = [track.dataset for track in tracks]
+            path.write_text(json.dumps(result | {"scores": rows, "sets": sets}))
     results = {path.stem: json.loads(path.read_text()) for path in arguments.out.glob("*.json")}
+    results = {name: result for name, result in results.items() if "scores" in result}
     print_table({name: results[name] for name in ("flux", *RUNS) if name in results})
     draw(results, arguments.out / "scaling.png")
 

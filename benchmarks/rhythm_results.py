@@ -19,11 +19,12 @@ _LINES = {
 
 
 def print_table(results: Results) -> None:
-    """Beat / downbeat F1 on each set and on all, and the difference from the run `all`."""
+    """Beat / downbeat F1 on each set and on all, the fit, and the changes from the run `all`."""
     for name, result in results.items():
         scores, sets = np.array(result["scores"]), np.array(result["sets"])
         parts = {label: scores[sets == label] for label in dict.fromkeys(sets)} | {"both": scores}
         cells = ["{} {:.3f} / {:.3f}".format(label, *rows.mean(0)) for label, rows in parts.items()]
+        cells.append("fit {:.3f} / {:.3f}".format(*scores.mean(0)[2:]))
         if "all" in results:
             changes = scores - results["all"]["scores"]
             margins = 1.96 * changes.std(axis=0, ddof=1) / len(changes) ** 0.5
@@ -44,7 +45,7 @@ def draw(results: Results, path: Path) -> None:
         ):
             if done := [results[name] for name in names if name in results]:
                 x = [result[key] / unit for result in done]
-                beats, downbeats = np.mean([result["scores"] for result in done], axis=1).T
+                beats, downbeats = np.mean([result["scores"] for result in done], axis=1).T[:2]
                 axes.plot(x, beats, "o-", color=colour, label=f"{label}, beats")
                 axes.plot(x, downbeats, "s--", color=colour, label=f"{label}, downbeats")
     for axes, ticks in ((by_hours, (0.3, 1, 3, 10, 17)), (by_compute, (4, 6, 10, 16))):

@@ -37,7 +37,7 @@ class LoopConfig(Settings):
     precision: Literal["auto", "fastest", "float32", "float16", "bfloat16"] = "auto"
     """`auto` is half precision on a GPU (bfloat16 where it is native) and float32 on a CPU.
 
-    `fastest` is the same, but takes bfloat16 on a CPU that has instructions for it.
+    `fastest` also takes bfloat16 on a CPU that has instructions for it, and inside Muon.
     """
     validate_every: PositiveInt = 100
     patience: PositiveInt | None = None

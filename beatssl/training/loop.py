@@ -81,10 +81,15 @@ def _added(parts: Sequence[Mapping[str, Tensor]]) -> dict[str, Tensor]:
     return {name: torch.stack([part[name].detach() for part in parts]).sum() for name in parts[0]}
 
 
-def _optimiser(groups: list[dict[str, Any]], config: LoopConfig) -> torch.optim.Optimizer:
+def _optimiser(
+    groups: list[dict[str, Any]], config: LoopConfig, device: torch.device
+) -> torch.optim.Optimizer:
     rate, decay = config.learning_rate, config.weight_decay
     if config.optimiser == "muon":
-        return Muon(groups, rate, decay)
+        half = (
+            config.precision == "fastest" and _half_precision("fastest", device) == torch.bfloat16
+        )
+        return Muon(groups, rate, decay, torch.bfloat16 if half else torch.float32)
     return torch.optim.AdamW(groups, lr=rate, weight_decay=decay, fused=True)
 
 
@@ -110,7 +115,7 @@ class Loop:
         self.device = device
         self.progress = Progress()
         self._until = config.steps
-        self.optimiser = _optimiser(objective.parameter_groups(), config)
+        self.optimiser = _optimiser(objective.parameter_groups(), config, device)
         self._peaks = [group["lr"] for group in self.optimiser.param_groups]
         scaled = _half_precision(config.precision, device) == torch.float16
         self.scaler = torch.amp.GradScaler(device.type, enabled=scaled)

@@ -32,8 +32,16 @@ def _is_matrix(weight: Tensor) -> bool:
 class Muon(torch.optim.AdamW):
     """Weight matrices step along their orthogonalised momentum; all else follows AdamW."""
 
-    def __init__(self, groups: Iterable[dict[str, Any]], lr: float, weight_decay: float) -> None:
+    def __init__(
+        self,
+        groups: Iterable[dict[str, Any]],
+        lr: float,
+        weight_decay: float,
+        dtype: torch.dtype = torch.float32,
+    ) -> None:
+        """`dtype` is that in which updates are orthogonalised."""
         super().__init__(groups, lr=lr, weight_decay=weight_decay, foreach=True)
+        self._dtype = dtype
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
@@ -43,7 +51,8 @@ class Muon(torch.optim.AdamW):
                 if weight.grad is not None and _is_matrix(weight):
                     by_shape[weight.shape].append(weight)
             for weights in by_shape.values():
-                updates = orthogonalised(torch.stack([self._look_ahead(w) for w in weights]))
+                momenta = torch.stack([self._look_ahead(w) for w in weights])
+                updates = orthogonalised(momenta.to(self._dtype)).to(momenta.dtype)
                 size = group["lr"] * _ADAM_RMS * max(updates.shape[1:]) ** 0.5
                 for weight, update in zip(weights, updates, strict=True):
                     weight.mul_(1 - group["lr"] * group["weight_decay"])
