@@ -43,35 +43,31 @@ from beatssl.training.self_training import agreement
 
 CONTRAST = "method.contrast_weight=0.03"
 SHORT = [
-    "pretrain={steps: 1200, batch_size: 8, average_steps: 60, validate_every: 10000}",
-    "method={contrast_weight: 0, generated: {songs: 2000, share: 0.4}}",
-    "method.labelling={at: [0.4, 0.7], segments: 420, versions: [[1, 0], [0.88, 2], [1.14, -2]]}",
+    "pretrain={steps: 1000, batch_size: 8, average_steps: 60, validate_every: 10000}",
+    "method={contrast_weight: 0, generated: {songs: 2000, share: 0.5}}",
+    "method.labelling={at: [0.55, 0.8], segments: 420}",
+    "method.labelling={beat_confidence: [0.65, 0.9], downbeat_confidence: [0.55, 0.85]}",
 ]
 TRANSFORMER = "encoder={name: harmonic-transformer, level_range_db: 50}"
-LONG = ["pretrain={steps: 3600, average_steps: 120}", "method.labelling.segments=1000"]
-# Each run's hours of real audio, and its settings. A run that labels less takes more steps.
+UNWEIGHTED = "method.labelling={beat_confidence: [0, 0], downbeat_confidence: [0, 0]}"
+LONG = ["pretrain={steps: 3000, average_steps: 120}", "method.labelling.segments=1000"]
+# Each run's hours of real audio, and its settings. The one that labels nothing takes more steps.
 RUNS: dict[str, tuple[float, list[str]]] = {
     "all": (3.22, []),
-    "contrast": (3.22, [CONTRAST]),
-    "generated-only": (3.22, ["method.labelling.at=[]", "pretrain.steps=1560"]),
-    "one-round": (3.22, ["method.labelling.at=[0.348]", "pretrain.steps=1380"]),
-    "one-version": (
-        3.22,
-        ["method.labelling={at: [0.334, 0.667], versions: [[1, 0]]}", "pretrain.steps=1437"],
-    ),
-    "all-labels": (
-        3.22,
-        ["method.labelling={beat_confidence: [0, 0], downbeat_confidence: [0, 0]}"],
-    ),
+    "generated-only": (3.22, ["method.labelling.at=[]", "pretrain.steps=1130"]),
     "real-only": (3.22, ["method.generated.share=0"]),
-    "no-average": (3.22, ["pretrain.average_steps=0"]),
+    "full-targets": (3.22, ["method.labelling.full_strength=0"]),
+    "unweighted": (3.22, [UNWEIGHTED]),
+    "three-versions": (3.22, ["method.labelling.versions=[[1, 0], [0.88, 2], [1.14, -2]]"]),
+    "contrast": (3.22, [CONTRAST]),
     "little": (0.3, []),
     "much": (np.inf, []),
+    "much-unweighted": (np.inf, [UNWEIGHTED]),
     "much-long": (np.inf, LONG),
     "transformer-little": (0.3, [TRANSFORMER]),
     "transformer": (3.22, [TRANSFORMER]),
     "transformer-much": (np.inf, [TRANSFORMER]),
-    "transformer-much-long": (np.inf, [TRANSFORMER, *LONG]),
+    "transformer-much-long": (np.inf, [TRANSFORMER, *LONG, "pretrain.steps=2400"]),
 }
 SPEEDS = (0.94, 1.0, 1.06)  # a clip on the edge of two tempi should not decide a comparison
 

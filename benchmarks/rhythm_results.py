@@ -57,7 +57,7 @@ def draw(results: Results, path: Path) -> None:
         axes.minorticks_off()
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.2)
-    by_hours.set(xlabel="hours of real audio, at 1,200 steps", ylabel="F1 on the validation clips")
+    by_hours.set(xlabel="hours of real audio, at 1,000 steps", ylabel="F1 on the validation clips")
     by_compute.set(xlabel="minutes of one core, with all the audio")
     figure.legend(
         *by_hours.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False

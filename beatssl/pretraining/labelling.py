@@ -20,6 +20,7 @@ from beatssl.store.ledger import IO_THREADS
 from beatssl.training.loop import autocast, best_device
 from beatssl.training.self_training import agreements
 
+_PEAK = np.arange(-2, 3)  # frames around a beat in which its strength is read
 _FILES = 64  # a small store is still shared among many actors, and a kill loses little
 _MOST_IN_A_FILE = 512
 
@@ -44,7 +45,9 @@ def label_segment(
     with autocast(precision, best_device()):
         each = [activations_of(teacher, features, *version) for version in config.versions]
     rhythm = teacher.spec.decode(activations := np.mean(each, axis=0), features)
+    frames = np.rint(rhythm.beats * teacher.spec.features.fps).astype(int)
     return {
+        "strengths": activations.take(frames[:, None] + _PEAK, axis=0, mode="clip").max(axis=1),
         "beats": rhythm.beats,
         "positions": np.zeros(0) if rhythm.positions is None else rhythm.positions,
         "confidence": np.array(agreements(teacher.spec, activations, rhythm)),

@@ -4,8 +4,8 @@ encoder:
   {name: harmonic, layers: 4, slow_layers: 10, max_dilation: 16, width: 96, dropout: 0.1, level_range_db: 50}
 method:
   name: rhythm
-  generated: {songs: 4000, share: 0.4}
-  labelling: {at: [0.3, 0.6], segments: 1500, versions: [[1, 0], [0.88, 2], [1.14, -2]]}
+  generated: {songs: 4000, share: 0.5}
+  labelling: {at: [0.55, 0.8], segments: 2500}
   augment:
     {min_rate: 0.83, max_rate: 1.18, varying: 0.2, shift_bands: 5, eq_db: 9, mask_bands: 24, mask_frames: 50, contrast: 0.2}
 pretrain:

@@ -23,10 +23,19 @@ _RECORD = np.dtype(
         ("count", "<u2"),
         ("beats", "<u2", _MOST_BEATS),  # milliseconds
         ("positions", "u1", _MOST_BEATS),
+        ("strengths", "u1", (_MOST_BEATS, 2)),  # 255 is an activation of 1
         ("checksum", "<u4"),
     ]
 )
-_HEADER_BYTES = 256  # of a `.npy` file of such records, which numpy pads to a multiple of 64
+
+
+def _npy(records: Array) -> bytes:
+    np.save(file := io.BytesIO(), records)
+    return file.getvalue()
+
+
+# numpy leaves room in the header for any number of records, so its length is always this.
+_HEADER_BYTES = len(_npy(np.zeros(0, _RECORD)))
 
 
 def _checksum(record: np.void) -> int:
@@ -51,7 +60,7 @@ class LabelFiles:
         return storage.join(self.folder, f"{number:06d}.npy")
 
     def write(self, number: int, labels: Sequence[tuple[int, dict[str, Array]]]) -> None:
-        """Each label is a segment's number, with its `beats`, `positions` and `confidence`."""
+        """Each label is a segment's number, and the arrays that `[index]` gives back."""
         records = np.zeros(len(labels), _RECORD)
         for record, (segment, label) in zip(records, labels, strict=True):
             count = min(len(label["beats"]), _MOST_BEATS)
@@ -59,9 +68,9 @@ class LabelFiles:
             record["confidence"] = label["confidence"] if count == len(label["beats"]) else 0
             record["beats"][:count] = np.rint(1000 * label["beats"][:count].clip(0))
             record["positions"][:count] = label["positions"][:count]
+            record["strengths"][:count] = np.rint(255 * label["strengths"][:count])
             record["checksum"] = _checksum(record)
-        np.save(file := io.BytesIO(), records)
-        storage.write_bytes(self.path(number), file.getvalue())
+        storage.write_bytes(self.path(number), _npy(records))
 
     def __getitem__(self, index: int) -> tuple[int, dict[str, Array]]:
         number, row = divmod(index, self.size)
@@ -78,5 +87,6 @@ class LabelFiles:
         return int(record["segment"]), {
             "beats": record["beats"][:count] / 1000,
             "positions": record["positions"][:count],
+            "strengths": record["strengths"][:count] / 255,
             "confidence": record["confidence"],
         }

@@ -90,3 +90,20 @@ def test_audio_with_no_store_is_prepared_into_the_run_which_may_then_move(tmp_pa
 def test_wrong_settings_are_refused(setting, cause):
     with pytest.raises(ConfigError, match=cause):
         job(setting)
+
+
+@pytest.mark.parametrize(
+    ("full", "beats", "downbeat"), [(0.8, [1, 0.5, 0.25], 0.125), (0, [1] * 3, 1)]
+)
+def test_a_beat_that_the_teacher_doubted_gets_a_lower_target(full, beats, downbeat):
+    settings = job(STILL, f"method.labelling.full_strength={full}", "method.crop_seconds=4")
+    arrays = {
+        "features": np.zeros((200, 88), np.float16),
+        "beats": np.array([0.5, 1.0, 1.5]),
+        "positions": np.array([4, 1, 2]),
+        "strengths": np.array([[0.9, 0], [0.4, 0.1], [0.2, 0]]),
+        "confidence": np.ones(2),
+    }
+    example = settings.method.example(arrays, settings.features, np.random.default_rng(0))
+    assert example["targets"][[25, 50, 75], 0] == pytest.approx(beats)
+    assert example["targets"][[49, 50], 1] == pytest.approx([downbeat / 2, downbeat])

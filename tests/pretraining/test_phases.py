@@ -27,6 +27,7 @@ from beatssl.workflow.context import Context
 from tests.support import TINY_RHYTHM
 
 LABEL = {"beats": np.array([0.5, 44.987]), "positions": np.array([7, 1]), "confidence": [0.5, 0.25]}
+LABEL["strengths"] = np.array([[1, 0.2], [0.4, 0]])
 
 
 @pytest.fixture(scope="module")
@@ -90,6 +91,7 @@ def test_a_teacher_labels_a_song_through_stretched_and_transposed_versions():
     config = config.changed({"versions": [(0.85, 2), (1.2, -3)]})
     label = label_segment(teacher, config, "float32", teacher.spec.features(song.mixture))
     assert f_measure(song.beats, label["beats"]) > 0.95 and label["confidence"][0] > 0.8
+    assert np.median(label["strengths"][label["positions"] == 1], axis=0).min() > 0.5
     hiss = np.random.default_rng(0).normal(0, 0.1, 20 * 16000).astype(np.float32)
     doubt = label_segment(teacher, config, "float32", teacher.spec.features(hiss))["confidence"]
     assert config.weights(doubt).max() < 0.25
@@ -102,7 +104,7 @@ def test_any_of_a_million_labels_is_read_with_no_index(tmp_path):
     segments = LabelledSegments([{"features": n} for n in range(row + 1)], labels)
     found = segments[1_399_999]
     assert {name: np.asarray(found[name]).tolist() for name in LABEL} == {
-        name: list(values) for name, values in LABEL.items()
+        name: np.asarray(values).tolist() for name, values in LABEL.items()
     }
     assert found["features"] == row and len(labels.paths()) == number + 1
     assert len(pickle.dumps(labels)) < 1000

@@ -38,14 +38,14 @@ class Generated(Settings):
 
     songs: PositiveInt = 4000
     seconds: float = Field(default=15.0, ge=2, le=60)
-    share: float = Field(default=0.4, ge=0, lt=1)
+    share: float = Field(default=0.5, ge=0, lt=1)
     """Of each batch, once there is real audio to learn from."""
 
 
 class Labelling(Settings):
     """When and how the model labels the real audio."""
 
-    at: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.3, 0.6)
+    at: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.55, 0.8)
     """A round of labelling comes after each of these shares of the steps."""
     segments: PositiveInt | None = None
     """At most this many are labelled in a round, and each round draws its own."""
@@ -53,6 +53,12 @@ class Labelling(Settings):
         default=((1.0, 0),), min_length=1
     )
     """Pairs of speed and transposition in bands. The model's activations for them are averaged."""
+    full_strength: _Share = 0.8
+    """A beat whose activation was lower than this gets a target that is lower in proportion.
+
+    Where the model doubts between a tempo and its double, the decoder takes the double. Taught as
+    certain, that error would grow from round to round.
+    """
     beat_confidence: tuple[_Share, _Share] = (0.65, 0.9)
     """Beats have no weight below the first confidence, and full weight at the second."""
     downbeat_confidence: tuple[_Share, _Share] = (0.55, 0.85)
@@ -69,6 +75,10 @@ class Labelling(Settings):
     def steps(self, total: int) -> list[int]:
         """The steps after which the rounds come, in a run of `total` steps."""
         return sorted({round(share * total) for share in self.at} - {0, total})
+
+    def heights(self, strengths: Array) -> Array:
+        """The targets of events whose activations peaked at `strengths`."""
+        return np.minimum((strengths + 1e-9) / (self.full_strength + 1e-9), 1)
 
     def weights(self, confidence: Array) -> Array:
         """The weights of a segment's beats and downbeats, from the confidence in each."""
@@ -95,14 +105,22 @@ class RhythmMethod(CroppingMethod):
         return SoundView(features=features, segment_seconds=self.segment_seconds, pulse=pulse)
 
     def example(self, arrays: Arrays, features: Features, rng: np.random.Generator) -> Arrays:
-        """A labelled segment also has `beats` in seconds, their `positions`, and a `confidence`."""
+        """A labelled segment also has `beats` in seconds, their `positions`, and a `confidence`.
+
+        If a model labelled it, `strengths` holds each beat's two activations.
+        """
         length = int(self.crop_seconds * features.fps)
         level, time_map = self.augment.crop(arrays["features"], length, rng)
         targets, weights = np.zeros((2, length, 2), np.float32)
         if "beats" in arrays:
             frames = arrays["beats"] * features.fps
-            for column, events in enumerate((frames, frames[arrays["positions"] == 1])):
+            for column, chosen in enumerate((slice(None), arrays["positions"] == 1)):
+                events = frames[chosen]
                 targets[:, column] = widened(time_map.events(events), length)
+                if "strengths" in arrays and len(events):
+                    nearest = np.searchsorted((events[:-1] + events[1:]) / 2, time_map.source)
+                    heights = self.labelling.heights(arrays["strengths"][chosen, column])
+                    targets[: len(time_map), column] *= heights[nearest]
             weights[: len(time_map)] = self.labelling.weights(arrays["confidence"])
             weights[len(time_map) :] = 1  # the silence that fills up a short segment has no beats
         example = {"features": to_half(level), "targets": targets, "weights": weights}

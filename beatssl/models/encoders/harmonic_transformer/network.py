@@ -9,8 +9,8 @@ from beatssl.models.encoders.harmonic_transformer import HarmonicTransformerSpec
 from beatssl.models.front_end import Features
 
 _SLOWEST_TURN = 300.0  # frames a radian
-# Frames attend this far, 6 s at the usual rate, so a whole track looks like a training crop.
-_REACH = 150
+# Frames attend this far, 12 s at the usual rate, so a whole track looks like a training crop.
+_REACH = 300
 
 
 def _rotated(x: Tensor) -> Tensor:
@@ -41,8 +41,10 @@ class _Layer(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         qkv = self.qkv(self.norm(x)).unflatten(-1, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
         query, key = _rotated(qkv[:2])
-        frames = torch.arange(x.shape[1], device=x.device)
-        near = (frames[:, None] - frames).abs() <= _REACH
+        near = None  # attention is faster with no mask
+        if not self.training or x.shape[1] > _REACH:
+            frames = torch.arange(x.shape[1], device=x.device)
+            near = (frames[:, None] - frames).abs() < _REACH
         attended = functional.scaled_dot_product_attention(query, key, qkv[2], near)
         x = x + self.dropout(self.merge(attended.transpose(1, 2).flatten(2)))
         return x + self.dropout(self.feed_forward(x))
