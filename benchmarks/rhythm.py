@@ -42,19 +42,26 @@ from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.self_training import agreement
 
 CONTRAST = "method.contrast_weight=0.03"
-SHORT = [
-    "pretrain={steps: 1000, batch_size: 8, average_steps: 60, validate_every: 10000}",
+# The first validation comes just before the labelling, and runs that are alike up to it share it.
+BASE = [
+    "pretrain={steps: 2400, validate_every: 1800, batch_size: 8, average_steps: 100}",
     "method={contrast_weight: 0, generated: {songs: 2000, share: 0.5}}",
-    "method.labelling={at: [0.55, 0.8], segments: 420}",
+    "method.labelling={at: [0.75], segments: 1000}",
     "method.labelling={beat_confidence: [0.65, 0.9], downbeat_confidence: [0.55, 0.85]}",
 ]
-TRANSFORMER = "encoder={name: harmonic-transformer, level_range_db: 50}"
+TRANSFORMER = [
+    "encoder={name: harmonic-transformer, level_range_db: 50}",
+    "pretrain={steps: 1600, validate_every: 1200}",  # which take as long as the other's
+]
 UNWEIGHTED = "method.labelling={beat_confidence: [0, 0], downbeat_confidence: [0, 0]}"
-LONG = ["pretrain={steps: 3000, average_steps: 120}", "method.labelling.segments=1000"]
-# Each run's hours of real audio, and its settings. The one that labels nothing takes more steps.
+SHORT = [
+    "pretrain={steps: 1000, validate_every: 10000, average_steps: 60}",
+    "method.labelling={at: [0.55, 0.8], segments: 420}",
+]
+# Each run's hours of real audio, and its settings.
 RUNS: dict[str, tuple[float, list[str]]] = {
     "all": (3.22, []),
-    "generated-only": (3.22, ["method.labelling.at=[]", "pretrain.steps=1130"]),
+    "generated-only": (3.22, ["method.labelling.at=[]"]),
     "real-only": (3.22, ["method.generated.share=0"]),
     "full-targets": (3.22, ["method.labelling.full_strength=0"]),
     "unweighted": (3.22, [UNWEIGHTED]),
@@ -62,12 +69,13 @@ RUNS: dict[str, tuple[float, list[str]]] = {
     "contrast": (3.22, [CONTRAST]),
     "little": (0.3, []),
     "much": (np.inf, []),
-    "much-unweighted": (np.inf, [UNWEIGHTED]),
-    "much-long": (np.inf, LONG),
-    "transformer-little": (0.3, [TRANSFORMER]),
-    "transformer": (3.22, [TRANSFORMER]),
-    "transformer-much": (np.inf, [TRANSFORMER]),
-    "transformer-much-long": (np.inf, [TRANSFORMER, *LONG, "pretrain.steps=2400"]),
+    "short": (3.22, SHORT),
+    "short-generated-only": (3.22, [*SHORT, "method.labelling.at=[]", "pretrain.steps=1130"]),
+    "short-much": (np.inf, SHORT),
+    "transformer-little": (0.3, TRANSFORMER),
+    "transformer": (3.22, TRANSFORMER),
+    "transformer-much": (np.inf, TRANSFORMER),
+    "transformer-short-much": (np.inf, [*TRANSFORMER, *SHORT, "pretrain.steps=660"]),
 }
 SPEEDS = (0.94, 1.0, 1.06)  # a clip on the edge of two tempi should not decide a comparison
 
@@ -129,7 +137,7 @@ def score_flux(job: Job, tests: list[tuple[Array, Rhythm]]) -> list[list[float]]
 def train(job: Job, stored: StoredSegments, out: Path) -> tuple[Any, float]:
     """The model and its CPU seconds. Runs that begin alike share their first phase."""
     method: Any = job.method
-    first = [*method.labelling.steps(job.pretrain.steps), 0][0]
+    first = job.pretrain.validate_every
     alike = repr((first, job.encoder, job.pretrain, method.contrast_weight, method.augment))
     shared = out / "first-phase" / hashlib.sha256(alike.encode()).hexdigest()[:12]
     seconds = shared.with_suffix(".txt")
@@ -169,7 +177,7 @@ def main() -> None:
     for name in arguments.only:
         path, folder = arguments.out / f"{name}.json", str(arguments.out / name)
         if name != "flux" and not path.exists():
-            job = make_job(keys, [*SHORT, *RUNS[name][1]])
+            job = make_job(keys, [*BASE, *RUNS[name][1]])
             stored, hours = some_hours(ledger, RUNS[name][0], str(arguments.near.absolute()))
             model, seconds = train(job, stored, arguments.out)
             save_model(model, folder)

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 Results = dict[str, dict[str, Any]]
 
 _LINES = {
-    "convolutions": ("#1f6fb2", ("little", "all", "much"), ("much", "much-long")),
+    "convolutions": ("#1f6fb2", ("little", "all", "much"), ("short-much", "much", "full")),
     "transformer": (
         "#d1711f",
         ("transformer-little", "transformer", "transformer-much"),
-        ("transformer-much", "transformer-much-long"),
+        ("transformer-short-much", "transformer-much"),
     ),
 }
 
@@ -48,7 +48,7 @@ def draw(results: Results, path: Path) -> None:
                 beats, downbeats = np.mean([result["scores"] for result in done], axis=1).T[:2]
                 axes.plot(x, beats, "o-", color=colour, label=f"{label}, beats")
                 axes.plot(x, downbeats, "s--", color=colour, label=f"{label}, downbeats")
-    for axes, ticks in ((by_hours, (0.3, 1, 3, 10, 17)), (by_compute, (4, 6, 10, 16))):
+    for axes, ticks in ((by_hours, (0.3, 1, 3, 10, 17)), (by_compute, (3, 10, 30, 60))):
         if "flux" in results:
             level = np.mean(results["flux"]["scores"], axis=0)[0]
             axes.axhline(level, color="grey", linestyle=":", label="spectral flux, beats")
@@ -57,7 +57,9 @@ def draw(results: Results, path: Path) -> None:
         axes.minorticks_off()
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.2)
-    by_hours.set(xlabel="hours of real audio, at 1,000 steps", ylabel="F1 on the validation clips")
+    by_hours.set(
+        xlabel="hours of real audio, at equal compute", ylabel="F1 on the validation clips"
+    )
     by_compute.set(xlabel="minutes of one core, with all the audio")
     figure.legend(
         *by_hours.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
