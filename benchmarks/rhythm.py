@@ -71,6 +71,7 @@ RUNS: dict[str, tuple[float, list[str]]] = {
     "much": (np.inf, []),
     "short": (3.22, SHORT),
     "short-generated-only": (3.22, [*SHORT, "method.labelling.at=[]", "pretrain.steps=1130"]),
+    "short-contrast": (3.22, [*SHORT, CONTRAST]),
     "short-much": (np.inf, SHORT),
     "transformer-little": (0.3, TRANSFORMER),
     "transformer": (3.22, TRANSFORMER),

@@ -1,38 +1,52 @@
-# A beat and downbeat tracker from unlabelled audio alone, sized for two CPU cores.
+# The rhythm method for thousands of hours on four GPUs. It has not been run at this size: the
+# encoder is that of rhythm-small, deeper and wider, and the rest is scaled from it by judgement.
 features: {name: semitones}
 encoder:
-  {name: harmonic, layers: 4, slow_layers: 10, max_dilation: 16, width: 96, dropout: 0.1, level_range_db: 50}
+  name: harmonic
+  layers: 6
+  slow_layers: 20
+  max_dilation: 16
+  width: 320
+  templates: 32
+  dropout: 0.1
+  level_range_db: 50
 method:
   name: rhythm
-  generated: {songs: 4000, share: 0.5}
-  labelling: {at: [0.55, 0.8], segments: 2500}
-  augment:
-    {min_rate: 0.83, max_rate: 1.18, varying: 0.2, shift_bands: 5, eq_db: 9, mask_bands: 24, mask_frames: 50, contrast: 0.2}
+  generated: {songs: 200000, share: 0.5}
+  labelling: {at: [0.4, 0.6, 0.8]}
+  augment: &augment
+    min_rate: 0.83
+    max_rate: 1.18
+    varying: 0.2
+    shift_bands: 5
+    eq_db: 9
+    mask_bands: 24
+    mask_frames: 50
+    contrast: 0.2
 pretrain:
   optimiser: muon
-  precision: fastest
-  steps: 7000
-  batch_size: 16
-  learning_rate: 3e-3
-  warmup_steps: 50
+  steps: 200000
+  batch_size: 128
+  learning_rate: 1e-3
+  warmup_steps: 1000
   floor: 0.02
-  weight_decay: 0.1
-  average_steps: 200
-  validate_every: 500
-  validation_share: 0
-  validation_examples: 64
+  weight_decay: 0.05
+  average_steps: 2000
+  validate_every: 2000
+  validation_share: 0 # it validates on generated songs, so all the audio is trained on
+  validation_examples: 1024
+  statistics_segments: 2000
 finetune:
   head: {task: joint}
-  steps: 150
-  batch_size: 4
+  steps: 300
+  batch_size: 8
   crop_seconds: 12
-  learning_rate: 1e-4
-  head_learning_rate: 1e-4
-  warmup_steps: 10
+  learning_rate: 3e-5
+  head_learning_rate: 3e-5
+  warmup_steps: 20
   validate_every: 50
   downbeat_weight: 2
-  augment:
-    {min_rate: 0.78, max_rate: 1.26, varying: 0.2, shift_bands: 5, eq_db: 8, mask_bands: 16, contrast: 0.2}
+  augment: *augment
 sweep:
-  learning_rates: [3e-5, 1e-4, 3e-4]
+  learning_rates: [1e-5, 3e-5, 1e-4]
 decoder: {name: flexible, max_bpm: 250, observation_lambda: 12}
