@@ -13,7 +13,7 @@ encoder:
 method:
   name: rhythm
   generated: {songs: 200000, share: 0.5}
-  labelling: {at: [0.4, 0.6, 0.8]}
+  labelling: {at: [0.5, 0.75]}
   augment: &augment
     min_rate: 0.83
     max_rate: 1.18

@@ -4,22 +4,22 @@ encoder:
   {name: harmonic, layers: 4, slow_layers: 10, max_dilation: 16, width: 96, dropout: 0.1, level_range_db: 50}
 method:
   name: rhythm
-  generated: {songs: 4000, share: 0.5}
-  labelling: {at: [0.55, 0.8], segments: 2500}
+  generated: {songs: 5000, share: 0.5}
+  labelling: {at: [0.75], segments: 2500}
   augment:
     {min_rate: 0.83, max_rate: 1.18, varying: 0.2, shift_bands: 5, eq_db: 9, mask_bands: 24, mask_frames: 50, contrast: 0.2}
 pretrain:
   optimiser: muon
   precision: fastest
-  steps: 7000
+  steps: 9000
   batch_size: 16
   learning_rate: 3e-3
   warmup_steps: 50
   floor: 0.02
   weight_decay: 0.1
-  average_steps: 200
-  validate_every: 500
-  validation_share: 0
+  average_steps: 250
+  validate_every: 750
+  validation_share: 0 # it validates on generated songs, so all the audio is trained on
   validation_examples: 64
 finetune:
   head: {task: joint}

@@ -88,7 +88,7 @@ def test_labelling_takes_up_the_files_that_are_missing(store, tmp_path):
 def test_a_teacher_labels_a_song_through_stretched_and_transposed_versions():
     teacher, song = load_model("bundled"), compose(1, 20)
     config = make_job({"recipe": "rhythm-small", "audio": "a", "out": "b"}).method.labelling
-    config = config.changed({"versions": [(0.85, 2), (1.2, -3)]})
+    config = config.changed({"versions": [(0.85, 2), (1.2, -3)], "beat_confidence": (0.65, 0.9)})
     label = label_segment(teacher, config, "float32", teacher.spec.features(song.mixture))
     assert f_measure(song.beats, label["beats"]) > 0.95 and label["confidence"][0] > 0.8
     assert np.median(label["strengths"][label["positions"] == 1], axis=0).min() > 0.5

@@ -1,7 +1,7 @@
 """A beat and downbeat tracker with no annotated recordings.
 
-It learns what beats and bars are from generated music. It then labels the real audio, trains on
-the labels that it is sure of, and labels the audio again as it gets better.
+It learns what beats and bars are from generated music. It then labels the real audio, and trains on
+with those labels beside the generated ones.
 """
 
 import itertools
@@ -45,7 +45,7 @@ class Generated(Settings):
 class Labelling(Settings):
     """When and how the model labels the real audio."""
 
-    at: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.55, 0.8)
+    at: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.75,)
     """A round of labelling comes after each of these shares of the steps."""
     segments: PositiveInt | None = None
     """At most this many are labelled in a round, and each round draws its own."""
@@ -59,9 +59,9 @@ class Labelling(Settings):
     Where the model doubts between a tempo and its double, the decoder takes the double. Taught as
     certain, that error would grow from round to round.
     """
-    beat_confidence: tuple[_Share, _Share] = (0.65, 0.9)
+    beat_confidence: tuple[_Share, _Share] = (0.0, 0.0)
     """Beats have no weight below the first confidence, and full weight at the second."""
-    downbeat_confidence: tuple[_Share, _Share] = (0.55, 0.85)
+    downbeat_confidence: tuple[_Share, _Share] = (0.0, 0.0)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
