@@ -143,10 +143,11 @@ class RhythmPhases(OnePhase):
         return Mixture(real, self._generated, method.generated.share), until
 
     def _folder(self, step: int, task: Pretraining) -> Uri:
-        """Named after the segments and the run's losses up to `step`, which no other run shares."""
+        """Named after all that decides the labels. The losses up to `step` stand for the teacher."""
         history = [r for r in task.checkpoints.progress().history if r["step"] <= step]
         past = [(record["loss"], record["seconds"]) for record in history]
-        identity = repr((past, sorted(self.stored.heard), len(self.stored.train)))
+        segments = (sorted(self.stored.heard), len(self.stored.train))
+        identity = repr((past, segments, self._method.labelling, self.job.decoder))
         name = hashlib.sha256(identity.encode()).hexdigest()[:12]
         return storage.join(self.stored.folder, "labels", f"step{step}-{name}")
 
