@@ -29,7 +29,7 @@ from beatssl.common.units import Array
 from beatssl.decoding import DecoderConfig, decode
 from beatssl.evaluation.labelled_data import load_probe_tracks
 from beatssl.evaluation.metrics import f_measure
-from beatssl.job import Job, make_job
+from beatssl.job import Job, RunFolder, make_job
 from beatssl.models.saved import load_model, save_model
 from beatssl.pipeline.labelled import Clip, load_clip
 from beatssl.pretraining.local import pretrain_here
@@ -167,6 +167,7 @@ def main() -> None:
     parser.add_argument("--near", type=Path, required=True, help="the audio that is taken first")
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--only", nargs="+", choices=["flux", *RUNS], default=["flux", *RUNS])
+    parser.add_argument("--full", metavar="RUN", help="a run of the whole recipe, to score too")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     keys = {"recipe": "rhythm-small", "store": arguments.store, "out": str(arguments.out)}
@@ -174,6 +175,7 @@ def main() -> None:
     ledger, front_end = Store(str(base.store)).ledger(base.view), base.model_spec().front_end
     tracks = load_probe_tracks(arguments.labelled, "beats")
     tests = versions([load_clip(track, front_end) for track in tracks])
+    sets = [track.dataset for track in tracks]
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name in arguments.only:
         path, folder = arguments.out / f"{name}.json", str(arguments.out / name)
@@ -186,11 +188,16 @@ def main() -> None:
         result = json.loads(path.read_text()) if path.exists() else {}
         if "scores" not in result:
             rows = score_flux(base, tests) if name == "flux" else score_model(folder, tests)
-            sets = [track.dataset for track in tracks]
             path.write_text(json.dumps(result | {"scores": rows, "sets": sets}))
+    if arguments.full:
+        metrics = RunFolder(arguments.full).metrics()
+        seconds = metrics["pretrain"]["seconds"] * metrics["pretrain"]["workers"]
+        result = {"hours": metrics["corpus"]["hours"], "seconds": seconds, "sets": sets}
+        result["scores"] = score_model(arguments.full, tests)
+        (arguments.out / "full.json").write_text(json.dumps(result))
     results = {path.stem: json.loads(path.read_text()) for path in arguments.out.glob("*.json")}
     results = {name: result for name, result in results.items() if "scores" in result}
-    print_table({name: results[name] for name in ("flux", *RUNS) if name in results})
+    print_table({name: results[name] for name in ("flux", *RUNS, "full") if name in results})
     draw(results, arguments.out / "scaling.png")
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 Results = dict[str, dict[str, Any]]
 
 _LINES = {
-    "convolutions": ("#1f6fb2", ("little", "all", "much"), ("short-much", "much", "full")),
+    "convolutions": ("#1f6fb2", ("little", "all", "much"), ("short-much", "much")),
     "transformer": (
         "#d1711f",
         ("transformer-little", "transformer", "transformer-much"),
@@ -48,7 +48,16 @@ def draw(results: Results, path: Path) -> None:
                 beats, downbeats = np.mean([result["scores"] for result in done], axis=1).T[:2]
                 axes.plot(x, beats, "o-", color=colour, label=f"{label}, beats")
                 axes.plot(x, downbeats, "s--", color=colour, label=f"{label}, downbeats")
-    for axes, ticks in ((by_hours, (0.3, 1, 3, 10, 17)), (by_compute, (3, 10, 30, 60))):
+    if full := results.get("full"):
+        heights, colour = np.mean(full["scores"], axis=0)[:2], _LINES["convolutions"][0]
+        by_compute.plot([full["seconds"] / 60] * 2, heights, "*", color=colour, markersize=11)
+        by_compute.annotate(
+            "the whole recipe\n(3.5 hours)",
+            (full["seconds"] / 60, heights.mean()),
+            ha="right",
+            va="center",
+        )
+    for axes, ticks in ((by_hours, (0.3, 1, 3, 10, 17)), (by_compute, (3, 6, 12, 25, 50))):
         if "flux" in results:
             level = np.mean(results["flux"]["scores"], axis=0)[0]
             axes.axhline(level, color="grey", linestyle=":", label="spectral flux, beats")
@@ -60,7 +69,7 @@ def draw(results: Results, path: Path) -> None:
     by_hours.set(
         xlabel="hours of real audio, at equal compute", ylabel="F1 on the validation clips"
     )
-    by_compute.set(xlabel="minutes of one core, with all the audio")
+    by_compute.set(xlabel="minutes of one core, with 17 hours")
     figure.legend(
         *by_hours.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
