@@ -65,7 +65,6 @@ RUNS: dict[str, tuple[float, list[str]]] = {
     "real-only": (3.22, ["method.generated.share=0"]),
     "full-targets": (3.22, ["method.labelling.full_strength=0"]),
     "unweighted": (3.22, [UNWEIGHTED]),
-    "three-versions": (3.22, ["method.labelling.versions=[[1, 0], [0.88, 2], [1.14, -2]]"]),
     "contrast": (3.22, [CONTRAST]),
     "little": (0.3, []),
     "much": (np.inf, []),
