@@ -1,6 +1,7 @@
 """The `rhythm` method's phases and data stages, with no cluster."""
 
 import pickle
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import torch
 
 from beatssl import open_store
 from beatssl.audio.synth import compose
+from beatssl.common import storage
 from beatssl.errors import DataError
 from beatssl.evaluation.metrics import f_measure
 from beatssl.job import make_job
@@ -128,3 +130,14 @@ def test_a_mixture_keeps_its_share_and_holds_every_segment(real, generated):
     drawn = [mixture[index] for index in range(len(mixture))]
     assert Counter(kind for kind, _ in drawn)["made"] / len(drawn) == pytest.approx(0.4, abs=0.01)
     assert len(set(drawn)) == real + generated
+
+
+@pytest.mark.slow
+def test_songs_and_labels_go_into_a_store_on_object_storage(store, s3):
+    remote = "s3://music/rhythm-store"
+    for path in Path(store).rglob("*.*"):
+        if not re.search("generated-|/labels/", name := str(path.relative_to(store))):
+            storage.write_bytes(f"{remote}/{name}", path.read_bytes())
+    weights = [pretrain_here(*job_on(place)).state_dict() for place in (store, remote)]
+    torch.testing.assert_close(*weights)
+    assert sum(entry.path.endswith(".npy") for entry in storage.walk(remote)) == 48
