@@ -143,7 +143,7 @@ class RhythmPhases(OnePhase):
         return Mixture(real, self._generated, method.generated.share), until
 
     def _folder(self, step: int, task: Pretraining) -> Uri:
-        """Named after all that decides the labels. The losses up to `step` stand for the teacher."""
+        """Named after all that decides the labels. The losses so far stand for the teacher."""
         history = [r for r in task.checkpoints.progress().history if r["step"] <= step]
         past = [(record["loss"], record["seconds"]) for record in history]
         segments = (sorted(self.stored.heard), len(self.stored.train))
