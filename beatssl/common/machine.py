@@ -1,5 +1,6 @@
 """Facts about the machine that this process runs on."""
 
+import functools
 import os
 
 
@@ -12,6 +13,7 @@ def hide_gpus() -> None:
     os.environ["CUDA_VISIBLE_DEVICES"] = ""
 
 
+@functools.cache
 def has_bfloat16() -> bool:
     """Whether the processor computes in bfloat16. Elsewhere torch imitates it, slowly."""
     try:
