@@ -3,18 +3,15 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import torch
 
-from beatssl.audio import silence
-from beatssl.audio.envelope import Envelope
 from beatssl.common.import_paths import Trust
 from beatssl.common.units import Array, Bpm, Uri
-from beatssl.decoding.confidence import track_confidence
 from beatssl.decoding.kernels import compilation_postponed
 from beatssl.errors import ConfigError, TempoWarning
+from beatssl.models.cues import Cues, find_rhythm
 from beatssl.models.description import BUNDLED
 from beatssl.models.listening import Audio, as_source, listen, name_of
 from beatssl.models.model import RhythmModel
@@ -31,25 +28,6 @@ def load_tracking_model(
     if model.head is None:
         raise ConfigError(f"{place}: has no head yet; run `beatssl finetune --from` it first")
     return model
-
-
-def _without_silence(rhythm: Rhythm, envelope: Envelope) -> Rhythm:
-    """Only the beats that have sound around them. The decoder would tap on through silence."""
-    kept = silence.audible(rhythm.beats, envelope)
-    positions, bar_lines, silent = rhythm.positions, rhythm.bar_lines, silence.is_silent(envelope)
-    strengths = None if rhythm.strengths is None else rhythm.strengths[kept]
-    confidence = rhythm.confidence if strengths is None else track_confidence(strengths)
-    return replace(
-        rhythm,
-        beats=rhythm.beats[kept],
-        positions=None if positions is None else positions[kept],
-        bar_lines=None if bar_lines is None else bar_lines[silence.audible(bar_lines, envelope)],
-        tempo=None if silent else rhythm.tempo,
-        duration=envelope.seconds,
-        strengths=strengths,
-        confidence=0.0 if silent else confidence,
-        off_grid=None if silent else rhythm.off_grid,
-    )
 
 
 class Tracker:
@@ -108,8 +86,7 @@ class Tracker:
         features, envelope = listen(self.spec, source, isolate=self.isolate)
         activations = self.model.activations(features)
         with compilation_postponed():
-            rhythm = self.spec.decode(activations, features, envelope.seconds)
-        rhythm = _without_silence(rhythm, envelope)
+            rhythm = find_rhythm(self.spec, activations, Cues.of(self.spec, features, envelope))
         if rhythm.warning:
             warnings.warn(f"{name_of(source)}: {rhythm.warning}", TempoWarning, stacklevel=2)
         return rhythm

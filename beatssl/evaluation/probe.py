@@ -10,9 +10,11 @@ import torch
 from beatssl.common.units import Array
 from beatssl.evaluation.scoring import (
     PROBE_SCORES,
+    Prediction,
     Scores,
     decode_and_score,
     mean_scores,
+    predict,
     tempo_scores,
 )
 from beatssl.models.heads import LayerWeightedHead
@@ -36,17 +38,14 @@ class Probe:
     @torch.inference_mode()
     def __call__(self, model: RhythmModel) -> dict[str, float]:
         model = copy.deepcopy(model).eval()
-        tracks = [clip.track for clip in self.clips]
         if isinstance(model.head, LayerWeightedHead):
-            pairs = [(clip.track, model.activations(clip.features)) for clip in self.clips]
-            rows = decode_and_score(model.spec, pairs, quick=True)
+            rows = decode_and_score(model.spec, predict(model, self.clips), quick=True)
         elif self.spec.head and self.spec.head.task == "tempo":
             rows = self._nearest_tempi(model)
         else:
             spec = self.spec.model_copy(update={"head": HeadSpec()})
-            rows = decode_and_score(
-                spec, list(zip(tracks, self._read_out(model), strict=True)), quick=True
-            )
+            pairs = zip(self.clips, self._read_out(model), strict=True)
+            rows = decode_and_score(spec, [Prediction.of(spec, *p) for p in pairs], quick=True)
         scores = {f"probe_{name}": value for name, value in mean_scores(rows).items()}
         return {name: scores[name] for name in PROBE_SCORES if name in scores}
 

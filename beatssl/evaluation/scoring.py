@@ -1,7 +1,8 @@
 """Scores of tracks and their means. A score is left out where the track has no labels for it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -9,16 +10,47 @@ from beatssl.common.units import Array, Bpm, Times
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.activation import salience_scores
 from beatssl.evaluation.metrics import beat_scores, f_measure
+from beatssl.models.cues import Cues, find_rhythm
 from beatssl.models.spec import ModelSpec, Task
+from beatssl.pipeline.labelled import Clip
 from beatssl.rhythm import Rhythm
 
+if TYPE_CHECKING:
+    from beatssl.models.model import RhythmModel
+
 Scores = dict[str, float]
-Pairs = Sequence[tuple[LabelledTrack, Array]]
-"""Tracks with a model's activations for them."""
 
 _TEMPO_TOLERANCE = 0.04
 _RELATED_TEMPI = (1, 2, 3, 1 / 2, 1 / 3)
 _DECISIVE = ("f1", "downbeat_f1")
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """All that scoring a track needs. It holds no spectrogram, so it is cheap to send to a worker.
+
+    It unpacks as the pair `track, activations`.
+    """
+
+    track: LabelledTrack
+    activations: Array
+    cues: Cues = Cues()  # noqa: RUF009 - it is immutable
+
+    @classmethod
+    def of(cls, spec: ModelSpec, clip: Clip, activations: Array) -> Self:
+        return cls(clip.track, activations, Cues.of(spec, clip.features, clip.envelope))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.track, self.activations))
+
+
+Pairs = Sequence[Prediction | tuple[LabelledTrack, Array]]
+"""Tracks with a model's activations. A bare pair is decoded with no knowledge of the sound."""
+
+
+def predict(model: "RhythmModel", clips: Sequence[Clip]) -> list[Prediction]:
+    """What `decode_and_score` takes, to score `model` on `clips` as a `Tracker` would be scored."""
+    return [Prediction.of(model.spec, clip, model.activations(clip.features)) for clip in clips]
 
 
 def tempo_scores(reference: Bpm, estimate: Bpm | None) -> Scores:
@@ -57,9 +89,12 @@ def decode_and_score(spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scor
     """Each track's scores; if `quick`, only those that `validation_score` needs."""
     assert spec.head is not None
     rows = []
-    for track, activations in pairs:
-        compare = _f1_alone if quick else beat_scores
-        scores = all_scores(track, spec.decode(activations), spec.head.task, compare)
+    for pair in pairs:
+        track, activations = pair
+        rhythm = find_rhythm(
+            spec, activations, pair.cues if isinstance(pair, Prediction) else Cues()
+        )
+        scores = all_scores(track, rhythm, spec.head.task, _f1_alone if quick else beat_scores)
         if not quick and "f1" in scores:
             scores |= salience_scores(activations[:, 0], track.annotation.times, spec.features.fps)
         rows.append(scores)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
-from beatssl.evaluation.scoring import Pairs, Scores, decode_and_score, validation_score
+from beatssl.evaluation.scoring import Pairs, Prediction, Scores, decode_and_score, validation_score
 from beatssl.job import Job
 from beatssl.models.model import RhythmModel
 from beatssl.models.spec import ModelSpec
@@ -23,12 +23,16 @@ class Scorer(Protocol):
 
 
 def validator(
-    score: Scorer, spec: ModelSpec, tracks: Sequence[LabelledTrack]
+    score: Scorer, spec: ModelSpec, tracks: Sequence[Clip | LabelledTrack]
 ) -> Callable[..., float]:
+    """Scores the tracks' activations. Give clips, for the scores that a `Tracker` would get."""
+
     def validate(activations: Sequence[Array]) -> float:
-        return validation_score(
-            score(spec, list(zip(tracks, activations, strict=True)), quick=True)
-        )
+        pairs: Pairs = [
+            Prediction.of(spec, track, found) if isinstance(track, Clip) else (track, found)
+            for track, found in zip(tracks, activations, strict=True)
+        ]
+        return validation_score(score(spec, pairs, quick=True))
 
     return validate
 
@@ -52,7 +56,7 @@ def finetune_model(
     """
     spec, unlabelled = job.model_spec(), stored.train if stored else ()
     task = Finetuning(spec, start, job.finetune, train, validation, seed, unlabelled)
-    validate = validator(score, spec, [clip.track for clip in validation])
+    validate = validator(score, spec, validation)
     model, progress = task.run(validate, on_record, checkpoints, label)
     model.heard |= stored.heard if stored else set()
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings

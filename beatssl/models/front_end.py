@@ -9,6 +9,7 @@ from pydantic import Field
 from beatssl.audio.decode import conform, stream_audio
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Samples
+from beatssl.features.activity import Inactivity, inactivity
 from beatssl.features.mel import Mel
 from beatssl.features.semitones import Semitones
 from beatssl.features.vqt import Vqt
@@ -53,10 +54,18 @@ class FrontEnd(Settings):
             return self.features(samples)
         return np.stack([self.features(stem) for stem in samples], axis=1)
 
+    @property
+    def _margin(self) -> int:
+        """How many frames reach over each edge of the audio."""
+        return self.features.window // (2 * self.features.hop) + 1
+
+    def inactivity(self, spectrogram: Array) -> Inactivity:
+        """Where nothing is being played."""
+        return inactivity(spectrogram, self.features.fps, self._margin)
+
     def streamed_spectrogram(self, blocks: Iterable[Samples]) -> Array:
         """The `spectrogram` of consecutive blocks, of which only a few are held at a time."""
-        hop = self.features.hop
-        margin = self.features.window // (2 * hop) + 1  # frames that reach over a chunk's edge
+        hop, margin = self.features.hop, self._margin
         frames = bytearray()  # grows in place, where joining arrays would hold them twice
         held, count, context = [self._no_samples()], 0, 0
         for block in blocks:

@@ -8,7 +8,7 @@ from pydantic import PositiveFloat, model_validator
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Bpm, Seconds
 from beatssl.decoding import DecoderConfig, decode
-from beatssl.features.activity import inactivity
+from beatssl.features.activity import Inactivity
 from beatssl.models.encoders import AnyEncoder
 from beatssl.models.front_end import FrontEnd
 from beatssl.rhythm import Rhythm
@@ -51,12 +51,15 @@ class ModelSpec(FrontEnd):
         return FrontEnd(features=self.features, separator=self.separator)
 
     def decode(
-        self, activations: Array, features: Array | None = None, duration: Seconds | None = None
+        self,
+        activations: Array,
+        features: Array | Inactivity | None = None,
+        duration: Seconds | None = None,
     ) -> Rhythm:
         """From this model's `(frames, outputs)` activations, or its `(1, classes)` for tempo.
 
-        Give the spectrogram that the model heard as `features`, if it is at hand. Hiss and hum then
-        get no beats, and the `flexible` decoder knows of rests. `duration` is that of the audio.
+        Give the spectrogram that the model heard, or its `inactivity`, as `features`. Hiss and hum
+        then get no beats, and the `flexible` decoder knows of rests. `duration` is the audio's.
         """
         assert self.head is not None
         task, fps, nothing = self.head.task, self.features.fps, np.zeros(0)
@@ -65,8 +68,8 @@ class ModelSpec(FrontEnd):
             return Rhythm(nothing, tempo=tempo, confidence=confidence)
         still = None
         if features is not None and len(features):
-            margin = self.features.window // (2 * self.features.hop) + 1
-            resting, still = inactivity(features, fps, margin)
+            known = isinstance(features, Inactivity)
+            resting, still = features if known else self.inactivity(np.asarray(features))
             if self.decoder.name == "flexible":  # a network imagines beats between slow ones
                 activations = activations * ~resting[:, None]
         if task == "downbeats":

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beatssl.audio.envelope import Envelope
 from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
 from beatssl.models.front_end import FrontEnd
+from beatssl.models.listening import listen
 from beatssl.pipeline.digest import digest_file
 
 
@@ -16,11 +18,15 @@ class Clip:
     features: Array
     """The model's input, as float16."""
     digest: str
+    envelope: Envelope | None = None
+    """The length and loudness of the audio, by which scoring knows its silences."""
 
 
 def load_clip(track: LabelledTrack, front_end: FrontEnd) -> Clip:
-    """Raises `DataError` if the audio cannot be decoded or the annotation does not fit it."""
-    samples = front_end.read(track.audio)
-    track.check_duration(samples.shape[-1] / front_end.features.sample_rate)
-    features = front_end.spectrogram(samples).astype(np.float16)
-    return Clip(track, features, digest_file(track.audio)[0])
+    """The track as a `Tracker` hears it.
+
+    Raises `DataError` if the audio cannot be decoded or the annotation does not fit it.
+    """
+    features, envelope = listen(front_end, track.audio)
+    track.check_duration(envelope.seconds)
+    return Clip(track, features.astype(np.float16), digest_file(track.audio)[0], envelope)

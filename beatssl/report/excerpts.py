@@ -12,6 +12,7 @@ from beatssl.common.units import Array, Seconds
 from beatssl.exports.clicks import with_clicks
 from beatssl.exports.drawing import ACCENT, image, mark_beats
 from beatssl.features.spectrum import mixed
+from beatssl.models.cues import Cues, find_rhythm
 from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.labelled import Clip
 from beatssl.rhythm import Rhythm
@@ -53,7 +54,8 @@ def _sound(path: str, rhythm: Rhythm) -> bytes:
 def excerpt(clip: Clip, activations: Array, spec: ModelSpec) -> tuple[bytes, bytes]:
     """A JPEG and an MP3 of the start of a track, with the beats that the model found."""
     assert spec.head is not None
-    fps, rhythm = spec.features.fps, spec.decode(activations)
+    fps = spec.features.fps
+    rhythm = find_rhythm(spec, activations, Cues.of(spec, clip.features, clip.envelope))
     level = clip.features[: round(_SECONDS * fps)]
     figure = Figure(figsize=(9, 2.8), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(1, 1.1))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.protocols import Split
-from beatssl.evaluation.scoring import track_rows
+from beatssl.evaluation.scoring import predict, track_rows
 from beatssl.finetuning.plan import Scorer, finetune_model
 from beatssl.job import Job, vary
 from beatssl.models.front_end import FrontEnd
@@ -91,7 +91,7 @@ class TrialRunner:
             model, state = self._finetune(
                 job, start, split, score, functools.partial(on_record, [])
             )
-            pairs = [(c.track, model.activations(c.features)) for c in self._clips(job, split.test)]
+            pairs = predict(model, self._clips(job, split.test))
             rows = track_rows(split.test, score(model.spec, pairs, quick=False))
             tested += [{"fold": split.fold, "draw": split.draw, **row} for row in rows]
             runs.append(

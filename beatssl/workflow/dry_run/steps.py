@@ -13,7 +13,7 @@ from beatssl.common.machine import usable_cores
 from beatssl.common.units import Seconds
 from beatssl.corpora import LabelledTrack
 from beatssl.errors import ConfigError
-from beatssl.evaluation.scoring import decode_and_score
+from beatssl.evaluation.scoring import decode_and_score, predict
 from beatssl.job import Job
 from beatssl.methods.rhythm import RhythmMethod
 from beatssl.models.model import RhythmModel
@@ -137,8 +137,7 @@ def time_finetuning(job: Job, tracks: Sequence[LabelledTrack], threads: int) -> 
 
         def score(*, quick: bool) -> Seconds:
             began = time.perf_counter()
-            pairs = [(clip.track, model.activations(clip.features)) for clip in clips]
-            decode_and_score(spec, pairs, quick=quick)
+            decode_and_score(spec, predict(model, clips), quick=quick)
             return (time.perf_counter() - began) / len(clips)
 
         pace = _pace(lambda size, n: tune(batch_size=size, steps=n), config.batch_size, device)

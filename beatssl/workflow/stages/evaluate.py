@@ -1,6 +1,6 @@
 """The evaluate stage: the job's model, and the baselines, on the test tracks."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from beatssl.common import progress
 from beatssl.common.tables import write_table
@@ -8,9 +8,6 @@ from beatssl.errors import ConfigError
 from beatssl.evaluation import scoring
 from beatssl.evaluation.baselines import librosa_beats
 from beatssl.workflow.context import Context
-
-if TYPE_CHECKING:
-    pass
 
 
 def check(context: Context) -> None:
@@ -27,7 +24,7 @@ def score_model(context: Context) -> tuple[Any, scoring.Pairs, list[scoring.Scor
     if not context.job.finetunes:
         model.spec = model.spec.changed({"decoder": context.job.decoder})
     clips = context.clips(context.test_tracks, model.spec.front_end)
-    pairs = [(clip.track, model.activations(clip.features)) for clip in clips]
+    pairs = scoring.predict(model, clips)
     return model, pairs, scoring.decode_and_score(model.spec, pairs, quick=False)
 
 
