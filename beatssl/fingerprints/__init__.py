@@ -1,0 +1,1 @@
+"""Recognising a recording after it was re-encoded, made louder or softer, or cut."""
