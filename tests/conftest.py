@@ -13,6 +13,13 @@ from tests.faults.harm import wait_for
 from tests.support import SONG_SECONDS, free_port, tiny_job
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BEATSSL_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real music: gtzan/, spcup/, wild/, multitrack/ and fma_small/."""

@@ -16,6 +16,9 @@ from beatssl.distributed.mailbox import Mailbox
 from beatssl.distributed.operators import apply, in_order, numbers, through_pipeline, unpack
 from beatssl.distributed.resources import Pools
 from beatssl.errors import DataError
+from beatssl.evaluation.leaks import say_left_out
+from beatssl.fingerprints.files import FingerprintFolder
+from beatssl.fingerprints.search import Finder
 from beatssl.job import Job, RunFolder
 from beatssl.pipeline.batches import (
     Arrays,
@@ -26,6 +29,7 @@ from beatssl.pipeline.batches import (
     without_segments,
 )
 from beatssl.pipeline.chunks import Chunk, FileTask
+from beatssl.pipeline.copies import MarkCopies
 from beatssl.pipeline.outcome import (
     Collector,
     FileOutcome,
@@ -60,6 +64,9 @@ class Feed(Protocol):
     def heard(self) -> set[str]:
         """Digests of the files trained on."""
 
+    def fingerprints(self) -> dict[str, bytes]:
+        """Those files' fingerprints, by digest."""
+
     def summary(self) -> dict[str, Any]: ...
 
 
@@ -89,6 +96,9 @@ class StoreFeed:
     def heard(self) -> set[str]:
         return self.stored.heard
 
+    def fingerprints(self) -> dict[str, bytes]:
+        return self.stored.fingerprints()
+
     def summary(self) -> dict[str, Any]:
         assert self.job.store is not None
         return Store(self.job.store).summary()
@@ -109,11 +119,15 @@ class StreamFeed:
         files: Sequence[AudioFile],
         excluded: frozenset[str],
         monitor: Monitor,
+        test_audio: Finder | None = None,
     ) -> None:
         self.job, self.run, self.excluded, self.monitor = job, run, excluded, monitor
         order = np.random.default_rng(job.seed).permutation(len(files))
         self._file_tasks = [FileTask(files[index], (job.view.key,)) for index in order]
-        self._collector = Collector()
+        self._collector, self._mark_copies = Collector(), MarkCopies(test_audio or Finder({}))
+        self._fingerprints = FingerprintFolder(run.path("checkpoints", "pretrain"))
+        self._copies: set[str] = set()  # paths of the files that had a piece marked as a copy
+        self._passed: set[str] = set()  # and of those that had a piece left unmarked
         self._heard_file, self._saved = run.path("checkpoints", "pretrain", "heard.json"), 0.0
         known = storage.is_file(self._heard_file)
         self._heard_before = set(storage.read_json(self._heard_file) if known else ())
@@ -125,7 +139,8 @@ class StreamFeed:
         held = [task for task in self._file_tasks if task.file.path in self._held_out]
         train = [task for task in self._file_tasks if task.file.path not in self._held_out]
         file_tasks = held[: config.validation_examples] + train
-        dataset = in_order(file_tasks, [self.job.view], [], pools, self.job.cluster.files_per_task)
+        most = self.job.cluster.files_per_task
+        dataset = in_order(file_tasks, [self.job.view], [self._mark_copies], pools, most)
         dataset.context.execution_options.preserve_order = True
         sample: list[Arrays] = []
         validation: list[Arrays] = []
@@ -137,7 +152,7 @@ class StreamFeed:
             for chunk in chunks:
                 self.count(without_segments(chunk))
                 found = [s.arrays for result in chunk.yields.values() for s in result.segments]
-                if chunk.digest in self.excluded:
+                if chunk.copy_of or chunk.digest in self.excluded:
                     continue
                 if chunk.order.file.path in self._held_out:
                     validation += found[:2] if chunk.index == 0 else []
@@ -161,7 +176,7 @@ class StreamFeed:
 
     def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         useless = {path for path, outcome in self._outcomes.items() if outcome.rejected}
-        left_out = useless | self._held_out
+        left_out = useless | self._held_out | self._copies
         file_tasks = [task for task in self._file_tasks if task.file.path not in left_out]
         size, seed = self.job.cluster.files_per_task, (deal.seed, steps.start)
 
@@ -179,20 +194,33 @@ class StreamFeed:
 
         batcher = StreamedBatches(deal, self.job.pretrain.shuffle_segments, self.excluded)
         tasks = max(-(-len(file_tasks) // size), _MIN_STREAM_TASKS)
-        return through_pipeline(tasks, files_of, [self.job.view], [report, batcher], pools)
+        then = [self._mark_copies, report, batcher]
+        return through_pipeline(tasks, files_of, [self.job.view], then, pools)
 
     def count(self, work: Chunk) -> None:
+        path = work.order.file.path
+        if work.copy_of and path not in self._copies:
+            say_left_out({path: work.copy_of})
+        (self._copies if work.copy_of else self._passed).add(path)
         for outcome in self._collector.add(work).values():
-            first = self._outcomes.setdefault(outcome.file.path, outcome) is outcome
+            first = self._outcomes.setdefault(path, outcome) is outcome
+            self._fingerprints.add(outcome.digest, outcome.fingerprint if first else b"")
+            outcome.fingerprint = b""
             self.monitor.file(outcome.seconds, outcome.reason if first else None)
         if time.monotonic() - self._saved > _SAVE_EVERY:  # for a run that resumes
+            self._fingerprints.save()
             storage.write_json(self._heard_file, sorted(self.heard()))
             self._saved = time.monotonic()
 
     def heard(self) -> set[str]:
-        trained = (o for path, o in self._outcomes.items() if path not in self._held_out)
+        passed = self._passed - self._held_out
+        trained = (outcome for path, outcome in self._outcomes.items() if path in passed)
         now = {outcome.digest for outcome in trained if outcome.accepted}
         return (now - self.excluded) | self._heard_before
+
+    def fingerprints(self) -> dict[str, bytes]:
+        self._fingerprints.save()
+        return dict(self._fingerprints.read(self.heard()))
 
     def summary(self) -> dict[str, Any]:
         mark_duplicates(self._outcomes.values())

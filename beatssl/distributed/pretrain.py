@@ -196,4 +196,5 @@ def pretrain(
     train(job, run, feed, plan, builder, dataclasses.replace(task, probe=probe), monitor)
     storage.remove(run.path("ray"))
     model = finished_model(job, task, sample, feed.heard())
+    model.fingerprints |= feed.fingerprints()
     return model, checkpoints.progress(), held_out or sample

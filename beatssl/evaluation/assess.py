@@ -14,6 +14,7 @@ from beatssl.corpora import LabelledTrack, read_annotation
 from beatssl.corpora.annotations import jams, read_tempo
 from beatssl.errors import ConfigError, DataError
 from beatssl.evaluation.labelled_data import digests, load_tracks
+from beatssl.evaluation.leaks import heard_files
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import all_scores, mean_scores, track_rows
 from beatssl.models.spec import Task
@@ -50,8 +51,8 @@ def _result(tracks: Tracks, estimates: Sequence[Rhythm], task: Task) -> dict[str
 
 
 def score_tracker(tracks: Tracks, tracker: "Tracker") -> dict[str, Any]:
-    digest = digests(tracks)
-    heard = [track.name for track in tracks if digest[track.audio] in tracker.model.heard]
+    files = heard_files(digests(tracks), tracker.model.heard, tracker.model.fingerprints)
+    heard = [track.name for track in tracks if track.audio in files]
     if heard:
         progress.say(
             f"Warning: the model was trained on the audio of {len(heard)} of these tracks."

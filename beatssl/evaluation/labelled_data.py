@@ -1,15 +1,16 @@
 """The labelled tracks of a job, parted into those that may be trained on and those that may not."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from beatssl.audio.decode import stated_seconds
 from beatssl.common.progress import say
 from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack, load_labelled
 from beatssl.errors import DataError, LabelError
+from beatssl.evaluation.leaks import copies_among, say_left_out
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import has_labels
 from beatssl.models.spec import Task
@@ -93,10 +94,13 @@ def digests(tracks: Tracks) -> dict[Uri, str]:
 @dataclass(frozen=True)
 class LabelledData:
     pool: Tracks
-    """For training and validation. No two have the same bytes, and none those of a test track."""
+    """For training and validation. No two have the same bytes, none repeats the recording of a
+    test track, and no training track repeats that of a track marked for validation."""
     test: Tracks
     held_out: frozenset[str]
     """Digests of all test audio, which pretraining leaves out too."""
+    test_files: Mapping[Uri, str] = field(default_factory=dict)
+    """The same, by path."""
 
 
 def load_labelled_data(
@@ -118,7 +122,8 @@ def load_labelled_data(
     tracks = [track for path in labelled for track in sets[path]]
     test = [track for path in test_sets for track in sets[path]]
     digest = digests([*tracks, *test])
-    held_out = frozenset(digest[track.audio] for track in [*test, *marked(tracks, "test")])
+    test_files = {track.audio: digest[track.audio] for track in [*test, *marked(tracks, "test")]}
+    held_out = frozenset(test_files.values())
     pool, seen = [], set(held_out)
     for track in sorted(tracks, key=lambda track: track.split != "val"):
         if digest[track.audio] not in seen:
@@ -126,4 +131,20 @@ def load_labelled_data(
             pool.append(track)
         elif track.split != "test":
             say(f"{track.audio}: the same audio as another labelled track, left out")
-    return LabelledData(pool, test or marked(tracks, "test"), held_out)
+    ranks = {track.audio: 1 if track.split == "val" else 2 for track in pool}
+    pool = _originals(pool, ranks | dict.fromkeys(test_files, 0), digest)
+    return LabelledData(pool, test or marked(tracks, "test"), held_out, test_files)
+
+
+def without_repeats(data: LabelledData) -> LabelledData:
+    """With one track of each recording in the pool, so that any part of it can be tested on."""
+    ranks = {track.audio: place for place, track in enumerate(data.pool)}
+    return replace(data, pool=_originals(data.pool, ranks, digests(data.pool)))
+
+
+def _originals(
+    tracks: Tracks, ranks: Mapping[Uri, int], digest: Mapping[Uri, str]
+) -> list[LabelledTrack]:
+    copies = copies_among(ranks, digest)
+    say_left_out(copies)
+    return [track for track in tracks if track.audio not in copies]

@@ -59,5 +59,6 @@ def finetune_model(
     validate = validator(score, spec, validation)
     model, progress = task.run(validate, on_record, checkpoints, label)
     model.heard |= stored.heard if stored else set()
+    model.fingerprints |= stored.fingerprints() if stored else {}
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings
     return model, progress

@@ -34,6 +34,8 @@ class RhythmModel(nn.Module):
         self.head = build_head(spec.head, self.encoder) if spec.head else None
         self.heard: set[str] = set()
         """Digests of the audio files that any stage has trained on."""
+        self.fingerprints: dict[str, bytes] = {}
+        """By digest, the fingerprints of those files. Models of earlier releases have none."""
         self.labelled_tracks = 0
         """How many annotated tracks the weights have learned from."""
         self.recipe: str | None = None
@@ -48,6 +50,7 @@ class RhythmModel(nn.Module):
         if model.head and spec.head and self.head and self.spec.head:
             inherit(model.head, spec.head, self.head, self.spec.head)
         model.heard, model.labelled_tracks = set(self.heard), self.labelled_tracks
+        model.fingerprints = dict(self.fingerprints)
         model.recipe, model.recipe_settings = self.recipe, self.recipe_settings
         return model
 

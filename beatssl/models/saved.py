@@ -11,10 +11,12 @@ from beatssl.common import storage
 from beatssl.common.import_paths import Trust
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
+from beatssl.fingerprints.files import read_fingerprints, write_fingerprints
 from beatssl.models.description import BUNDLED, FILE_NAME, Description, find_model, read_description
 from beatssl.models.model import RhythmModel
 
 _WEIGHTS = "model.safetensors"
+_FINGERPRINTS = "fingerprints.safetensors"  # a model is whole without it
 _HEARD = "heard"  # the tensor of audio digests, one row of bytes a file
 
 
@@ -31,7 +33,10 @@ def save_model(model: RhythmModel, folder: Uri) -> None:
     unused = {"recipe_settings"} if model.recipe_settings is None else set()
     # A folder with a description is a whole model, so that goes first and comes back last.
     storage.remove(storage.join(folder, FILE_NAME))
+    storage.remove(storage.join(folder, _FINGERPRINTS))
     storage.write_bytes(storage.join(folder, _WEIGHTS), safetensors.torch.save(tensors))
+    if model.fingerprints:
+        write_fingerprints(storage.join(folder, _FINGERPRINTS), model.fingerprints)
     storage.write_json(
         storage.join(folder, FILE_NAME), description.model_dump(mode="json", exclude=unused)
     )
@@ -39,7 +44,9 @@ def save_model(model: RhythmModel, folder: Uri) -> None:
 
 def copy_model(source: Uri, folder: Uri) -> None:
     storage.remove(storage.join(folder, FILE_NAME))
-    for name in (_WEIGHTS, FILE_NAME):
+    storage.remove(storage.join(folder, _FINGERPRINTS))
+    optional = [_FINGERPRINTS] if storage.is_file(storage.join(source, _FINGERPRINTS)) else []
+    for name in (_WEIGHTS, *optional, FILE_NAME):
         storage.write_bytes(
             storage.join(folder, name), storage.read_bytes(storage.join(source, name))
         )
@@ -80,4 +87,6 @@ def load_model(
         model.load_state_dict(tensors)
     except (SafetensorError, KeyError, RuntimeError) as error:
         raise DataError(f"{path}: damaged, or not the weights of {FILE_NAME}") from error
+    if storage.is_file(path := storage.join(folder, _FINGERPRINTS)):
+        model.fingerprints = read_fingerprints(path)
     return model.to(device).eval()

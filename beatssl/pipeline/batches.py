@@ -110,7 +110,7 @@ class StreamedBatches:
         rng = np.random.default_rng()  # each actor must draw differently
         size = round(self.deal.batch_size / self.deal.workers)
         for chunk in chunks:
-            if chunk.digest in self.excluded:
+            if chunk.copy_of or chunk.digest in self.excluded:
                 continue
             for segment in (s for result in chunk.yields.values() for s in result.segments):
                 if len(self._buffer) < self.buffer_size:

@@ -42,6 +42,10 @@ class Chunk:
     failure: str | None = None
     """Why the whole file is rejected: a fixed phrase, then any detail in brackets."""
     yields: dict[str, ChunkResult] = field(default_factory=dict)
+    fingerprint: bytes = b""
+    """Of the piece's own span."""
+    copy_of: str | None = None
+    """The test recording that the file holds, if a step has looked for one."""
 
 
 Step = Callable[[Iterable[Any]], Iterator[Any]]

@@ -7,6 +7,7 @@ import numpy as np
 from beatssl.audio.envelope import Envelope
 from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
+from beatssl.fingerprints.cache import query_of
 from beatssl.models.front_end import FrontEnd
 from beatssl.models.listening import listen
 from beatssl.pipeline.digest import digest_file
@@ -20,6 +21,7 @@ class Clip:
     digest: str
     envelope: Envelope | None = None
     """The length and loudness of the audio, by which scoring knows its silences."""
+    fingerprint: bytes = b""
 
 
 def load_clip(track: LabelledTrack, front_end: FrontEnd) -> Clip:
@@ -29,4 +31,6 @@ def load_clip(track: LabelledTrack, front_end: FrontEnd) -> Clip:
     """
     features, envelope = listen(front_end, track.audio)
     track.check_duration(envelope.seconds)
-    return Clip(track, features.astype(np.float16), digest_file(track.audio)[0], envelope)
+    digest = digest_file(track.audio)[0]
+    fingerprint = query_of(track.audio, digest).fingerprint
+    return Clip(track, features.astype(np.float16), digest, envelope, fingerprint)

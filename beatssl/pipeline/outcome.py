@@ -25,6 +25,8 @@ class FileOutcome:
     parts: list[str] = field(default_factory=list)
     rejected: str | None = None
     duplicate: bool = False
+    fingerprint: bytes = field(default=b"", repr=False, compare=False)
+    """Only on its way to a `FingerprintFolder`, so that a corpus's are never all in memory."""
 
     @property
     def reason(self) -> str | None:
@@ -66,6 +68,8 @@ def _outcome(pieces: list[Chunk], key: str) -> FileOutcome:
     if not outcome.segments:
         short = f"too short ({outcome.seconds:.1f} s is less than one segment)"
         outcome.rejected = dropped.most_common(1)[0][0] if dropped else short
+    else:
+        outcome.fingerprint = b"".join(p.fingerprint for p in sorted(pieces, key=lambda p: p.index))
     return outcome
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from beatssl.audio.isolated import isolated
 from beatssl.common.units import Samples, Seconds
 from beatssl.errors import AudioError
+from beatssl.fingerprints.codes import fingerprint
 from beatssl.pipeline.chunks import Chunk, ChunkResult, FileTask
 from beatssl.pipeline.digest import digest_then_audio
 from beatssl.pipeline.view import Piece, View
@@ -90,7 +91,7 @@ class Decode:
 
 @dataclass(frozen=True)
 class Extract:
-    """Replaces each piece's audio with the segments of the views that its task names."""
+    """Replaces each piece's audio with its fingerprint and the segments of its task's views."""
 
     views: Sequence[View]
 
@@ -102,6 +103,8 @@ class Extract:
                     key: _extract(views[key], chunk.piece, chunk.digest)
                     for key in chunk.order.views
                 }
+                own = chunk.piece.between(chunk.piece.own[0], chunk.seconds)
+                chunk.fingerprint = fingerprint(own, chunk.piece.sample_rate)
                 chunk.piece = None
             yield chunk
 

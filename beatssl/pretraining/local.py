@@ -41,4 +41,6 @@ def pretrain_here(
             batches = (builder.share(segments, step, 0) for step in itertools.count(state.step))
             phase = dataclasses.replace(task, until=until)
             phase.run(batches, best_device(), 0, 1, lambda record: on_record(record, model_so_far))
-        return finished_model(job, task, sample, stored.heard)
+        model = finished_model(job, task, sample, stored.heard)
+    model.fingerprints |= stored.fingerprints()
+    return model

@@ -8,6 +8,7 @@ import torch
 from beatssl.common.units import Uri
 from beatssl.corpora import is_validation
 from beatssl.errors import DataError
+from beatssl.fingerprints.files import FingerprintFolder
 from beatssl.job import Job
 from beatssl.methods.rhythm import RhythmMethod
 from beatssl.models.model import RhythmModel
@@ -43,6 +44,10 @@ class StoredSegments:
         } or everything
         validation = SegmentIndex.of(ledger, everything - train)
         return cls(SegmentIndex.of(ledger, train), validation, train, ledger.folder)
+
+    def fingerprints(self) -> dict[str, bytes]:
+        """Those of the training files, read from the store."""
+        return dict(FingerprintFolder(self.folder).read(self.heard)) if self.folder else {}
 
     def survey(self, job: Job) -> tuple[list[Arrays], list[Arrays]]:
         """Some training segments, for the input's statistics, and the validation segments."""

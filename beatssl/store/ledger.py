@@ -11,6 +11,7 @@ from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile
 from beatssl.errors import DataError
+from beatssl.fingerprints.files import FingerprintFolder
 from beatssl.pipeline.outcome import FileOutcome, mark_duplicates
 from beatssl.store.parts import keep_files
 
@@ -28,11 +29,18 @@ def _parse(path: Uri) -> list[FileOutcome]:
         raise DataError(f"{path}: damaged ledger; delete it and run prepare again") from error
 
 
+def _line(outcome: FileOutcome) -> str:
+    record = dataclasses.asdict(outcome)
+    del record["fingerprint"]
+    return json.dumps(record) + "\n"
+
+
 class Ledger:
     """Numbered JSON-lines files: a later line replaces an earlier, a `.full` file all before it."""
 
     def __init__(self, folder: Uri) -> None:
         self.folder = folder
+        self.fingerprints = FingerprintFolder(folder)
         found = storage.walk(storage.join(folder, "ledger"))
         self._pages = sorted(entry.path for entry in found if entry.path.endswith(_ADDED))
         self.outcomes: dict[Uri, FileOutcome] = {}
@@ -80,19 +88,20 @@ class Ledger:
         return listed.keys() - self.outcomes.keys()
 
     def add(self, outcome: FileOutcome) -> None:
+        self.fingerprints.add(outcome.digest, outcome.fingerprint)
+        outcome.fingerprint = b""
         self.outcomes[outcome.file.path] = outcome
         self._unsaved.append(outcome)
 
     def save(self) -> None:
+        self.fingerprints.save()  # first, so that a file in the ledger has its fingerprint
         if self._unsaved:
             self._write(self._unsaved, _ADDED)
 
     def _write(self, outcomes: Iterable[FileOutcome], suffix: str) -> None:
         last = int(posixpath.basename(self._pages[-1]).split(".")[0]) if self._pages else 0
         page = storage.join(self.folder, "ledger", f"{last + 1:08d}{suffix}")
-        storage.write_text(
-            page, "".join(json.dumps(dataclasses.asdict(o)) + "\n" for o in outcomes)
-        )
+        storage.write_text(page, "".join(map(_line, outcomes)))
         self._pages.append(page)
         self._unsaved = []
 
@@ -107,6 +116,7 @@ class Ledger:
     def settle(self) -> None:
         """Resolve duplicates, write the whole ledger, then delete all that it does not count."""
         mark_duplicates(self.outcomes.values())
+        self.fingerprints.settle({o.digest for o in self.outcomes.values() if o.accepted})
         self._write((outcome for _, outcome in sorted(self.outcomes.items())), _FULL)
         while len(self._pages) > 1:
             storage.remove(self._pages.pop(0))

@@ -78,6 +78,7 @@ class Finetuning:
             model, rate = RhythmModel(self.spec), config.scratch_learning_rate
             model.encoder.standardise.fit(clip.features for clip in self.train)
         model.heard |= {clip.digest for clip in self.train}
+        model.fingerprints |= {c.digest: c.fingerprint for c in self.train if c.fingerprint}
         model.labelled_tracks += len(self.train)
         source = FinetuneBatches(config, self.spec.features.fps, self.train, self.unlabelled)
         progress = self._fit(model, rate, source, score, on_record, checkpoints)

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import posixpath
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
@@ -19,8 +19,11 @@ from beatssl.evaluation.labelled_data import (
     digests,
     load_labelled_data,
     load_probe_tracks,
+    without_repeats,
 )
+from beatssl.evaluation.leaks import heard_files, queries_of, stored_copies
 from beatssl.evaluation.protocols import Split, Tracks
+from beatssl.fingerprints.search import Finder
 from beatssl.job import Job, RunFolder, views_of
 from beatssl.models.description import find_model, has_model
 from beatssl.models.front_end import FrontEnd
@@ -45,6 +48,7 @@ class Context:
         self.job = job
         self._stack = stack
         self._clips: dict[tuple[FrontEnd, Uri], Clip] = {}
+        self._copies: dict[str, set[str]] = {}
         self._capacity: Capacity | None = None
         self.monitor = Monitor(job.out and storage.join(job.out, "tensorboard"), stack)
 
@@ -88,14 +92,20 @@ class Context:
     def stored(self, view: View) -> "StoredSegments":
         from beatssl.pretraining.plan import StoredSegments
 
-        return StoredSegments.of(
-            self.ledger(view), self.job.pretrain.validation_share, self.held_out
-        )
+        ledger = self.ledger(view)
+        if view.key not in self._copies:
+            self._copies[view.key] = stored_copies(ledger, self.test_audio)
+        excluded = self.held_out | self._copies[view.key]
+        return StoredSegments.of(ledger, self.job.pretrain.validation_share, excluded)
 
     @functools.cached_property
     def material(self) -> LabelledData:
         job, task = self.job, self.job.finetune.head.task
-        return load_labelled_data(job.labelled, job.test, task, skip_bad_labels=job.skip_bad_labels)
+        data = load_labelled_data(job.labelled, job.test, task, skip_bad_labels=job.skip_bad_labels)
+        protocol = job.sweep.protocol if "sweep" in job.plan else None
+        if protocol == "cross-validation" or (protocol == "few-shot" and not data.test):
+            return without_repeats(data)
+        return data
 
     @functools.cached_property
     def splits(self) -> list[Split]:
@@ -115,16 +125,26 @@ class Context:
         return load_probe_tracks(job.probe, task, skip_bad_labels=job.skip_bad_labels)
 
     @functools.cached_property
+    def _held_out_files(self) -> dict[Uri, str]:
+        return digests([*self.test_tracks, *self.probe_tracks]) | dict(self.material.test_files)
+
+    @functools.cached_property
     def held_out(self) -> frozenset[str]:
         """Digests of the audio that training on unlabelled audio must leave out."""
-        return self.material.held_out.union(
-            digests([*self.test_tracks, *self.probe_tracks]).values()
-        )
+        return frozenset(self._held_out_files.values())
+
+    @functools.cached_property
+    def test_audio(self) -> Finder:
+        """Finds copies of that audio, which are left out too."""
+        return Finder(queries_of(self._held_out_files))
 
     @staticmethod
-    def report_overlap(tested: Sequence[Clip], heard: set[str]) -> list[str]:
+    def report_overlap(
+        tested: Sequence[Clip], heard: set[str], fingerprints: Mapping[str, bytes] | None = None
+    ) -> list[str]:
         """The names of the test tracks whose audio a model has been trained on."""
-        names = sorted({clip.track.name for clip in tested if clip.digest in heard})
+        files = heard_files({c.track.audio: c.digest for c in tested}, heard, fingerprints or {})
+        names = sorted({clip.track.name for clip in tested if clip.track.audio in files})
         if names:
             progress.say(f"Warning: the audio of {len(names)} test tracks was used in training.")
         return names

@@ -33,7 +33,9 @@ def evaluate(context: Context) -> dict[str, Any]:
         progress.say("No track is marked as test and `test` is not set, so nothing is scored.")
         return {"tracks": [], "mean": {}, "overlap": []}
     model, _, scores = score_model(context)
-    overlap = context.report_overlap(context.clips(tracks, model.spec.front_end), model.heard)
+    overlap = context.report_overlap(
+        context.clips(tracks, model.spec.front_end), model.heard, model.fingerprints
+    )
     rows = scoring.track_rows(tracks, scores)
     write_table(context.run.path("evaluation"), rows)
     return {"mean": scoring.mean_scores(scores), "tracks": rows, "overlap": overlap}

@@ -49,7 +49,9 @@ def pretrain(context: Context) -> dict[str, Any]:
             job, context.stored(job.view), functools.partial(run_on_cluster, job, capacity)
         )
         if job.store
-        else feeds.StreamFeed(job, run, context.files, context.held_out, context.monitor)
+        else feeds.StreamFeed(
+            job, run, context.files, context.held_out, context.monitor, context.test_audio
+        )
     )
     plan = resources.plan_training(job, capacity)
     model, state, shown = pretrain.pretrain(job, run, feed, plan, context.monitor, _probe(context))

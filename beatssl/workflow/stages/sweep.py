@@ -61,9 +61,12 @@ def _runner(context: Context) -> "TrialRunner":
 def _overlap(context: Context, runner: "TrialRunner") -> list[str]:
     heard = set(runner.pretrained.heard if runner.pretrained else ())
     heard.update(*(stored.heard for stored in runner.stored.values()))
+    fingerprints = dict(runner.pretrained.fingerprints if runner.pretrained else {})
+    for stored in runner.stored.values():
+        fingerprints |= stored.fingerprints()
     tested = {track.audio for split in context.splits for track in split.test}
     return context.report_overlap(
-        [c for c in runner.clips.values() if c.track.audio in tested], heard
+        [c for c in runner.clips.values() if c.track.audio in tested], heard, fingerprints
     )
 
 
