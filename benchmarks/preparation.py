@@ -4,45 +4,14 @@ python benchmarks/preparation.py data/fma_small
 """
 
 import argparse
-import contextlib
 import json
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import librosa
-import psutil
 import soundfile
-from workload import RATE, librosa_mining, seconds_each, use_cores, write_copies
-
-from beatssl.common.units import Seconds
-
-
-def _memory(process: psutil.Process) -> int:
-    """Of a process and all below it. Shared pages count once."""
-    total = 0
-    with contextlib.suppress(psutil.Error):
-        for member in (process, *process.children(recursive=True)):
-            with contextlib.suppress(psutil.Error):
-                total += member.memory_full_info().pss
-    return total
-
-
-def prepare(audio: Path, store: Path, recipe: str, core: int) -> tuple[Seconds, int]:
-    """The wall time and peak memory of the whole command, Ray's processes included."""
-    command = ["taskset", "-c", str(core), sys.executable, "-m", "beatssl", "prepare", audio]
-    began, peak = time.perf_counter(), 0
-    process = psutil.Popen(
-        [*command, "--out", store, "--recipe", recipe], stdout=subprocess.DEVNULL
-    )
-    while not psutil.wait_procs([process], timeout=1)[0]:
-        peak = max(peak, _memory(process))
-    if process.returncode:
-        sys.exit("prepare failed")
-    return time.perf_counter() - began, peak
+from workload import RATE, librosa_mining, run_beatssl, seconds_each, use_cores, write_copies
 
 
 def main() -> None:
@@ -67,11 +36,12 @@ def main() -> None:
     for count in sizes:
         with tempfile.TemporaryDirectory() as folder:
             audio, store = write_copies(clips, count, Path(folder, "audio")), Path(folder, "store")
-            costs.append(prepare(audio, store, arguments.recipe, min(cores)))
+            command = ["prepare", audio, "--out", store, "--recipe", arguments.recipe]
+            costs.append(run_beatssl(*command, core=min(cores)))
             hours = json.loads((store / "summary.json").read_text())["hours"]
             stored = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
         print(
-            f"{count} clips: {costs[-1][0]:.1f} s, peak {costs[-1][1] / 1e6:.0f} MB, "
+            f"{count} clips: {costs[-1]}, "
             f"store {stored / 1e6:.0f} MB or {stored / 1e6 / hours:.1f} MB an accepted hour"
         )
     (short, small), (long, large) = costs

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
@@ -37,6 +38,7 @@ from beatssl.pipeline.outcome import (
     require_usable,
     write_summary,
 )
+from beatssl.pretraining.cache import Way, segment_uses
 from beatssl.pretraining.phases import RunStage, phases_of, run_here
 from beatssl.pretraining.plan import ONLY_TEST_AUDIO, StoredSegments
 from beatssl.store import Store
@@ -120,8 +122,10 @@ class StreamFeed:
         excluded: frozenset[str],
         monitor: Monitor,
         test_audio: Finder | None = None,
+        way: Way = "stream",
     ) -> None:
         self.job, self.run, self.excluded, self.monitor = job, run, excluded, monitor
+        self._way = way
         order = np.random.default_rng(job.seed).permutation(len(files))
         self._file_tasks = [FileTask(files[index], (job.view.key,)) for index in order]
         self._collector, self._mark_copies = Collector(), MarkCopies(test_audio or Finder({}))
@@ -192,10 +196,18 @@ class StreamFeed:
                 yield chunk
             mailbox.send(finished)
 
-        batcher = StreamedBatches(deal, self.job.pretrain.shuffle_segments, self.excluded)
+        buffer_size = self.job.pretrain.shuffle_segments
+        batcher = StreamedBatches(deal, buffer_size, self.excluded, self._uses())
         tasks = max(-(-len(file_tasks) // size), _MIN_STREAM_TASKS)
         then = [self._mark_copies, report, batcher]
         return through_pipeline(tasks, files_of, [self.job.view], then, pools)
+
+    def _uses(self) -> int:
+        """From the segments that the files so far have given."""
+        seen = self._outcomes.values()
+        per_byte = sum(o.segments for o in seen) / max(sum(o.file.size for o in seen), 1)
+        segments = per_byte * sum(task.file.size for task in self._file_tasks)
+        return segment_uses(self.job, self._way, segments or math.inf)
 
     def count(self, work: Chunk) -> None:
         path = work.order.file.path

@@ -27,6 +27,7 @@ class RunFolder:
         self.pretrained = self.path("pretrained")
         self.report = self.path("report.html")
         self.log = self.path("ray.log")
+        self.cache = self.path("cache")
 
     def path(self, *names: str) -> Uri:
         return storage.join(self.folder, *names)

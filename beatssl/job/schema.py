@@ -97,6 +97,8 @@ class ClusterConfig(Settings):
     cpus_per_worker: PositiveInt | None = None
     use_gpu: bool | None = None
     feed_actors: PositiveInt | None = None
+    cache_gb: float = Field(default=20.0, ge=0, allow_inf_nan=False)
+    """With no store: the most disk that pretraining's cache of segments may take. 0 streams."""
     label_actors: PositiveInt | None = None
     concurrent_trials: PositiveInt | None = None
     gpus_per_trial: NonNegativeFloat | None = Field(default=None, le=1)

@@ -97,13 +97,14 @@ class StoredBatches:
 
 @dataclass
 class StreamedBatches:
-    """Chunks to batches. Each new segment joins a buffer, and one example is drawn from that."""
+    """Chunks to batches. Each segment waits in a buffer until it has been drawn `uses` times."""
 
     deal: BatchBuilder
     buffer_size: int
     excluded: frozenset[str]
     """Digests of files that must not be trained on."""
-    _buffer: list[Arrays] = field(default_factory=list)
+    uses: int = 1
+    _buffer: list[tuple[Arrays, int]] = field(default_factory=list)
     _examples: list[Arrays] = field(default_factory=list)
 
     def __call__(self, chunks: Iterable[Chunk]) -> Iterator[Arrays]:
@@ -113,15 +114,22 @@ class StreamedBatches:
             if chunk.copy_of or chunk.digest in self.excluded:
                 continue
             for segment in (s for result in chunk.yields.values() for s in result.segments):
-                if len(self._buffer) < self.buffer_size:
-                    self._buffer.append(segment.arrays)
-                else:
-                    self._buffer[rng.integers(self.buffer_size)] = segment.arrays
-                drawn = self._buffer[rng.integers(len(self._buffer))]
-                self._examples.append(self.deal.method.example(drawn, self.deal.features, rng))
-                if len(self._examples) == size:
-                    yield stack(self._examples)
-                    self._examples = []
+                for drawn in self._admit(segment.arrays, rng):
+                    self._examples.append(self.deal.method.example(drawn, self.deal.features, rng))
+                    if len(self._examples) == size:
+                        batch, self._examples = stack(self._examples), []
+                        yield batch
+
+    def _admit(self, arrays: Arrays, rng: np.random.Generator) -> Iterator[Arrays]:
+        """The segments that are drawn to make room for a new one."""
+        buffer = self._buffer
+        buffer.append((arrays, self.uses))
+        if len(buffer) <= self.buffer_size:  # a spare draw, so that training need not wait for it
+            yield buffer[rng.integers(len(buffer))][0]
+        while len(buffer) > self.buffer_size:
+            drawn, left = buffer.pop(rng.integers(len(buffer)))
+            buffer += [(drawn, left - 1)] if left > 1 else []
+            yield drawn
 
 
 def without_segments(work: Chunk) -> Chunk:

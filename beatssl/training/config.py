@@ -60,7 +60,9 @@ class PretrainConfig(LoopConfig):
     statistics_segments: PositiveInt = 256
     """Training segments from which the input's mean and deviation are taken."""
     shuffle_segments: PositiveInt = 512
-    """With no store: how many recent segments each data actor draws its examples from."""
+    """When streaming: how many recent segments each data actor draws its examples from."""
+    segment_uses: PositiveInt | None = None
+    """When streaming: examples made of each decoded segment. Unset, it suits the run's length."""
     average_steps: NonNegativeInt = 0
     """The model is a moving average of the weights over about this many steps."""
     max_minutes: PositiveFloat | None = None

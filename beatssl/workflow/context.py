@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import posixpath
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
@@ -83,6 +83,16 @@ class Context:
                 views.append(variant.view)
             views += [variant.plain_view] if variant.plain_view else []
         return list(dict.fromkeys(views))
+
+    @contextlib.contextmanager
+    def storing_in(self, folder: Uri) -> Iterator[None]:
+        """In here, a job that has no store has one."""
+        job = self.job
+        self.job = job.model_copy(update={"store": folder})
+        try:
+            yield
+        finally:
+            self.job = job
 
     def ledger(self, view: View) -> Ledger:
         ledger = Store(str(self.job.store)).ledger(view)

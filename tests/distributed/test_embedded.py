@@ -19,7 +19,7 @@ def test_streamed_pretraining_then_a_few_shot_sweep(unlabelled, labelled, tmp_pa
     sweep |= {"learning_rates": [1e-3, 1e30], "scratch_learning_rates": [5e-3]}
     job = {"audio": str(music), "labelled": str(labelled), "out": str(run), "sweep": sweep}
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(job))
-    done = beatssl("run", tmp_path / "job.yaml", *TINY, "cluster.train_workers=2")
+    done = beatssl("run", tmp_path / "job.yaml", *TINY, "cluster={train_workers: 2, cache_gb: 0}")
 
     # The absurd rate fails its four trials, which shows in the exit code and ends nothing.
     assert done.returncode == 1 and "4 trials failed" in done.stderr, done.stderr

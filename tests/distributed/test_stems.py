@@ -16,7 +16,8 @@ def test_stem_match_streams_through_separation_into_two_workers(unlabelled, labe
     settings += ["pretrain={steps: 30, batch_size: 6, warmup_steps: 0, learning_rate: 2e-2}"]
     settings += ["pretrain={validation_share: 0.25, statistics_segments: 8, validate_every: 30}"]
     settings += [
-        "cluster={train_workers: 2, separation_actors: 1, feed_actors: 1, files_per_task: 8}"
+        "cluster={train_workers: 2, separation_actors: 1, feed_actors: 1, files_per_task: 8}",
+        "cluster.cache_gb=0",
     ]
     done = beatssl(
         "pretrain", unlabelled, "--recipe", "stem-match-small", "--out", tmp_path, *settings

@@ -1,6 +1,7 @@
 """`beatssl run --dry-run`, against what the stages then really do."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -14,7 +15,7 @@ from beatssl.pipeline.steps import Decode, Extract
 from beatssl.store import WriteParts
 from beatssl.workflow import run_job
 from beatssl.workflow.dry_run import forecast, render, steps
-from beatssl.workflow.dry_run.sample import spread
+from beatssl.workflow.dry_run.sample import bytes_under, spread
 from tests.support import TINY, TINY_RHYTHM, tiny_job, write_bad_files
 
 
@@ -158,8 +159,16 @@ def test_pretraining_is_the_measured_step_times_one_workers_share(
 
 
 def test_streaming_has_no_store(cli, music, tmp_path):
-    code, text, _ = cli("--sample", "8", audio=music, out=tmp_path / "run")
+    code, text, _ = cli("cluster.cache_gb=0", "--sample", "8", audio=music, out=tmp_path / "run")
     assert code == 0 and "pretrain about" in text and "Store" not in text
+    assert "streamed, as cluster.cache_gb is 0" in text and "prepare about" not in text
+
+
+def test_a_cache_is_forecast_with_its_size_and_the_time_to_fill_it(cli, music, store, tmp_path):
+    code, text, _ = cli(audio=music, out=tmp_path / "run")
+    assert code == 0 and "prepare about" in text and not (tmp_path / "run").exists()
+    (stated,) = re.findall(rf"cached in {tmp_path}/run/cache until .* about ([\d.]+) MB", text)
+    assert 1e6 * float(stated) == pytest.approx(bytes_under(str(store)), rel=0.05)
 
 
 def test_gpus_that_this_machine_lacks_are_named(cli, store, labelled, tmp_path):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from beatssl.common import storage
 from beatssl.job import Job, RunFolder
+from beatssl.pretraining.cache import FeedPlan, Way, over, plan_feed
 from beatssl.store import Store
 from beatssl.sweeps.trials import TrialFiles
 from beatssl.training.checkpoint import Checkpoints
@@ -31,14 +32,14 @@ class Forecast:
 
 
 def _estimators(
-    context: Context, run: RunFolder, site: Site, corpus: Corpus | None
+    context: Context, run: RunFolder, site: Site, corpus: Corpus | None, way: Way
 ) -> dict[str, Callable[[], StageTime]]:
     tuning, trials = Labelled(context, site), TrialFiles(run.path("trials"))
     checkpoints = Checkpoints(run.path("checkpoints", "pretrain"))
     return {
         "prepare": lambda: prepare(context, site, corpus or Corpus()),
         "pretrain": lambda: pretrain(
-            context, site, corpus or Corpus(), checkpoints.progress().step
+            context, site, corpus or Corpus(), checkpoints.progress().step, way
         ),
         "sweep": lambda: tuning.sweep(corpus, len(list(trials.all_settings()))),
         "finetune": tuning.finetune,
@@ -62,19 +63,41 @@ def _storage_notes(job: Job, site: Site, corpus: Corpus | None) -> list[str]:
     return notes
 
 
+def _feed_note(job: Job, run: RunFolder, feed: FeedPlan, corpus: Corpus) -> str:
+    if feed.way != "cache":
+        return f"The audio is streamed, as {feed.reason}."
+    if corpus.new_bytes and corpus.held_bytes + corpus.new_bytes > feed.limit_bytes:
+        return (
+            f"The cache would take {over(job, feed.limit_bytes)}, so the job will give it up "
+            "and stream, which these times leave out."
+        )
+    return (
+        f"The audio's segments are cached in {run.cache} until pretraining ends: about "
+        f"{size(corpus.held_bytes + corpus.new_bytes)}. Set cluster.cache_gb=0 to stream instead."
+    )
+
+
 def forecast(job: Job, sample: int | None = None) -> Forecast:
     """Raises what the job would raise before its first stage. `sample` is a number of files."""
     with contextlib.ExitStack() as stack:
         context = places.stand_in(job, stack)
         check_inputs(context)
         pending = pending_stages(job, RunFolder(job.out).metrics() if job.out else {})
+        run, planned, feed = RunFolder(job.out or context.run.folder), list(job.plan), None
+        if "pretrain" in pending and not job.store:
+            feed = plan_feed(job, run, context.files)
+        if feed and feed.way == "cache":  # it is filled as a store is
+            stack.enter_context(context.storing_in(run.cache))
+            planned, pending = ["prepare", *planned], ["prepare", *pending]
         site, corpus = find_site(context), None
         reads_audio = ("prepare" if job.store else "pretrain") in pending
         if reads_audio or (job.store and ("pretrain" in pending or Store.exists(job.store))):
             corpus = survey(context, site, reads_audio=reads_audio, files=sample)
-        estimators = _estimators(context, RunFolder(job.out or context.run.folder), site, corpus)
+        estimators = _estimators(context, run, site, corpus, feed.way if feed else "stream")
         stages = [
             estimators[name]() if name in pending else StageTime(name, 0, "done")
-            for name in job.plan
+            for name in planned
         ]
-    return Forecast(job, site, corpus, stages, site.notes + _storage_notes(job, site, corpus))
+    notes = site.notes + _storage_notes(job, site, corpus)
+    notes += [_feed_note(job, run, feed, corpus)] if feed and corpus else []
+    return Forecast(job, site, corpus, stages, notes)

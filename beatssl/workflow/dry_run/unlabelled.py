@@ -9,6 +9,7 @@ from beatssl.distributed.resources import Pools, plan_data_stage, plan_prepare, 
 from beatssl.job import Job
 from beatssl.methods.rhythm import RhythmMethod
 from beatssl.pipeline.steps import separator_of
+from beatssl.pretraining.cache import Way, segment_uses
 from beatssl.pretraining.generating import SONGS_A_PART
 from beatssl.pretraining.phases import generating_stage, missing_tasks
 from beatssl.workflow.context import Context
@@ -81,7 +82,9 @@ def _data_stages(
     return generating + labelling
 
 
-def pretrain(context: Context, site: Site, corpus: Corpus, first_step: int) -> StageTime:
+def pretrain(
+    context: Context, site: Site, corpus: Corpus, first_step: int, way: Way = "stream"
+) -> StageTime:
     job, config = context.job, context.job.pretrain
     plan = plan_training(job, site.capacity)
     resources = f"{count(plan.workers, 'GPU worker' if plan.use_gpu else 'CPU worker')}"
@@ -97,7 +100,8 @@ def pretrain(context: Context, site: Site, corpus: Corpus, first_step: int) -> S
     examples = steps * config.batch_size
     training = pace.of(examples_in(job, steps) * share / config.batch_size)
     passes = examples / corpus.segments
-    streamed = 0 if job.store else passes  # each pass decodes and mines the audio again
+    uses = segment_uses(job, way, corpus.segments)
+    streamed = 0 if job.store else passes / uses  # times that the audio is decoded and mined
     making = examples * corpus.feeding.seconds + streamed * corpus.mining
     feeding = _shared(plan.pools, streamed * corpus.decoding, making)
     rate = examples / max(sum(seconds for seconds, _ in feeding), 1e-9)
@@ -107,6 +111,7 @@ def pretrain(context: Context, site: Site, corpus: Corpus, first_step: int) -> S
         + (f" after step {first_step:,}" if first_step else "")
         + f" ({rounded(passes)} passes), with no time for workers to exchange gradients.",
     ]
+    basis += [] if job.store else [f"Each decoded segment gives {count(uses, 'example')}."]
     between = _data_stages(context, site, corpus, first_step, basis)
     limit = 60 * (config.max_minutes or math.inf)
     if plan.use_gpu and not site.has_gpu:

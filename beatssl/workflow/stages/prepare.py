@@ -8,7 +8,7 @@ from typing import Any
 from beatssl.common import progress
 from beatssl.common.monitor import Monitor
 from beatssl.errors import ConfigError
-from beatssl.pipeline.chunks import Chunk, FileTask
+from beatssl.pipeline.chunks import Chunk, FileTask, Step
 from beatssl.pipeline.outcome import Collector, describe, require_usable, write_summary
 from beatssl.pipeline.preflight import all_rejected
 from beatssl.pipeline.steps import passes
@@ -55,8 +55,11 @@ def _process(
     return write_parts(file_tasks, views, str(job.store), job.cluster, context.cluster())
 
 
-def prepare(context: Context) -> dict[str, Any]:
-    """Bring the store up to date with the job's audio; returns its summary."""
+def prepare(context: Context, watch: Step = iter) -> dict[str, Any]:
+    """Bring the store up to date with the job's audio; returns its summary.
+
+    Every finished chunk passes through `watch`.
+    """
     job = context.job
     assert job.store is not None
     store, views = Store(job.store), context.views
@@ -70,7 +73,8 @@ def prepare(context: Context) -> dict[str, Any]:
         for group in passes([view for view in views if view.key in keys]):
             wanted = tuple(view.key for view in group)
             file_tasks = [FileTask(file, wanted) for file in files]
-            _enter(_process(context, file_tasks, group), ledgers, len(file_tasks), context.monitor)
+            chunks = watch(_process(context, file_tasks, group))
+            _enter(chunks, ledgers, len(file_tasks), context.monitor)
     for ledger in ledgers.values():
         ledger.settle()
     summary = write_summary(

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 from beatssl.pipeline.chunks import FileTask
 from beatssl.pipeline.outcome import Collector, require_usable, write_summary
 from beatssl.pipeline.preflight import all_rejected
+from beatssl.pretraining.cache import Way
 from beatssl.workflow.context import Context
 from beatssl.workflow.report_assets import branch_assets
+from beatssl.workflow.stages.caching import cached_or_streamed
 
 if TYPE_CHECKING:
     from beatssl.evaluation.probe import Probe
@@ -35,9 +37,16 @@ def _preflight(context: Context) -> None:
 
 
 def pretrain(context: Context) -> dict[str, Any]:
+    if context.job.store:
+        return _pretrain(context)
+    _preflight(context)
+    with cached_or_streamed(context) as way:
+        return _pretrain(context, way)
+
+
+def _pretrain(context: Context, way: Way = "stream") -> dict[str, Any]:
+    """`way` is how a job with no store of its own gets its segments."""
     job, run = context.job, context.run
-    if not job.store:
-        _preflight(context)
     capacity = context.cluster()
 
     from beatssl.distributed import feeds, pretrain, resources
@@ -50,14 +59,14 @@ def pretrain(context: Context) -> dict[str, Any]:
         )
         if job.store
         else feeds.StreamFeed(
-            job, run, context.files, context.held_out, context.monitor, context.test_audio
+            job, run, context.files, context.held_out, context.monitor, context.test_audio, way
         )
     )
     plan = resources.plan_training(job, capacity)
     model, state, shown = pretrain.pretrain(job, run, feed, plan, context.monitor, _probe(context))
     save_model(model, run.pretrained)
     copy_model(run.pretrained, run.model)
-    run.record("corpus", feed.summary())
+    run.record("corpus", ({"unread": 0} if way == "cache" else {}) | feed.summary())
     return {
         "steps": state.step,
         "seconds": state.seconds,

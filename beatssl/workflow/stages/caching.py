@@ -1,0 +1,50 @@
+"""The cache of segments that pretraining keeps in the run when the job has no store."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+
+from beatssl.common import progress, storage
+from beatssl.pretraining import cache
+from beatssl.workflow.context import Context
+from beatssl.workflow.stages.prepare import prepare
+
+
+def _fill(context: Context, plan: cache.FeedPlan) -> None:
+    job, run = context.job, context.run
+    progress.say(
+        f"Caching the audio's segments in {run.cache} until pretraining ends: up to about "
+        f"{plan.expected_bytes / 1e9:.2g} GB. Set cluster.cache_gb=0 to stream instead."
+    )
+    held = sum(entry.size for entry in storage.walk(run.cache))
+    room = max(plan.limit_bytes - held, 0) / cache.segment_bytes(job.view)
+    try:
+        with context.storing_in(run.cache):
+            prepare(context, functools.partial(cache.within, segments=room))
+    finally:
+        for name in ("summary.json", "rejected.csv"):  # they outlive the cache
+            if storage.is_file(path := storage.join(run.cache, name)):
+                storage.write_bytes(run.path(name), storage.read_bytes(path))
+
+
+@contextlib.contextmanager
+def cached_or_streamed(context: Context) -> Iterator[cache.Way]:
+    """In here, a job whose audio is cached has the cache as its store. It stays after an error."""
+    job, run = context.job, context.run
+    plan = cache.plan_feed(job, run, context.files)
+    if plan.way == "cache":
+        cache.record_way(run, plan.way)
+        try:
+            _fill(context, plan)
+        except cache.CacheFull:
+            reason = f"its cache would take {cache.over(job, plan.limit_bytes)}"
+            plan = cache.FeedPlan("stream", reason)
+    if plan.way == "cache":
+        with context.storing_in(run.cache):
+            yield plan.way
+    else:
+        progress.say(f"Streaming the audio, as {plan.reason}.")
+        cache.record_way(run, plan.way)
+        storage.remove(run.cache)
+        yield plan.way
+    storage.remove(run.cache)
