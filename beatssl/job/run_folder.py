@@ -42,6 +42,8 @@ class RunFolder:
             kept = {key: value for key, value in run.config().items() if key not in _MAY_CHANGE}
             if job.has_own_store and kept["store"] == f"{run.config()['out']}/{OWN_STORE}":
                 del kept["store"]  # it has moved with the run
+            for stage in ("pretrain", "finetune"):
+                kept[stage].pop("compile", None)  # a run may go on where it cannot be compiled
             changed = differences(kept, config)
             if not changed and kept["sweep"]["space"] != config["sweep"]["space"]:
                 changed = ["sweep.space had other keys"]

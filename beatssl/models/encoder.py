@@ -53,7 +53,7 @@ class Standardise(nn.Module):
         return (self._relative(level) - self.mean) / self.deviation
 
 
-def delayed(frames: Tensor, by: int) -> Tensor:
+def delayed(frames: Tensor, by: int | Tensor) -> Tensor:
     """`(batch, frames, ...)` moved `by` frames later; the first or last frame fills the gap."""
     index = torch.arange(frames.shape[1], device=frames.device) - by
     return frames.index_select(1, index.clamp(0, frames.shape[1] - 1))

@@ -52,7 +52,7 @@ class MaxHead(nn.Module):
     def branches(self, layers: list[Tensor]) -> Tensor:
         """`(batch, frames, outputs, branches)` logits."""
         parts = layers[-1].chunk(len(self.output), dim=-1)
-        each = zip(self.output, parts, self.delays.tolist(), strict=True)
+        each = zip(self.output, parts, self.delays.unbind(), strict=True)
         return torch.stack([delayed(output(part), delay) for output, part, delay in each], dim=-1)
 
     def forward(self, layers: list[Tensor]) -> Tensor:

@@ -1,9 +1,12 @@
 """Checkpoints. Each is one safetensors file, replaced in one step, so none is half-written."""
 
+import contextlib
 import dataclasses
 import json
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import safetensors.torch
 import torch
@@ -37,11 +40,43 @@ def _read(path: Uri) -> tuple[dict[str, Tensor], dict[str, Any]]:
     return tensors, state
 
 
+class _Uploads:
+    """One upload at a time, so they land in order and only one snapshot waits in memory."""
+
+    def __init__(self, thread: ThreadPoolExecutor) -> None:
+        self._thread = thread
+        self._last: Future[None] | None = None
+
+    def start(self, upload: Callable[[], None]) -> None:
+        self.wait()
+        self._last = self._thread.submit(upload)
+
+    def wait(self) -> None:
+        """Raises what the last upload raised."""
+        if self._last:
+            self._last.result()
+
+
 @dataclass(frozen=True)
 class Checkpoints:
     """`latest` and `best` in one folder. Both hold weights, optimiser state and progress."""
 
     folder: Uri
+    _uploads: _Uploads | None = field(default=None, repr=False, compare=False)
+
+    @contextlib.contextmanager
+    def in_background(self) -> Iterator[Self]:
+        """These checkpoints, with a `save` that takes a snapshot and does not wait for its upload.
+
+        A read, the next `save` and the end of the block each wait for that upload, and raise its
+        failure. A local folder is written at once.
+        """
+        if not storage.is_remote(self.folder):
+            yield self
+            return
+        with ThreadPoolExecutor(1, "checkpoint") as thread:
+            yield dataclasses.replace(self, _uploads=(uploads := _Uploads(thread)))
+            uploads.wait()
 
     def path(self, name: str) -> Uri:
         return storage.join(self.folder, f"{name}.safetensors")
@@ -62,20 +97,31 @@ class Checkpoints:
             bytearray(json.dumps(state), "ascii"), dtype=torch.uint8
         )
         data = safetensors.torch.save({k: v.cpu().contiguous() for k, v in tensors.items()})
+        if self._uploads:
+            self._uploads.start(lambda: self._write(data, best))
+        else:
+            self._write(data, best)
+
+    def _write(self, data: bytes, best: bool) -> None:
         # `best` goes first: `latest` must never name a best step that was not written.
         for name in ("best", "latest") if best else ("latest",):
             storage.write_bytes(self.path(name), data)
 
+    def _exists(self, name: str) -> bool:
+        if self._uploads:
+            self._uploads.wait()
+        return storage.is_file(self.path(name))
+
     def progress(self) -> Progress:
         """The progress in `latest`, or that of a run not yet started."""
-        if not storage.is_file(self.path("latest")):
+        if not self._exists("latest"):
             return Progress()
         return Progress(**_read(self.path("latest"))[1]["progress"])
 
     def resume(self, loop: Loop) -> None:
         """Put `loop` where `latest` left off, if there is one."""
         storage.remove_partial_writes(self.folder)
-        if not storage.is_file(self.path("latest")):
+        if not self._exists("latest"):
             return
         tensors, state = _read(self.path("latest"))
         loop.objective.load_state_dict(_section(tensors, "weights/"))
@@ -95,6 +141,6 @@ class Checkpoints:
 
         They are the latest if no validation chose any.
         """
-        name = "best" if storage.is_file(self.path("best")) else "latest"
+        name = "best" if self._exists("best") else "latest"
         tensors = _read(self.path(name))[0]
         return _section(tensors, "average/") or _section(tensors, "weights/model.")

@@ -39,6 +39,8 @@ class LoopConfig(Settings):
 
     `fastest` also takes bfloat16 on a CPU that has instructions for it, and inside Muon.
     """
+    compile: bool = False
+    """Take the training steps through `torch.compile`."""
     validate_every: PositiveInt = 100
     patience: PositiveInt | None = None
     """Stop after this many validations in a row without a new best."""

@@ -19,14 +19,19 @@ class _SumOverWorkers(torch.autograd.Function):
         return _SumOverWorkers.forward(ctx, gradient)
 
 
-def gather_rows(rows: Tensor) -> tuple[Tensor, int]:
-    """All workers' rows, which may differ in number, and where this worker's begin."""
+def gather_rows(rows: Tensor, equal: bool = False) -> tuple[Tensor, int]:
+    """All workers' rows, which may differ in number, and where this worker's begin.
+
+    Unless their numbers are known to be `equal`, the workers are asked, which waits for a GPU.
+    """
     if not distributed.is_initialized():
         return rows, 0
-    rank = distributed.get_rank()
-    counts = torch.zeros(distributed.get_world_size(), dtype=torch.int64, device=rows.device)
-    counts[rank] = len(rows)
-    distributed.all_reduce(counts)
-    before, after = int(counts[:rank].sum()), int(counts[rank + 1 :].sum())
+    rank, counts = distributed.get_rank(), [len(rows)] * distributed.get_world_size()
+    if not equal:
+        asked = torch.zeros(len(counts), dtype=torch.int64, device=rows.device)
+        asked[rank] = len(rows)
+        distributed.all_reduce(asked)
+        counts = asked.tolist()
+    before, after = sum(counts[:rank]), sum(counts[rank + 1 :])
     padding = [rows.new_zeros((count, *rows.shape[1:])) for count in (before, after)]
     return _SumOverWorkers.apply(torch.cat([padding[0], rows, padding[1]])), before

@@ -3,23 +3,23 @@
 import contextlib
 import math
 import time
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, distributed, nn
 
 from beatssl.common.machine import has_bfloat16
-from beatssl.common.units import Array
 from beatssl.errors import TrainingError
 from beatssl.models.model import RhythmModel
+from beatssl.training import transfer
 from beatssl.training.average import MovingAverage
 from beatssl.training.config import LoopConfig
 from beatssl.training.muon import Muon
+from beatssl.training.tally import Tally, require_finite, sum_over_workers
+from beatssl.training.transfer import Batch, Passes
 
-Batch = Mapping[str, Array]
 Record = dict[str, float]
 
 
@@ -29,7 +29,14 @@ class Objective(nn.Module):
     `forward(batch)` returns sums over the batch's terms: `loss`, any further measures, and
     `count`, the number of terms. The loop divides by the count of all workers together, so the
     gradient does not depend on how a batch is shared out.
+
+    To keep a GPU busy, `forward` should read no tensor's value, as `item` and `tolist` do.
     """
+
+    on_host: ClassVar[tuple[str, ...]] = ()
+    """The entries of a batch that stay on the CPU, where reading them costs nothing."""
+    equal_shares: bool = False
+    """Whether every worker is known to have the same number of examples in each batch."""
 
     def __init__(self, model: RhythmModel) -> None:
         super().__init__()
@@ -72,15 +79,6 @@ def autocast(precision: str, device: torch.device) -> contextlib.AbstractContext
     return torch.autocast(device.type, dtype) if dtype else contextlib.nullcontext()
 
 
-def _passes(batch: Batch, most: int) -> list[Batch]:
-    count = min(most, len(next(iter(batch.values()))))
-    return [{name: rows[n::count] for name, rows in batch.items()} for n in range(max(count, 1))]
-
-
-def _added(parts: Sequence[Mapping[str, Tensor]]) -> dict[str, Tensor]:
-    return {name: torch.stack([part[name].detach() for part in parts]).sum() for name in parts[0]}
-
-
 def _optimiser(
     groups: list[dict[str, Any]], config: LoopConfig, device: torch.device
 ) -> torch.optim.Optimizer:
@@ -89,15 +87,20 @@ def _optimiser(
         half = (
             config.precision == "fastest" and _half_precision("fastest", device) == torch.bfloat16
         )
-        return Muon(groups, rate, decay, torch.bfloat16 if half else torch.float32)
+        dtype = torch.bfloat16 if half else torch.float32
+        return Muon(groups, rate, decay, dtype, fused=transfer.is_asynchronous(device))
     return torch.optim.AdamW(groups, lr=rate, weight_decay=decay, fused=True)
 
 
-def _sum_over_workers(sums: Mapping[str, Tensor]) -> Record:
-    values = torch.stack([value.detach().float() for value in sums.values()])
-    if distributed.is_initialized():
-        distributed.all_reduce(values)
-    return dict(zip(sums, values.tolist(), strict=True))
+@contextlib.contextmanager
+def _explaining_compiler_failures() -> Iterator[None]:
+    from torch._dynamo.exc import TorchDynamoException  # slow to import
+
+    try:
+        yield
+    except TorchDynamoException as error:
+        cause = " ".join(str(error).strip().splitlines()[:2])
+        raise TrainingError(f"torch.compile failed ({cause}); set compile to false") from error
 
 
 def _means(sums: Mapping[str, float]) -> Record:
@@ -105,11 +108,16 @@ def _means(sums: Mapping[str, float]) -> Record:
 
 
 class Loop:
-    """Optimiser, schedule and precision around an objective. The caller drives it."""
+    """Optimiser, schedule and precision around an objective. The caller drives it.
+
+    Between two records of `run`, the host only queues work for a GPU and never waits for it.
+    """
 
     def __init__(
         self, objective: Objective, config: LoopConfig, device: torch.device, seed: int = 0
     ) -> None:
+        if device.type == "cuda" and device.index is None:  # other threads have other defaults
+            device = torch.device("cuda", torch.cuda.current_device())
         self.objective = objective.to(device)
         self.config = config
         self.device = device
@@ -123,58 +131,75 @@ class Loop:
         """If set, it follows the model from step to step, and is saved in each checkpoint."""
         self._workers = distributed.get_world_size() if distributed.is_initialized() else 1
         self._seed = (seed, distributed.get_rank() if distributed.is_initialized() else 0)
-        self._network: nn.Module = objective
-        if self._workers > 1:
-            ids = [device] if device.type == "cuda" else None
-            self._network = nn.parallel.DistributedDataParallel(objective, device_ids=ids)
+        # Both wrappers leave `objective` as it is, so a checkpoint's keys depend on neither.
+        self._network: Any = objective
+        if self._workers > 1:  # given `device_ids`, it would move what must stay on the host
+            self._network = nn.parallel.DistributedDataParallel(objective)
+        if config.compile:
+            self._network = torch.compile(self._network)
 
-    def _forward(self, network: nn.Module, batch: Batch) -> dict[str, Tensor]:
-        tensors = {name: torch.tensor(value, device=self.device) for name, value in batch.items()}
+    def _staged(self, batch: Batch) -> Passes:
+        return transfer.staged(batch, self.config.accumulate, self.device)
+
+    def _forward(self, network: nn.Module, rows: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        stay, queued = self.objective.on_host, transfer.is_asynchronous(self.device)
+        tensors = {
+            name: value if name in stay else value.to(self.device, non_blocking=queued)
+            for name, value in rows.items()
+        }
         with autocast(self.config.precision, self.device):
             return network(tensors)
 
-    def _backward(self, batch: Batch) -> Record:
+    def _backward(self, passes: Passes) -> dict[str, Tensor]:
         """Leaves the gradient of the mean loss over all workers, and returns their sums."""
-        passes, parts = _passes(batch, self.config.accumulate), []
-        sums: Record = {}
+        parts = []
         for rows in passes:
             # Workers exchange gradients only in the last pass.
             quiet = getattr(self._network, "no_sync", None) if rows is not passes[-1] else None
             with (quiet or contextlib.nullcontext)():
                 parts.append(self._forward(self._network, rows))
                 if len(parts) == 1:
-                    sums = _sum_over_workers(parts[0])
-                    self.require_finite(sums["loss"], "loss")
-                    expected = max(sums["count"], 1) * self.config.accumulate
+                    sums = sum_over_workers(parts)
+                    expected = sums["count"].clamp(min=1) * self.config.accumulate
                 # DDP averages gradients over the workers; undo that and divide by the global count.
                 self.scaler.scale(parts[-1]["loss"] * self._workers / expected).backward()
         if self.config.accumulate > 1:  # only now is the true count known
-            sums = _sum_over_workers(_added(parts))
-            self.require_finite(sums["loss"], "loss")
-            for weight in self.objective.parameters():
-                if weight.grad is not None:
-                    weight.grad *= expected / max(sums["count"], 1)
+            sums = sum_over_workers(parts)
+            gradients = [w.grad for w in self.objective.parameters() if w.grad is not None]
+            torch._foreach_mul_(gradients, expected / sums["count"].clamp(min=1))
         return sums
 
     def step(self, batch: Batch) -> Record:
-        """One optimiser step on this worker's share of a batch; the sums of all workers."""
+        """One optimiser step on this worker's share of a batch; the sums of all workers.
+
+        It waits for a GPU to give those sums, which `run` does only once for each record.
+        """
+        self._step(self._staged(batch), tally := Tally())
+        return tally.read()
+
+    def _step(self, passes: Passes, tally: Tally) -> None:
         factor = self.config.rate_factor(self.progress.step)
         for group, peak in zip(self.optimiser.param_groups, self._peaks, strict=True):
             group["lr"] = peak * factor
         self._seed_dropout()
         self._network.train()
         self.optimiser.zero_grad()
-        sums = self._backward(batch)
+        with _explaining_compiler_failures() if self.config.compile else contextlib.nullcontext():
+            sums = self._backward(passes)
         self.scaler.unscale_(self.optimiser)
         norm = nn.utils.clip_grad_norm_(self.objective.parameters(), self.config.clip_norm)
-        if not self.scaler.is_enabled():  # the scaler expects overflows, and skips those steps
-            self.require_finite(float(norm), "gradient")
+        scaled = self.scaler.is_enabled()  # the scaler expects overflows, and skips those steps
+        tally.add(self.progress.step + 1, sums, None if scaled else norm)
+        if not transfer.is_asynchronous(self.device):
+            tally.read()
+        elif not scaled:
+            # The error comes with the next record. Until then, a fused optimiser skips bad steps.
+            vars(self.optimiser)["found_inf"] = (~(sums["loss"] + norm).isfinite()).float()
         self.scaler.step(self.optimiser)
         self.scaler.update()
         self.progress.step += 1
         if self.average:
             self.average.follow(self.objective.model, self.progress.step)
-        return sums
 
     def _seed_dropout(self) -> None:
         """Seeded by the step, a resumed run draws what an unbroken one would."""
@@ -184,11 +209,7 @@ class Loop:
             torch.cuda.manual_seed(seed)
 
     def require_finite(self, value: float, what: str) -> None:
-        if not math.isfinite(value):
-            raise TrainingError(
-                f"the {what} became {value} at step {self.progress.step + 1}; "
-                "try a lower learning rate or precision float32"
-            )
+        require_finite(value, what, self.progress.step + 1)
 
     def run(
         self,
@@ -201,24 +222,18 @@ class Loop:
 
         If the step `until` comes first, a validation is due there and the run ends.
         Each record is already in the history, so what the caller adds to it is kept.
+        At each record, the loop has taken just one batch for each step.
         """
         progress, config = self.progress, self.config
         clock, self._until = time.monotonic(), min(until or config.steps, config.steps)
         while not progress.finished and (until is None or progress.step < until):
-            sums: Counter[str] = Counter()
-            began, waited = progress.seconds, 0.0
-            while True:
-                asked = time.monotonic()
-                batch = next(batches)
-                waited += time.monotonic() - asked
-                sums.update(self.step(batch))
-                if progress.step % every == 0 or self.validation_due:
-                    break
+            began = progress.seconds
+            sums, waited = self._steps_to_record(batches, every)
             progress.seconds += (now := time.monotonic()) - clock
             clock = now
             # Workers' clocks differ, and all of them must stop at the same step.
             late = torch.tensor(progress.seconds >= max_seconds, device=self.device)
-            out_of_time = _sum_over_workers({"late": late})["late"] > 0
+            out_of_time = bool(sum_over_workers([{"late": late}])["late"])
             progress.finished = out_of_time or progress.step >= config.steps
             record = {
                 "step": progress.step,
@@ -230,6 +245,20 @@ class Loop:
             progress.history.append(record)
             yield record
 
+    def _steps_to_record(self, batches: Iterator[Batch], every: int) -> tuple[Record, float]:
+        """The sums of those steps, and the seconds spent waiting for their batches."""
+        step, tally, waited = self.progress.step, Tally(), 0.0
+        periods = (every, self.config.validate_every)
+        count = max(min(self._until - step, *(period - step % period for period in periods)), 1)
+        coming = transfer.prefetched(lambda: self._staged(next(batches)), count, self.device)
+        with contextlib.closing(coming):
+            asked = time.monotonic()
+            for passes in coming:
+                waited += time.monotonic() - asked
+                self._step(passes, tally)
+                asked = time.monotonic()
+        return tally.read(), waited
+
     @property
     def validation_due(self) -> bool:
         step, every = self.progress.step, self.config.validate_every
@@ -239,14 +268,11 @@ class Loop:
     def validate(self, batches: Iterable[Batch]) -> Record:
         """Mean measures over all workers' batches. Each worker must pass the same number."""
         self.objective.eval()
-        sums: Counter[str] = Counter()
+        tally = Tally("validation loss")
         for batch in batches:
-            passes = _passes(batch, self.config.accumulate)
-            sums.update(
-                _sum_over_workers(_added([self._forward(self.objective, p) for p in passes]))
-            )
-        self.require_finite(sums["loss"], "validation loss")
-        return _means(sums)
+            parts = [self._forward(self.objective, rows) for rows in self._staged(batch)]
+            tally.add(self.progress.step + 1, sum_over_workers(parts))
+        return _means(tally.read())
 
     def is_new_best(self, score: float) -> bool:
         """Note a validation score (higher is better), and finish if patience has run out."""

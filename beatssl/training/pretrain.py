@@ -62,19 +62,20 @@ class Pretraining:
     ) -> None:
         torch.manual_seed(self.seed)
         loop = Loop(self.method.objective(self.model), self.config, device, self.seed)
+        loop.objective.equal_shares = self.config.batch_size % workers == 0
         if self.config.average_steps:
             loop.average = MovingAverage(self.model, self.config.average_steps)
         self.checkpoints.resume(loop)
         own = [{k: v[rank::workers] for k, v in batch.items()} for batch in self.validation]
         every = min(max(self.config.steps // _RECORDS_A_RUN, 10), 100)
-        for record in loop.run(
-            batches, every, 60 * (self.config.max_minutes or math.inf), self.until
-        ):
-            if loop.validation_due:
-                record |= {f"val_{name}": value for name, value in loop.validate(own).items()}
-                best = self.keeps_best and bool(own) and loop.is_new_best(-record["val_loss"])
-                if rank == 0:
-                    if self.probe:
-                        record |= self.probe((loop.average or self).model)
-                    self.checkpoints.save(loop, best=best)
-            on_record(record)
+        seconds = 60 * (self.config.max_minutes or math.inf)
+        with self.checkpoints.in_background() as checkpoints:
+            for record in loop.run(batches, every, seconds, self.until):
+                if loop.validation_due:
+                    record |= {f"val_{name}": value for name, value in loop.validate(own).items()}
+                    best = self.keeps_best and bool(own) and loop.is_new_best(-record["val_loss"])
+                    if rank == 0:
+                        if self.probe:
+                            record |= self.probe((loop.average or self).model)
+                        checkpoints.save(loop, best=best)
+                on_record(record)

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from beatssl.common.compiled import compiled
 from beatssl.common.units import Array, Seconds
+from beatssl.training.config import FinetuneConfig
 from beatssl.training.targets import bell, widened
 
 _WINDOW: Seconds = 5.0
@@ -49,7 +50,8 @@ def warping_loss(activation: Tensor, reference: Array) -> Tensor:
     """The cost of the cheapest alignment, over that of the dearer path along the matrix's edges.
 
     The gradient runs through the costs on the cheapest path. The bound passes none, or the
-    network would lower the loss by raising it.
+    network would lower the loss by raising it. The path is found cell by cell, on the CPU, so
+    this loss waits for a GPU.
     """
     values = activation.detach().cpu().numpy()
     own, other = _warping_path(values, reference).T
@@ -67,3 +69,15 @@ def periodicity_loss(activation: Tensor, fps: float) -> Tensor:
     interval = _REFERENCE_BEAT * fps
     beats = np.arange(interval / 2, len(activation), interval).round().astype(int)
     return warping_loss(activation, widened(beats, len(activation), bell(_REFERENCE_BLUR * fps)))
+
+
+@torch.compiler.disable  # every new length of a crop would be compiled anew
+def regularise(
+    sums: dict[str, Tensor], logits: Tensor, lengths: Tensor, config: FinetuneConfig, fps: float
+) -> None:
+    """Add the weighted losses of each crop's first `lengths` frames to an objective's sums."""
+    curves = [row[:n, 0].sigmoid() for row, n in zip(logits, lengths.tolist(), strict=True)]
+    for name, term in (("sparsity", sparsity_loss), ("periodicity", periodicity_loss)):
+        if weight := getattr(config, name):
+            sums[name] = torch.stack([term(c, fps) for c in curves]).mean() * sums["count"]
+            sums["loss"] = sums["loss"] + weight * sums[name]

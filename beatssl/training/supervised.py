@@ -67,6 +67,8 @@ class TempoLoss(Supervised):
 class EventLoss(Supervised):
     """Binary cross-entropy where there are labels, and the regularisers on every crop."""
 
+    on_host = ("frames",)
+
     def forward(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         config, logits = self.config, self.logits(batch)
         targets, weights = batch["targets"], batch["weights"]
@@ -78,12 +80,7 @@ class EventLoss(Supervised):
             )
         sums = {"loss": loss, "count": weights.sum()}
         if config.sparsity or config.periodicity:
-            from beatssl.training.regularisers import periodicity_loss, sparsity_loss
+            from beatssl.training.regularisers import regularise
 
-            lengths, fps = batch["frames"].tolist(), self.model.spec.features.fps
-            curves = [row[:n, 0].sigmoid() for row, n in zip(logits, lengths, strict=True)]
-            for name, term in (("sparsity", sparsity_loss), ("periodicity", periodicity_loss)):
-                if weight := getattr(config, name):
-                    sums[name] = torch.stack([term(c, fps) for c in curves]).mean() * sums["count"]
-                    sums["loss"] = sums["loss"] + weight * sums[name]
+            regularise(sums, logits, batch["frames"], config, self.model.spec.features.fps)
         return sums

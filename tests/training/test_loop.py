@@ -16,6 +16,7 @@ TINY_TRANSFORMER = "encoder={name: transformer, layers: 1, width: 16, position_k
 
 def gradient(job, rank=0, workers=1):
     loop = new_loop(job)
+    loop.objective.equal_shares = job.pretrain.batch_size % workers == 0
     loop.step(next(batches(job, 0, rank, workers)))
     return torch.cat([parameter.grad.flatten() for parameter in loop.objective.parameters()])
 

@@ -10,14 +10,16 @@ from beatssl.training.gather import gather_rows
 from beatssl.training.loop import Objective
 
 
-def stem_match_sums(logits: Tensor, songs: Tensor, temperature: float) -> dict[str, Tensor]:
+def stem_match_sums(
+    logits: Tensor, songs: Tensor, temperature: float, equal_shares: bool = False
+) -> dict[str, Tensor]:
     """From this worker's `(clips, 2, frames)` logits of drums and rest, and each clip's song."""
     with torch.autocast(logits.device.type, enabled=False):
         drums, rest = unit_curves(logits).unbind(1)
-        all_drums, first = gather_rows(drums)
+        all_drums, first = gather_rows(drums, equal_shares)
         cosines = rest @ all_drums.T
     partners = first + torch.arange(len(songs), device=songs.device)
-    same_song = songs[:, None] == gather_rows(songs)[0]
+    same_song = songs[:, None] == gather_rows(songs, equal_shares)[0]
     same_song.scatter_(1, partners[:, None], False)
     return matching_sums(cosines.masked_fill(same_song, -torch.inf), partners, temperature)
 
@@ -30,4 +32,4 @@ class Matching(Objective):
     def forward(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         stems = batch["features"].transpose(1, 2)
         logits = self.model(stems.flatten(0, 1))[..., 0].unflatten(0, stems.shape[:2])
-        return stem_match_sums(logits, batch["song"], self.temperature)
+        return stem_match_sums(logits, batch["song"], self.temperature, self.equal_shares)

@@ -27,6 +27,7 @@ from beatssl.training.config import SelfTraining
 from beatssl.training.finetune import Finetuning
 from beatssl.training.loop import Loop, best_device
 
+_UNCOMPILED = {"compile": False}  # the time of compiling would pass for that of a step
 _LONG_STEP: Seconds = 1.0  # the batch grows no further: a CPU may not have the memory for it
 _ONCE_IS_ENOUGH: Seconds = 10.0
 _TIMING: Seconds = 2.0
@@ -94,7 +95,8 @@ def time_pretraining(job: Job, segments: list[Arrays], share: int, threads: int)
     """`share` is one worker's part of the batch."""
     with _device(threads, "pretrain.batch_size") as device, tempfile.TemporaryDirectory() as folder:
         _, task = plan_pretraining(job, segments, [], 1, Checkpoints(folder))
-        loop = Loop(job.method.objective(task.model), job.pretrain, best_device(), job.seed)
+        config = job.pretrain.changed(_UNCOMPILED)
+        loop = Loop(job.method.objective(task.model), config, best_device(), job.seed)
 
         def step(size: int, steps: int) -> Seconds:
             batch = BatchBuilder(job.method, job.features, size, 1, job.seed).share(segments, 0, 0)
@@ -120,7 +122,7 @@ def time_labelling(job: Job, segments: list[Arrays]) -> Seconds:
 
 
 def time_finetuning(job: Job, tracks: Sequence[LabelledTrack], threads: int) -> Tuning:
-    spec, config = job.model_spec(), job.finetune
+    spec, config = job.model_spec(), job.finetune.changed(_UNCOMPILED)
     with _device(threads, "finetune.batch_size") as device:
         load_clip(tracks[0], spec.front_end)
         began = time.perf_counter()

@@ -15,11 +15,10 @@ _SPANS = (4, 9, 20, 44)  # pooled frames: from a fast beat to a bar
 _REGISTERS = ((0, 27), (27, 63))  # semitone bands of the bass and of the chords
 
 
-def _before_and_after(x: Tensor) -> tuple[Tensor, Tensor]:
+def _before_and_after(x: Tensor, spans: Tensor) -> tuple[Tensor, Tensor]:
     """Sums of `(batch, frames, ...)` over each span, as `(batch, frames, spans, ...)`."""
     total = torch.cat([torch.zeros_like(x[:, :1]), x.cumsum(1)], dim=1)
     now = torch.arange(x.shape[1], device=x.device)[:, None]
-    spans = torch.tensor(_SPANS, device=x.device)
     here = total[:, :-1, None]
     first, last = (now - spans).clamp(min=0), (now + spans).clamp(max=x.shape[1])
     return here - total[:, first], total[:, last] - here
@@ -34,6 +33,7 @@ class Harmony(nn.Module):
 
     fold: Tensor
     rotations: Tensor
+    spans: Tensor
 
     def __init__(self, bands: int, channels: int) -> None:
         super().__init__()
@@ -43,6 +43,7 @@ class Harmony(nn.Module):
         self.register_buffer("fold", torch.cat(registers, dim=1), persistent=False)
         steps = torch.arange(12)
         self.register_buffer("rotations", (steps[:, None] - steps) % 12, persistent=False)
+        self.register_buffer("spans", torch.tensor(_SPANS), persistent=False)
         profiles = 2 * len(_SPANS) * len(_REGISTERS)
         self.templates = nn.Parameter(torch.randn(channels, profiles, 12) / profiles**0.5)
         self.width = channels + len(_SPANS) * (len(_REGISTERS) + 1)
@@ -53,8 +54,8 @@ class Harmony(nn.Module):
             around = functional.avg_pool1d(level, 7, 1, 3, count_include_pad=False)
             tones = (level - around).relu() * (level / 2).exp().clamp(max=4)
             chroma = (tones @ self.fold).unflatten(-1, (len(_REGISTERS), 12))
-            before, after = map(_direction, _before_and_after(chroma))
-            earlier, later = map(_direction, _before_and_after(tones))
+            before, after = map(_direction, _before_and_after(chroma, self.spans))
+            earlier, later = map(_direction, _before_and_after(tones, self.spans))
         changes = [(before * after).sum(-1).flatten(2), (earlier * later).sum(-1)]
         # Each template is tried in all twelve keys, and answers with its best match.
         in_keys = self.templates[:, :, self.rotations].permute(3, 0, 1, 2).flatten(2).flatten(0, 1)
