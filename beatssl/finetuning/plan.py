@@ -1,5 +1,6 @@
 """Puts a job's fine-tuning together. The finetune stage and a sweep's trials both use it."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
@@ -57,7 +58,8 @@ def finetune_model(
     spec, unlabelled = job.model_spec(), stored.train if stored else ()
     task = Finetuning(spec, start, job.finetune, train, validation, seed, unlabelled)
     validate = validator(score, spec, validation)
-    model, progress = task.run(validate, on_record, checkpoints, label)
+    with checkpoints.in_background() if checkpoints else contextlib.nullcontext() as saving:
+        model, progress = task.run(validate, on_record, saving, label)
     model.heard |= stored.heard if stored else set()
     model.fingerprints |= stored.fingerprints() if stored else {}
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings

@@ -78,6 +78,10 @@ class Checkpoints:
             yield dataclasses.replace(self, _uploads=(uploads := _Uploads(thread)))
             uploads.wait()
 
+    def within(self, name: str) -> Self:
+        """Checkpoints in a subfolder, which are saved in the same way."""
+        return dataclasses.replace(self, folder=storage.join(self.folder, name))
+
     def path(self, name: str) -> Uri:
         return storage.join(self.folder, f"{name}.safetensors")
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from beatssl.common import storage
 from beatssl.common.units import Array
 from beatssl.models.heads import TempoHead
 from beatssl.models.model import RhythmModel
@@ -99,7 +98,7 @@ class Finetuning:
         def carry_on(record: Record) -> None:
             on_record(record | {"step": before + record["step"]})
 
-        folder = checkpoints and Checkpoints(storage.join(checkpoints.folder, "student"))
+        folder = checkpoints and checkpoints.within("student")
         progress = self._fit(model, source.config.learning_rate, source, score, carry_on, folder)
         history += [record | {"step": before + record["step"]} for record in progress.history]
         step, best_step = before + progress.step, before + progress.best_step
