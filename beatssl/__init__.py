@@ -5,7 +5,14 @@ import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from beatssl.common import moved
-from beatssl.errors import AudioError, BeatsslError, ConfigError, DataError, TempoWarning
+from beatssl.errors import (
+    AudioError,
+    BeatsslError,
+    ConfigError,
+    DataError,
+    OutageError,
+    TempoWarning,
+)
 from beatssl.version import __version__
 
 if TYPE_CHECKING:
@@ -42,6 +49,7 @@ __all__ = [
     "ModelSpec",
     "Network",
     "Objective",
+    "OutageError",
     "Piece",
     "Rhythm",
     "RhythmModel",

@@ -36,6 +36,21 @@ class TrainingError(BeatsslError):
     """Training cannot go on. The last good checkpoint is left in place."""
 
 
+class OutageError(BeatsslError):
+    """Object storage did not answer for as long as we wait for it.
+
+    It is no `DataError`, so that nothing takes it for a fault of the file and leaves that out.
+    """
+
+    def __init__(self, path: str, detail: str) -> None:
+        super().__init__(path, detail)
+        self.path = path
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return f"{self.path}: storage is unavailable ({self.detail}); try again later"
+
+
 class AudioError(DataError):
     """An audio file that cannot be used.
 

@@ -4,14 +4,14 @@ import contextlib
 import io
 import os
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
 from beatssl.audio import libsndfile
 from beatssl.audio.arrays import conform
 from beatssl.audio.containers import identify
-from beatssl.audio.faults import Fault, Unsupported
+from beatssl.audio.faults import Fault, Unsupported, reading_audio
 from beatssl.audio.shaping import Block, Channels, gather, require_rate, shape
 from beatssl.common import storage
 from beatssl.common.units import Samples, Seconds, Uri
@@ -52,7 +52,7 @@ def stated_seconds(uri: Uri, exact_above: Seconds) -> Seconds:
 
     A length that is only a guess from the bit rate is verified if it exceeds `exact_above`.
     """
-    with contextlib.suppress(Fault, OSError):
+    with contextlib.suppress(Fault, AudioError), reading_audio(uri):
         with _open(uri, None) as file:
             container = identify(file)
         if container.suits_libsndfile:
@@ -68,14 +68,13 @@ def stated_seconds(uri: Uri, exact_above: Seconds) -> Seconds:
 def _checked_blocks(uri: Uri, data: bytes | None) -> Iterator[Block]:
     empty = True
     try:
-        for block, rate in _blocks(uri, data):
-            _check(block, rate)
-            empty = False
-            yield block, rate
+        with reading_audio(uri):
+            for block, rate in _blocks(uri, data):
+                _check(block, rate)
+                empty = False
+                yield block, rate
     except Fault as fault:
         raise AudioError(uri, fault.reason, fault.detail) from fault
-    except OSError as error:
-        raise AudioError(uri, "unreadable", error.strerror or str(error)) from error
     if empty:
         raise AudioError(uri, "empty", "no samples")
 
@@ -107,31 +106,5 @@ def _open(uri: Uri, data: bytes | None) -> BinaryIO:
     if data is not None:
         return io.BytesIO(data)
     if storage.is_remote(uri):
-        return io.BufferedReader(_RemoteFile(storage.open_file(uri)), _REMOTE_BUFFER)
+        return io.BufferedReader(cast(io.RawIOBase, storage.open_file(uri)), _REMOTE_BUFFER)
     return storage.open_file(storage.absolute(uri))
-
-
-class _RemoteFile(io.RawIOBase):
-    """A pyarrow file in the form that `io.BufferedReader` takes."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._file.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._file.seek(offset, whence)
-        return self._file.tell()
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()

@@ -15,6 +15,7 @@ from typing import Any
 
 from beatssl.audio.decode import stream_audio
 from beatssl.audio.shaping import Channels
+from beatssl.common import retry
 from beatssl.common.units import Samples, Seconds, Uri
 from beatssl.errors import AudioError
 
@@ -22,7 +23,7 @@ PATIENCE_VARIABLE = "BEATSSL_DECODE_TIMEOUT"
 _PATIENCE: Seconds = 120.0  # for the next half minute of audio
 _START_UP: Seconds = 120.0
 _BUFFER_BYTES = 4 * 2**20
-_ITEM, _END, _ERROR = range(3)
+_ITEM, _END, _ERROR, _WAITING = range(4)
 _COMMAND = (
     "import sys; sys.path[:] = sys.argv[2:]; from beatssl.audio.isolated import serve; serve()"
 )
@@ -32,7 +33,8 @@ Task = Callable[..., Iterator[Any]]
 
 def _setting() -> tuple[str, dict[str, str]]:
     """What decides which file a path names, and whether it may be read."""
-    return os.getcwd(), {k: v for k, v in os.environ.items() if k.startswith(("AWS_", "GOOGLE_"))}
+    names = ("AWS_", "GOOGLE_", retry.PATIENCE_VARIABLE)
+    return os.getcwd(), {k: v for k, v in os.environ.items() if k.startswith(names)}
 
 
 class _Child:
@@ -61,7 +63,8 @@ class _Child:
     def replies(self, task: Task, arguments: tuple[Any, ...], patience: Seconds) -> Iterator[Any]:
         self.connection.send((task, arguments))
         while True:
-            yield self._receive(patience)
+            if (reply := self._receive(patience))[0] != _WAITING:
+                yield reply
 
     def end(self) -> str:
         """Stop the process, and say how it ended."""
@@ -126,24 +129,34 @@ def isolated_audio(
     return isolated(path, task, path, sample_rate)
 
 
-def _end_with(parent: int) -> None:
+def _watch(parent: int, send: Callable[[Any], None]) -> None:
+    """End with the parent, and keep it from taking a wait for storage for a stalled decoder."""
     while os.getppid() == parent:
         time.sleep(0.5)
+        if retry.is_busy():
+            with contextlib.suppress(OSError):
+                send((_WAITING, None))
     os._exit(1)
 
 
 def serve() -> None:
     """The child's main loop."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
-    with Connection(int(sys.argv[1])) as connection, contextlib.suppress(EOFError, ConnectionError):
-        connection.send("ready")
+    connection, lock = Connection(int(sys.argv[1])), threading.Lock()
+
+    def send(message: Any) -> None:
+        with lock:
+            connection.send(message)
+
+    threading.Thread(target=_watch, args=(os.getppid(), send), daemon=True).start()
+    with connection, contextlib.suppress(EOFError, ConnectionError):
+        send("ready")
         while True:
             task, arguments = connection.recv()
             try:
                 for item in task(*arguments):
-                    connection.send((_ITEM, item))
+                    send((_ITEM, item))
             except Exception as error:
-                connection.send((_ERROR, error))
+                send((_ERROR, error))
             else:
-                connection.send((_END, None))
+                send((_END, None))

@@ -12,6 +12,7 @@ from beatssl.audio.containers.ogg import OGG_SPARE_SECONDS
 from beatssl.audio.faults import Fault, Unsupported
 from beatssl.audio.shaping import BLOCK_FRAMES, Block
 from beatssl.common.units import Seconds
+from beatssl.errors import BeatsslError
 
 _UNKNOWN_LENGTH = 1 << 62
 
@@ -29,12 +30,12 @@ class _Callbacks:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.tell = file.tell
-        self.error: OSError | None = None
+        self.error: Exception | None = None
 
     def read(self, count: int) -> bytes:
         try:
             return self._file.read(count)
-        except OSError as error:
+        except (OSError, BeatsslError) as error:
             self.error = error
             return b""
 
@@ -47,11 +48,12 @@ class _Callbacks:
 
 def stated_seconds(file: BinaryIO) -> Seconds:
     """The length in the header, or 0 if it has none. Raises `Unsupported`."""
+    callbacks = _Callbacks(file)
     try:
-        with _Sequential(_Callbacks(file)) as sound:
+        with _Sequential(callbacks) as sound:
             return sound.frames / sound.samplerate if sound.frames < _UNKNOWN_LENGTH else 0.0
     except soundfile.LibsndfileError as error:
-        raise Unsupported from error
+        raise callbacks.error or Unsupported() from error
 
 
 def blocks(file: BinaryIO, container: Container) -> Iterator[Block]:

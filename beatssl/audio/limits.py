@@ -1,8 +1,7 @@
 """The longest and largest audio that is tracked."""
 
-import contextlib
-
 from beatssl.audio.decode import stated_seconds
+from beatssl.audio.faults import reading_audio
 from beatssl.common import storage
 from beatssl.common.units import Seconds, Uri
 from beatssl.errors import AudioError
@@ -22,8 +21,7 @@ def check_length(name: str, seconds: Seconds) -> None:
 
 def check_file(uri: Uri) -> None:
     """Raise `AudioError` if a file's size or header is beyond the limits. Nothing is decoded."""
-    size = 0
-    with contextlib.suppress(OSError):  # decoding will say why it cannot be read
+    with reading_audio(uri):
         size = storage.stat(storage.absolute(uri)).size
     if size > LARGEST:
         detail = f"{size / 1e9:.1f} GB, over the limit of {LARGEST / 1e9:g} GB"

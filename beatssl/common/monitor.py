@@ -2,12 +2,11 @@
 
 import contextlib
 import os
-import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Protocol
 
-from beatssl.common import storage
+from beatssl.common.logs import log_folder
 from beatssl.common.units import Seconds, Uri
 
 
@@ -42,7 +41,8 @@ class Monitor:
             best = max(values["val_score"], self._best.get(stage, 0.0))
             values["best_score"] = self._best[stage] = best
         if self._writer is None and self._folder:
-            self._writer = self._stack.enter_context(_tensorboard(self._folder))
+            self._writer = _Events(self._stack.enter_context(log_folder(self._folder)))
+            self._stack.callback(self._writer.close)
         if self.metrics:
             for name, value in values.items():
                 self.metrics.set(name, value, stage)
@@ -57,7 +57,6 @@ class _Events:
     def __init__(self, folder: str) -> None:
         from tensorboardX.event_file_writer import EventsWriter
 
-        os.makedirs(folder, exist_ok=True)
         self._file = EventsWriter(os.path.join(folder, "events"))
 
     def write(self, values: Mapping[str, float], step: int) -> None:
@@ -73,21 +72,3 @@ class _Events:
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self._file.close()
-
-
-@contextlib.contextmanager
-def _tensorboard(folder: Uri) -> Iterator[_Events]:
-    """Object storage cannot be appended to, so its logs are kept here and copied at the end."""
-    with contextlib.ExitStack() as stack:
-        local = folder
-        if storage.is_remote(folder):
-            local = stack.enter_context(tempfile.TemporaryDirectory())
-            stack.callback(_upload, local, folder)
-        yield stack.enter_context(contextlib.closing(_Events(local)))
-
-
-def _upload(local: str, folder: Uri) -> None:
-    for name in os.listdir(local):
-        storage.write_bytes(
-            storage.join(folder, name), storage.read_bytes(os.path.join(local, name))
-        )

@@ -1,9 +1,11 @@
 """Files behind one interface, whether they are local or on object storage.
 
-Local paths use the standard library; pyarrow is imported only for a remote address.
+Local paths use the standard library; pyarrow is imported only for a remote address. Every
+request to object storage is repeated through an outage, and raises `OutageError` after a long one.
 """
 
 import contextlib
+import errno
 import functools
 import json
 import mmap
@@ -12,12 +14,18 @@ import posixpath
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, BinaryIO, NamedTuple
+from collections.abc import Callable, Iterator
+from stat import S_ISDIR, S_ISREG
+from typing import Any, BinaryIO, NamedTuple, TypeVar, cast
 
+from beatssl.common import objects, retry
 from beatssl.common.units import Uri
-from beatssl.errors import ConfigError, DataError
+from beatssl.errors import ConfigError, DataError, OutageError
+
+Value = TypeVar("Value")
+
+# What a failing disk or network mount answers. It does not mean that the file is not there.
+_MOUNT_FAULTS = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN, errno.EHOSTDOWN)
 
 
 class Entry(NamedTuple):
@@ -45,22 +53,11 @@ def join(uri: Uri, *names: str) -> Uri:
 
 
 def _bucket(root: str) -> Any:
-    return _client(root, os.getpid())
-
-
-@functools.cache
-def _client(root: str, process: int) -> Any:
-    """One for each process: a forked child must neither use nor close its parent's connections."""
-    from pyarrow import ArrowException, fs
-
-    try:
-        return fs.FileSystem.from_uri(root)[0]
-    except (ArrowException, OSError) as error:
-        raise ConfigError(f"{root}: cannot open this address ({error})") from error
+    return objects.client(root, os.getpid())
 
 
 def filesystem(uri: Uri) -> tuple[Any, str]:
-    """The pyarrow file system of `uri`, and the path inside it."""
+    """The pyarrow file system of `uri`, and the path inside it. Its requests do not wait."""
     if not is_remote(uri):
         from pyarrow import fs
 
@@ -70,24 +67,41 @@ def filesystem(uri: Uri) -> tuple[Any, str]:
     return _bucket(f"{scheme}://{path.split('/')[0]}"), path
 
 
-def _remote_type(uri: Uri) -> str:
-    system, path = filesystem(uri)
-    return str(system.get_file_info(path).type.name)
+def _object(uri: Uri) -> objects.Object:
+    return objects.Object(uri, *filesystem(uri))
+
+
+def _mode(path: str) -> int:
+    try:
+        return os.stat(path).st_mode
+    except (OSError, ValueError) as error:
+        if getattr(error, "errno", None) in _MOUNT_FAULTS:
+            raise
+        return 0
 
 
 def is_file(uri: Uri) -> bool:
-    return _remote_type(uri) == "File" if is_remote(uri) else os.path.isfile(uri)
+    return _object(uri).info().is_file if is_remote(uri) else S_ISREG(_mode(uri))
 
 
 def is_dir(uri: Uri) -> bool:
-    return _remote_type(uri) == "Directory" if is_remote(uri) else os.path.isdir(uri)
+    return _object(uri).info().type.name == "Directory" if is_remote(uri) else S_ISDIR(_mode(uri))
+
+
+def bucket_answers(uri: Uri) -> bool:
+    """Whether the service behind a remote `uri` answers now. It is not waited for."""
+    try:
+        with retry.at_most(0):
+            _object(uri).bucket_type()
+    except OutageError:
+        return False
+    return True
 
 
 def stat(uri: Uri) -> Entry:
     """Size and modification time; both 0 for a file that is gone or a dangling link."""
     if is_remote(uri):
-        system, path = filesystem(uri)
-        info = system.get_file_info(path)
+        info = _object(uri).info()
         return Entry(uri, info.size or 0, info.mtime_ns or 0)
     try:
         status = os.stat(uri)
@@ -99,13 +113,12 @@ def stat(uri: Uri) -> Entry:
 def walk(uri: Uri, *, recursive: bool = True) -> Iterator[Entry]:
     """Every file under a folder, in no fixed order; nothing if the folder does not exist."""
     if is_remote(uri):
-        from pyarrow import fs
-
-        system, path = filesystem(uri)
-        selector = fs.FileSelector(path, recursive=recursive, allow_not_found=True)
-        for info in system.get_file_info(selector):
+        source = _object(uri)
+        for info in source.listing(recursive=recursive):
             if info.is_file:
-                yield Entry(uri.removesuffix(path) + info.path, info.size, info.mtime_ns or 0)
+                yield Entry(
+                    uri.removesuffix(source.path) + info.path, info.size, info.mtime_ns or 0
+                )
         return
     visited: set[str] = set()
     for folder, subfolders, names in os.walk(uri, followlinks=True, onerror=_unless_missing):
@@ -123,40 +136,58 @@ def _unless_missing(error: OSError) -> None:
 
 def open_file(uri: Uri) -> BinaryIO:
     """A seekable reader. Raises `OSError`."""
-    if is_remote(uri):
-        system, path = filesystem(uri)
-        return system.open_input_file(path)
-    return open(uri, "rb")
+    return cast(BinaryIO, objects.Reader(_object(uri))) if is_remote(uri) else open(uri, "rb")
 
 
-def read_bytes(uri: Uri) -> bytes:
+@contextlib.contextmanager
+def reading(uri: Uri) -> Iterator[None]:
+    """Turns an `OSError` into a `DataError` that names the file."""
     try:
-        with open_file(uri) as file:
-            return file.read()
+        yield
     except OSError as error:
         raise DataError(f"{uri}: cannot read ({error.strerror or error})") from error
 
 
+def read_bytes(uri: Uri) -> bytes:
+    with reading(uri):
+        if is_remote(uri):
+            return _object(uri).read()
+        with open(uri, "rb") as file:
+            return file.read()
+
+
 @functools.lru_cache(maxsize=2**16)
-def _opened_object(uri: Uri, process: int) -> Any:
-    """Opening costs a request, and an open object holds its process's client but no connection."""
-    return open_file(uri)
+def _opened_object(uri: Uri, process: int) -> objects.Ranges:
+    """Opening costs a request."""
+    return objects.Ranges(_object(uri))
 
 
 def read_range(uri: Uri, offset: int, length: int) -> bytes:
     """Part of a file that is read often and does not change meanwhile. Raises `OSError`."""
     if is_remote(uri):
-        return _opened_object(uri, os.getpid()).read_at(length, offset)
+        return _opened_object(uri, os.getpid()).read(offset, length)
     with open(uri, "rb", buffering=0) as file:
         file.seek(offset)
         return file.read(length)
+
+
+def read_checked(uri: Uri, offset: int, length: int, parse: Callable[[bytes], Value]) -> Value:
+    """`parse` of a range. Its `ValueError` means damage, and counts if a second reading agrees.
+
+    Raises `DataError` if the file cannot be read.
+    """
+    with reading(uri):
+        with contextlib.suppress(ValueError):
+            return parse(read_range(uri, offset, length))
+        _opened_object.cache_clear()
+        return parse(read_range(uri, offset, length))
 
 
 def write_bytes(uri: Uri, data: bytes | memoryview) -> None:
     """Replace a file in one step: a reader sees the old content or the new, never a part."""
     if is_remote(uri):
         with _naming_failures(uri):
-            _upload(uri, data)
+            _object(uri).write(data)
     else:
         with staged(uri) as file:
             file.write(data)
@@ -202,18 +233,7 @@ def _uploaded(target: Uri) -> Iterator[BinaryIO]:
         # Mapped, it goes up in one write without being read into memory. It is unmapped with
         # its last reference, which the traceback of a failed write may hold.
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        _upload(target, memoryview(mapped))
-
-
-def _upload(uri: Uri, data: bytes | memoryview) -> None:
-    def write() -> None:
-        system, path = filesystem(uri)
-        with system.open_output_stream(path, compression=None) as stream:
-            stream.write(data)
-
-    # Ctrl-C reaches only the main thread, where it would commit an unfinished object.
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(write).result()
+        _object(target).write(memoryview(mapped))
 
 
 def remove_partial_writes(folder: Uri) -> None:
@@ -243,11 +263,7 @@ def write_json(uri: Uri, value: Any) -> None:
 def remove(uri: Uri) -> None:
     """Delete a file or a whole folder, if it exists."""
     if is_remote(uri):
-        system, path = filesystem(uri)
-        if is_file(uri):
-            system.delete_file(path)
-        elif is_dir(uri):
-            system.delete_dir(path)
+        _object(uri).remove()
     elif os.path.isdir(uri):
         shutil.rmtree(uri)
     elif os.path.lexists(uri):

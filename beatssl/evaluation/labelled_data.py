@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 from beatssl.audio.decode import stated_seconds
 from beatssl.common.progress import say
+from beatssl.common.retry import IOPool
 from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack, load_labelled
 from beatssl.errors import DataError, LabelError
@@ -51,7 +51,7 @@ def load_tracks(
 
 def _check_durations(tracks: list[LabelledTrack], skip: bool) -> list[LabelledTrack]:
     """Lists the tracks whose beats outlast the audio. One that stays stops the job that uses it."""
-    with ThreadPoolExecutor(8) as pool:
+    with IOPool(8) as pool:
         faults = list(pool.map(_overrun, tracks))
     for fault in filter(None, faults):
         say(f"{fault}; left out" if skip else f"Warning: {fault}; skip_bad_labels leaves it out.")
@@ -87,7 +87,7 @@ def load_probe_tracks(sets: Sequence[Uri], task: Task, *, skip_bad_labels: bool 
 
 def digests(tracks: Tracks) -> dict[Uri, str]:
     paths = [track.audio for track in tracks]
-    with ThreadPoolExecutor(8) as pool:
+    with IOPool(8) as pool:
         return dict(zip(paths, pool.map(lambda path: digest_file(path)[0], paths), strict=True))
 
 

@@ -4,12 +4,12 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
+from beatssl.common.retry import IOPool
 from beatssl.common.units import Array
 from beatssl.models.front_end import Features
 from beatssl.pipeline.chunks import Chunk
@@ -84,7 +84,7 @@ class StoredBatches:
 
     def __call__(self, numbers: Iterable[int]) -> Iterator[Arrays]:
         read = functools.partial(self.deal.segment, self.segments)
-        with ThreadPoolExecutor(self.readers) as pool:
+        with IOPool(self.readers) as pool:
             for number in numbers:
                 chunk, rank = divmod(number, self.deal.workers)
                 first = self.steps.start + chunk * self.run

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from beatssl.audio.decode import stream_audio
+from beatssl.audio.faults import reading_audio
 from beatssl.common import storage
 from beatssl.common.units import Uri
-from beatssl.errors import AudioError
 
 _BLOCK_BYTES = 64 * 2**20
 _BLOCKS_A_MESSAGE = 24  # each message from the decoder's process costs a switch of processes
@@ -19,15 +19,12 @@ _DIGITS = 24  # a collision among a billion files has odds of 1 in 10^11
 
 def digest_file(path: Uri) -> tuple[str, bytes | None]:
     """The digest of a file's bytes, and the bytes too if they are few enough to keep."""
-    try:
-        with storage.open_file(path) as file:
-            head: bytes | None = file.read(_BLOCK_BYTES)
-            state = hashlib.sha256(head or b"")
-            while block := file.read(_BLOCK_BYTES):
-                state.update(block)
-                head = None
-    except OSError as error:
-        raise AudioError(path, "unreadable", error.strerror or str(error)) from error
+    with reading_audio(path), storage.open_file(path) as file:
+        head: bytes | None = file.read(_BLOCK_BYTES)
+        state = hashlib.sha256(head or b"")
+        while block := file.read(_BLOCK_BYTES):
+            state.update(block)
+            head = None
     return state.hexdigest()[:_DIGITS], head
 
 

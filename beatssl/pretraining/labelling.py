@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from beatssl.audio.stretch import TimeMap
+from beatssl.common.retry import IOPool
 from beatssl.common.units import Array, Uri
 from beatssl.methods.rhythm import Labelling
 from beatssl.models.model import RhythmModel
@@ -74,7 +74,7 @@ class Label:
     def __call__(self, numbers: Iterable[int]) -> Iterator[int]:
         teacher = self.teacher.to(best_device()).eval()
         label = functools.partial(label_segment, teacher, self.config, self.precision)
-        with ThreadPoolExecutor(IO_THREADS) as pool:
+        with IOPool(IO_THREADS) as pool:
             for number in numbers:
                 own = self.chosen[number * self.labels.size :][: self.labels.size].tolist()
                 found = (label(s["features"]) for s in pool.map(self.segments.__getitem__, own))

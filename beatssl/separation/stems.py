@@ -5,13 +5,13 @@ import hashlib
 import posixpath
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
 import numpy as np
 
 from beatssl.audio.isolated import isolated_audio
 from beatssl.common import storage
+from beatssl.common.retry import IOPool
 from beatssl.common.units import Samples, Uri
 from beatssl.corpora import AUDIO_EXTENSIONS, AudioFile
 from beatssl.corpora.files import is_audio, preferred, without_extension
@@ -124,7 +124,7 @@ class Stems(Separator):
             if _role(file.path):
                 listed[posixpath.dirname(file.path)].append(file.path)
         # Folders are listed anew, because a split may name a song's mixture and not its stems.
-        with ThreadPoolExecutor(_LISTINGS_AT_ONCE) as pool:
+        with IOPool(_LISTINGS_AT_ONCE) as pool:
             songs = dict(zip(listed, pool.map(_song_in, listed), strict=True))
         chosen = {next(iter(_by_role(paths).values())) for paths in listed.values()}
         kept = []

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from beatssl.common import storage
+from beatssl.common.retry import IOPool
 from beatssl.common.settings import suggest
 from beatssl.common.units import Array, Uri
 from beatssl.errors import ConfigError
@@ -49,7 +49,7 @@ class StoreDataset:
         Arrays whose length varies are padded to the longest: integers with -1, floats with NaN.
         """
         if self.index.is_remote:
-            with ThreadPoolExecutor(IO_THREADS) as pool:
+            with IOPool(IO_THREADS) as pool:
                 segments = list(pool.map(self.__getitem__, numbers))
         else:
             segments = [self[number] for number in numbers]

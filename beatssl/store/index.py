@@ -1,13 +1,13 @@
 """Random access to the segments of a store."""
 
 from collections.abc import Container, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from beatssl.common import storage
+from beatssl.common.retry import IOPool
 from beatssl.common.units import Array, Uri
 from beatssl.store.ledger import IO_THREADS, Ledger
 from beatssl.store.pages import read_arrays
@@ -35,7 +35,7 @@ class SegmentIndex:
         names = [name for name, files in live.items() if files]
         paths = [storage.join(ledger.folder, name) for name in names]
         parts, tables = [], [np.zeros((0, 5))]
-        with ThreadPoolExecutor(IO_THREADS) as pool:
+        with IOPool(IO_THREADS) as pool:
             for part, layout in enumerate(pool.map(read_layout, paths)):
                 parts.append((paths[part], layout.arrays))
                 rows = [
@@ -51,7 +51,7 @@ class SegmentIndex:
     def of_parts(cls, paths: Sequence[Uri]) -> Self:
         """Every row of some parts, in their order."""
         parts, places = [], [np.zeros((0, 3), np.int64)]
-        with ThreadPoolExecutor(IO_THREADS) as pool:
+        with IOPool(IO_THREADS) as pool:
             for part, layout in enumerate(pool.map(read_layout, paths)):
                 parts.append((paths[part], layout.arrays))
                 places.append(np.array([(part, *span) for span in layout.spans], np.int64))
@@ -72,5 +72,5 @@ class SegmentIndex:
     def sample(self, count: int, seed: int) -> list[dict[str, Array]]:
         """Up to `count` different segments."""
         picks = np.random.default_rng(seed).permutation(len(self))[:count]
-        with ThreadPoolExecutor(IO_THREADS) as pool:
+        with IOPool(IO_THREADS) as pool:
             return list(pool.map(self.__getitem__, picks.tolist()))

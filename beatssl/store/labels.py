@@ -42,6 +42,13 @@ def _checksum(record: np.void) -> int:
     return zlib.crc32(record.tobytes()[:-4])
 
 
+def _record(data: bytes) -> np.void:
+    (record,) = np.frombuffer(data, _RECORD)
+    if record["checksum"] != _checksum(record):
+        raise ValueError("a checksum is wrong")
+    return record
+
+
 @dataclass(frozen=True)
 class LabelFiles:
     """`count` labels, of which each file holds `size`."""
@@ -76,11 +83,7 @@ class LabelFiles:
         number, row = divmod(index, self.size)
         path, offset = self.path(number), _HEADER_BYTES + row * _RECORD.itemsize
         try:
-            (record,) = np.frombuffer(storage.read_range(path, offset, _RECORD.itemsize), _RECORD)
-            if record["checksum"] != _checksum(record):
-                raise ValueError("a checksum is wrong")
-        except OSError as error:
-            raise DataError(f"{path}: cannot read ({error.strerror or error})") from error
+            record = storage.read_checked(path, offset, _RECORD.itemsize, _record)
         except ValueError as error:
             raise DataError(f"{path}: damaged labels; delete it and run the job again") from error
         count = record["count"]

@@ -5,9 +5,9 @@ import json
 import posixpath
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 from beatssl.common import storage
+from beatssl.common.retry import IOPool
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile
 from beatssl.errors import DataError
@@ -128,5 +128,5 @@ class Ledger:
             elif name.endswith((".parquet", ".partial")):
                 storage.remove(storage.join(self.folder, name))
 
-        with ThreadPoolExecutor(IO_THREADS) as pool:
+        with IOPool(IO_THREADS) as pool:
             list(pool.map(tidy, self._stored()))

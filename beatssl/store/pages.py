@@ -50,15 +50,22 @@ def _array(page: memoryview) -> Array:
     return np.frombuffer(bytearray(npy[start:]), kind).reshape(shape, order="F" if fortran else "C")
 
 
-def read_arrays(path: Uri, names: Sequence[str], offset: int, length: int) -> dict[str, Array]:
+def _arrays(names: Sequence[str], data: bytes) -> dict[str, Array]:
+    at, arrays = 0, {}
     try:
-        data, at, arrays = storage.read_range(path, offset, length), 0, {}
         for name in names:
             (_, _, size, checksum, *_), at = _header(data, at)
             page, at = memoryview(data)[at : at + size], at + size
             if zlib.crc32(page) != checksum & 0xFFFFFFFF:
                 raise ValueError("a checksum is wrong")
             arrays[name] = _array(page)
-    except (OSError, ValueError, IndexError, struct.error) as error:
-        raise damaged(path, error) from error
+    except (IndexError, struct.error) as error:
+        raise ValueError("a page is cut short") from error
     return arrays
+
+
+def read_arrays(path: Uri, names: Sequence[str], offset: int, length: int) -> dict[str, Array]:
+    try:
+        return storage.read_checked(path, offset, length, functools.partial(_arrays, names))
+    except ValueError as error:
+        raise damaged(path, error) from error

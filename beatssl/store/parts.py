@@ -5,12 +5,14 @@ array. Each row is its own row group, so that training can read any one segment.
 lists the rows, so that a store is indexed without reading its data.
 """
 
+import contextlib
 import io
 import json
+import os
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +27,7 @@ from beatssl.pipeline.view import Segment
 _ROWS_KEY = b"beatssl.rows"
 _PLAIN_COLUMNS = ("track", "path", "start")
 _PART_BYTES = 64 * 2**20
+_TAIL_BYTES = 256 * 2**10  # holds most footers, which then cost one request
 
 RowKey = tuple[Uri, Seconds]
 
@@ -61,23 +64,32 @@ def write_part(path: Uri, rows: Iterable[tuple[str, Uri, Segment]]) -> None:
     _write(path, pa.Table.from_pylist(values), keys)
 
 
-def _open(path: Uri) -> parquet.ParquetFile:
-    system, inner = storage.filesystem(path)
-    return parquet.ParquetFile(
-        inner, filesystem=system, pre_buffer=True, page_checksum_verification=True
-    )
-
-
 def damaged(path: Uri, error: Exception) -> DataError:
-    return DataError(f"{path}: cannot be read ({error}); delete it and run prepare again")
+    return DataError(f"{path}: damaged ({error}); delete it and run prepare again")
+
+
+@contextlib.contextmanager
+def _parsed(path: Uri, data: bytes) -> Iterator[parquet.ParquetFile]:
+    """pyarrow raises `OSError` for damage too, so it is given only bytes that are already read."""
+    try:
+        yield parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+    except (OSError, pa.ArrowException) as error:
+        raise damaged(path, error) from error
+
+
+def _tail(file: BinaryIO, length: int) -> bytes:
+    file.seek(max(file.seek(0, os.SEEK_END) - length, 0))
+    return file.read()
 
 
 def read_footer(path: Uri) -> Any:
-    try:
-        with _open(path) as file:
-            return file.metadata
-    except (OSError, pa.ArrowException) as error:
-        raise damaged(path, error) from error
+    with storage.reading(path), storage.open_file(path) as file:
+        tail = _tail(file, _TAIL_BYTES)
+        # A Parquet file ends with its footer, the footer's length, and four letters.
+        if (length := int.from_bytes(tail[-8:-4], "little") + 8) > len(tail):
+            tail = _tail(file, length)
+    with _parsed(path, tail) as part:
+        return part.metadata
 
 
 def _keys(footer: Any) -> list[RowKey]:
@@ -113,7 +125,7 @@ def keep_files(path: Uri, files: set[Uri]) -> None:
     keys = row_keys(path)
     rows = [row for row, (file, _) in enumerate(keys) if file in files]
     if len(rows) < len(keys):
-        with _open(path) as file:
+        with _parsed(path, storage.read_bytes(path)) as file:
             table = file.read_row_groups(rows)
         _write(path, table, [keys[row] for row in rows])
 

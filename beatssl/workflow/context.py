@@ -4,7 +4,6 @@ import contextlib
 import functools
 import posixpath
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -12,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from beatssl.common import progress, storage
 from beatssl.common.machine import usable_cores
 from beatssl.common.monitor import Monitor
+from beatssl.common.retry import IOPool
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile, LabelledTrack, list_audio
 from beatssl.evaluation.labelled_data import (
@@ -195,8 +195,7 @@ class Context:
 
                 values = cluster_map(function, items)
             else:
-                pool = ThreadPoolExecutor(usable_cores())
-                stack.callback(pool.shutdown, cancel_futures=True)
+                pool = stack.enter_context(IOPool(usable_cores()))
                 stack.enter_context(threadpool_limits(1, "blas"))
                 values = pool.map(function, items)
             advance = stack.enter_context(progress.bar(title, len(items)))

@@ -1,3 +1,4 @@
+import math
 import os
 import secrets
 import subprocess
@@ -6,8 +7,10 @@ import tempfile
 import psutil
 import pytest
 
+from beatssl.common import objects, retry, storage
 from tests.distributed.conftest import RAY
 from tests.faults.harm import family, kill, titled, wait_for
+from tests.faults.proxy import Proxy
 from tests.support import free_port
 
 _MEMORY = f"--object-store-memory={1500 * 2**20}"
@@ -57,6 +60,25 @@ class Cluster:
 
     def stop(self):
         kill([process for node in self._started for process in family(node)])
+
+
+def _forget_clients():
+    objects.client.cache_clear()
+    objects._known_buckets.clear()
+    storage._opened_object.cache_clear()
+
+
+@pytest.fixture
+def proxy(s3, monkeypatch):
+    """This process reaches S3 through it, with short pauses and no repeats by the client itself."""
+    monkeypatch.setattr(objects, "_QUICK_REPEATS", 0)
+    monkeypatch.setattr(retry, "_FIRST_PAUSE", 0.001)
+    monkeypatch.setattr(retry, "_noticed", -math.inf)
+    with Proxy(s3["AWS_ENDPOINT_URL"]) as server:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", server.url)
+        _forget_clients()
+        yield server
+        _forget_clients()
 
 
 @pytest.fixture(scope="module")

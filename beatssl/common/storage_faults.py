@@ -1,0 +1,91 @@
+"""Which failures of object storage may pass, and what the others mean.
+
+pyarrow raises a plain `OSError` for nearly all of them, so its message is all there is to go by.
+"""
+
+import errno
+import os
+import re
+
+from beatssl.common.units import Uri
+from beatssl.errors import ConfigError
+
+_AWS = re.compile(r"AWS Error (\w+)(?: \(HTTP status (\d+)\))? during \w+ operation: (.*)", re.S)
+_GOOGLE = re.compile(r"google::cloud::Status\((\w+): (.*)", re.S)
+_UNPARSED = re.compile(r"Unable to parse ExceptionName: (\w+)")
+_CURL = re.compile(r"curlCode: (\d+), ([^;]*)")
+_BAD_ADDRESS_OR_CERTIFICATE = ("1", "3", "51", "58", "60", "77")  # curl's codes
+
+# Names are in capitals and without underscores, since services spell them in both ways.
+_PASSING = re.compile(
+    "NETWORK|INTERNAL|UNAVAILABLE|SLOWDOWN|THROTTL|TIMEOUT|DEADLINE|EXHAUSTED|ABORTED|UNKNOWN"
+    "|INCOMPLETEBODY|BADDIGEST"  # an upload was damaged on its way
+    "|NOSUCHUPLOAD"  # an upload was completed, but the reply was lost
+)
+_CREDENTIALS = re.compile("ACCESSKEY|SIGNATURE|TOKEN|UNAUTHENTICATED|UNRECOGNIZEDCLIENT")
+_DENIED = re.compile("DENIED")
+_MISSING = re.compile("NOSUCHKEY|NOTFOUND")
+
+
+def _parse(error: OSError) -> tuple[str, int, str]:
+    """The service's name for the failure, the HTTP status or 0, and any further words."""
+    name, status, words = "", 0, ""
+    if found := _AWS.search(str(error)):
+        name, status, words = found[1], int(found[2] or 0), found[3]
+        if named := _UNPARSED.search(words):
+            name = named[1]
+    elif found := _GOOGLE.search(str(error)):
+        name, words = found[1], found[2]
+    return name, status, words
+
+
+def _plain(name: str) -> str:
+    return name.replace("_", "").upper()
+
+
+def _cause(name: str, status: int, words: str) -> str:
+    if curl := _CURL.search(words):
+        return curl[2]
+    if name == "UNKNOWN" and status:
+        return f"HTTP status {status}"
+    return name.replace("_", " ").lower() if name.isupper() else name
+
+
+def passing_cause(error: OSError) -> str | None:
+    """A few words on a failure that the same request may not meet again; None for any other."""
+    name, status, words = _parse(error)
+    if curl := _CURL.search(words):
+        passing = curl[1] not in _BAD_ADDRESS_OR_CERTIFICATE
+    elif name == "UNKNOWN" and 300 <= status < 500:
+        passing = status in (408, 429)
+    else:
+        passing = status >= 500 or status in (408, 429) or bool(_PASSING.search(_plain(name)))
+    return _cause(name, status, words) if passing else None
+
+
+def no_such_bucket(uri: Uri) -> ConfigError:
+    return ConfigError(f"{uri}: there is no bucket '{uri.split('/')[2]}'")
+
+
+def explained(uri: Uri, verb: str, error: OSError) -> Exception:
+    """A lasting failure as a `ConfigError`, or as an `OSError` if it may concern one file alone."""
+    name, status, words = _parse(error)
+    plain, cause = _plain(name), _cause(name, status, words)
+    if plain == "NOSUCHBUCKET":
+        return no_such_bucket(uri)
+    if isinstance(error, FileNotFoundError) or _MISSING.search(plain):
+        return FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), uri)
+    if not name:
+        return error
+    if _DENIED.search(plain):
+        hint = "access denied; check the credentials and what they may do"
+        if verb == "read":
+            return PermissionError(errno.EACCES, hint, uri)
+        return ConfigError(f"{uri}: cannot {verb} it: {hint}")
+    if _CREDENTIALS.search(plain) or status == 401:
+        return ConfigError(f"{uri}: the credentials are wrong or have expired ({cause})")
+    # The reply to a look-up has no body, so an expired token is a bare 400 there.
+    if 300 <= status <= 400 or _CURL.search(words):
+        hint = "check the credentials, the region and the endpoint"
+        return ConfigError(f"{uri}: cannot {verb} it ({cause}); {hint}")
+    return OSError(errno.EIO, cause, uri)
