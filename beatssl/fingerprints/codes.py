@@ -76,16 +76,20 @@ class Query:
     """One for the second that begins at every 1/32 s."""
     doubts: Array
     """`(codes, DOUBTS)`: the bits of each code that a copy is most likely to have flipped."""
+    sure: Array
+    """For each code, a mask of the half of its bits that a copy is least likely to have flipped."""
 
     @classmethod
     def of(cls, samples: Samples) -> Self:
         """From mono audio at `QUERY_RATE`."""
         if len(samples) < QUERY_RATE:
-            return cls(np.zeros(0, CODE), np.zeros((0, DOUBTS), np.uint8))
+            return cls(np.zeros(0, CODE), np.zeros((0, DOUBTS), np.uint8), np.zeros(0, CODE))
         starts = np.arange(0, len(samples) - QUERY_RATE // 2 + 1, QUERY_RATE // PHASES)
         powers = _band_powers(samples, QUERY_RATE, starts)
         contrasts = _contrasts(powers[: -PHASES // 2], powers[PHASES // 2 :])
-        return cls(_packed(contrasts), np.abs(contrasts).argsort(axis=1)[:, :DOUBTS].astype("u1"))
+        weakest = np.abs(contrasts).argsort(axis=1).astype(np.uint8)
+        sure = (np.uint32(1) << weakest[:, BITS // 2 :]).sum(axis=1, dtype=CODE)
+        return cls(_packed(contrasts), weakest[:, :DOUBTS].copy(), sure)
 
     @property
     def fingerprint(self) -> bytes:

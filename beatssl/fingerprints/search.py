@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,11 @@ Item = TypeVar("Item")
 COMPARED_SECONDS = 20
 MIN_EVIDENCE = 12.0
 """How far the agreeing bits must exceed one half, in standard deviations of as many coin tosses."""
+MAX_ERRORS = 0.035
+"""The share of a query's sure bits that may differ. Encoding flips few of them; another
+performance flips more, even of the same notes on the same sampled instrument."""
 
-_QUERY_CODES = 4 * 3600 * PHASES  # in one table, which then takes about 30 MB
+_QUERY_CODES = 4 * 3600 * PHASES  # in one table, which then takes about 35 MB
 _HEARD_CODES = 2**18  # looked up at a time
 _PLACES_A_CODE = 16  # keeps the work linear however common a code is
 _PAIRS = 2**15  # of places, compared at a time
@@ -29,6 +32,7 @@ class Match(NamedTuple):
     heard: str
     offset: Seconds
     evidence: float
+    errors: float
 
 
 def groups(items: Iterable[Item], size: Callable[[Item], int], most: int) -> Iterator[list[Item]]:
@@ -63,6 +67,7 @@ class _Table:
 
     def __init__(self, queries: list[tuple[str, Query]]) -> None:
         self.queries = _Joined((name, query.codes) for name, query in queries)
+        self.sure = np.concatenate([query.sure for _, query in queries])
         places = np.flatnonzero(self.queries.codes != SILENT).astype(np.uint32)
         doubts = np.concatenate([query.doubts for _, query in queries])[places]
         keys = self.queries.codes[places][None]
@@ -80,7 +85,7 @@ class _Table:
         rows = np.repeat(first - counts.cumsum() + counts, counts) + np.arange(counts.sum())
         return self.places[rows].astype(np.int64), np.repeat(order, counts)
 
-    def matches(self, heard: _Joined, least: float) -> Iterator[Match]:
+    def matches(self, heard: _Joined, least: float, most: float) -> Iterator[Match]:
         candidates = self._candidates(heard.codes)
         for start in range(0, len(candidates[0]), _PAIRS):
             here, there = (places[start : start + _PAIRS] for places in candidates)
@@ -94,24 +99,26 @@ class _Table:
             )
             steps = first[:, None] + np.arange(COMPARED_SECONDS)
             steps = np.minimum(steps, ahead[:, None])  # a second that repeats counts once
-            evidence = _evidence(
-                self.queries.codes[here[:, None] + steps * PHASES],
-                heard.codes[there[:, None] + steps],
-            )
+            ours, theirs = here[:, None] + steps * PHASES, heard.codes[there[:, None] + steps]
+            evidence, errors = _compare(self.queries.codes[ours], self.sure[ours], theirs)
             offsets = before / PHASES - other_before
-            for pair in np.flatnonzero(evidence >= least):
+            for pair in np.flatnonzero((evidence >= least) & (errors <= most)):
                 names = self.queries.names[query[pair]], heard.names[other[pair]]
-                yield Match(*names, float(offsets[pair]), float(evidence[pair]))
+                yield Match(
+                    *names, *(float(values[pair]) for values in (offsets, evidence, errors))
+                )
 
 
-def _evidence(ours: Array, theirs: Array) -> Array:
-    """For each row of codes, the measure of `MIN_EVIDENCE`. Silence and repeats prove nothing."""
+def _compare(ours: Array, sure: Array, theirs: Array) -> tuple[Array, Array]:
+    """The evidence and the errors of each row of codes. Silence and repeats prove nothing."""
     order = theirs.argsort(axis=1)
-    ours, theirs = np.take_along_axis(ours, order, 1), np.take_along_axis(theirs, order, 1)
+    ours, sure, theirs = (np.take_along_axis(rows, order, 1) for rows in (ours, sure, theirs))
     counted = (ours != SILENT) & (np.diff(theirs, axis=1, prepend=np.uint32(SILENT)) != 0)
-    bits = counted.sum(axis=1) * BITS
-    wrong = (np.bitwise_count(ours ^ theirs) * counted).sum(axis=1, dtype=np.int64)
-    return (bits - 2 * wrong) / np.sqrt(np.maximum(bits, 1))
+    bits, flipped = np.maximum(counted.sum(axis=1) * BITS, 1), (ours ^ theirs) * counted
+    wrong, surely_wrong = (
+        np.bitwise_count(codes).sum(axis=1, dtype=np.int64) for codes in (flipped, flipped & sure)
+    )
+    return (bits - 2 * wrong) / np.sqrt(bits), surely_wrong / (bits / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,14 +131,16 @@ class Finder:
 
     queries: Mapping[str, Query]
     least_evidence: float = MIN_EVIDENCE
+    most_errors: float = MAX_ERRORS
 
     @functools.cached_property
     def _tables(self) -> list[_Table]:
         parts = groups(self.queries.items(), lambda item: len(item[1].codes), _QUERY_CODES)
         return [_Table(part) for part in parts]
 
-    def __reduce__(self) -> tuple[type["Finder"], tuple[Mapping[str, Query], float]]:
-        return Finder, (self.queries, self.least_evidence)  # the tables are ten times as large
+    def __reduce__(self) -> tuple[type["Finder"], tuple[Any, ...]]:
+        """Without the tables, which are several times as large as the queries."""
+        return Finder, (self.queries, self.least_evidence, self.most_errors)
 
     def find(self, fingerprints: Iterable[tuple[str, bytes]]) -> list[Match]:
         """The best match of each query with each named fingerprint that it shares audio with."""
@@ -140,7 +149,7 @@ class Finder:
         for part in groups(codes if self.queries else (), lambda item: len(item[1]), _HEARD_CODES):
             heard = _Joined(part)
             for table in self._tables:
-                for match in table.matches(heard, self.least_evidence):
+                for match in table.matches(heard, self.least_evidence, self.most_errors):
                     if match.evidence > best.setdefault(match[:2], match).evidence:
                         best[match[:2]] = match
         return sorted(best.values())

@@ -77,6 +77,16 @@ def test_sounds_that_any_recording_may_have_are_no_evidence(songs):
     assert found(plain, plain | songs) == []
 
 
+def test_agreement_is_not_enough_if_the_sure_bits_differ(songs):
+    ours = query(songs["song0"])
+    codes, sure = ours.codes[::32].copy(), ours.sure[::32]
+    codes[1:] ^= (sure & -sure)[1:]  # one sure bit of 16; the first code is the one looked up
+    heard = [("another performance", codes.tobytes())]
+    assert Finder({"ours": ours}).find(heard) == []
+    (near,) = Finder({"ours": ours}, most_errors=1).find(heard)
+    assert near.evidence > 20 and near.errors == pytest.approx(1 / 16, rel=0.1)
+
+
 def test_a_folder_keeps_only_live_fingerprints_and_names_a_damaged_file(tmp_path):
     folder = FingerprintFolder(str(tmp_path))
     for digest, codes in [("aa", b"1234"), ("bb", b"56785678"), ("cc", b"9999"), ("aa", b"1234")]:
