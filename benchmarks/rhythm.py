@@ -21,12 +21,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from no_labels import MEANS, OBSERVATION_LAMBDAS, flux
 from rhythm_results import draw, print_table
 
 from beatssl.audio.stretch import TimeMap
 from beatssl.common.units import Array
 from beatssl.decoding import DecoderConfig, decode
+from beatssl.evaluation.flux import flux_curve, scalings
 from beatssl.evaluation.labelled_data import load_probe_tracks
 from beatssl.evaluation.metrics import f_measure
 from beatssl.job import Job, RunFolder, make_job
@@ -122,13 +122,12 @@ def score_model(folder: str, tests: list[tuple[Array, Rhythm]]) -> list[list[flo
 
 def score_flux(job: Job, tests: list[tuple[Array, Rhythm]]) -> list[list[float]]:
     """With the scale and observation lambda that suit these very clips best."""
-    curves, fps, results = [flux(level) for level, _ in tests], job.features.fps, []
-    for mean, width in itertools.product(MEANS, OBSERVATION_LAMBDAS):
-        decoder = DecoderConfig(observation_lambda=width)
+    curves, fps, results = [flux_curve(level) for level, _ in tests], job.features.fps, []
+    for settings in scalings(DecoderConfig()):
         rows = []
         for curve, (_, truth) in zip(curves, tests, strict=True):
-            scaled = (curve * mean / curve.mean()).clip(0, 0.99)
-            found = Rhythm(decode(scaled, fps, decoder).times)
+            scaled = settings.activation(curve)
+            found = Rhythm(decode(scaled, fps, settings.decoder).times)
             rows.append(scores(truth, found, np.c_[scaled, 0 * scaled], fps))
         results.append(by_clip(rows))
     return max(results, key=lambda rows: np.mean(rows, axis=0)[0])

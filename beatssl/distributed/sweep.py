@@ -47,8 +47,8 @@ def _run_trial(config: dict[str, Any], shared: _Shared, trial_of: Callable[[Any]
     torch.set_num_threads(1)
     trial = trial_of(config)
 
-    def report(percent: int, score: float) -> None:
-        tune.report({"percent": percent, "val_score": score})
+    def report(percent: int, score: float | None) -> None:
+        tune.report({"percent": percent} | ({} if score is None else {"val_score": score}))
 
     if (result := shared.files.read(trial)) is None:  # a searcher may propose a point twice
         result, model = shared.bench.run(trial, shared.pool.score, report)
@@ -99,7 +99,7 @@ def _tune(
         tune.with_resources(trainable, {"cpu": 1, "gpu": plan.gpus_per_trial}),
         param_space=pending.space,
         tune_config=tune.TuneConfig(
-            metric="val_score",
+            metric="val_score" if shared.bench.job.sweep.validation else None,
             mode="max",
             search_alg=pending.searcher,
             num_samples=pending.samples,

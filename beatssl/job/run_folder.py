@@ -44,6 +44,7 @@ class RunFolder:
                 del kept["store"]  # it has moved with the run
             for stage in ("pretrain", "finetune"):
                 kept[stage].pop("compile", None)  # a run may go on where it cannot be compiled
+            kept["sweep"].setdefault("validation", True)  # before the key, every sweep validated
             changed = differences(kept, config)
             if not changed and kept["sweep"]["space"] != config["sweep"]["space"]:
                 changed = ["sweep.space had other keys"]

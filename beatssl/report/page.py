@@ -17,6 +17,7 @@ from beatssl.report.tables import (
     number,
     overlap,
     results_table,
+    sweep_rows,
     tracking_summary,
 )
 
@@ -53,8 +54,8 @@ def _corpus(corpus: Mapping[str, Any]) -> str:
 
 
 def _sweep(sweep: Mapping[str, Any], baselines: Mapping[str, Any]) -> Iterator[str]:
-    if sweep["protocol"] == "few-shot" and len({row["shots"] for row in sweep["table"]}) > 1:
-        yield plots.few_shot(sweep["table"], baselines)
+    if sweep["protocol"] == "few-shot" and len({row["shots"] for row in sweep_rows(sweep)}) > 1:
+        yield plots.few_shot(sweep_rows(sweep), baselines)
     keys = ("arm", "shots", "fold", "draw", "settings", "status")
     rows = [
         [

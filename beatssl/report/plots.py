@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from beatssl.evaluation.scoring import main_score
-from beatssl.report.tables import SCORE_NAMES, TEMPO_NAMES
+from beatssl.report.tables import ARM_NAMES, SCORE_NAMES, TEMPO_NAMES, validation_note
 
 # Beat F1 on all of GTZAN: Desblancs et al. 2023 by labelled tracks, and Gagneré et al. 2024.
 _ZERO_NOTE_SAMBA = {1: 0.820, 4: 0.791, 16: 0.831, 96: 0.850}
 _PULSE_CONTRAST = 0.876
-COLOURS = {"pretrained": "#1f6fb2", "scratch": "#d1711f"}
+COLOURS = {"pretrained": "#1f6fb2", "scratch": "#d1711f", "spectral-flux": "#5a6472"}
 
 
 def _figure(x: str, y: str) -> tuple[Figure, Any]:
@@ -49,14 +49,20 @@ def curves(history: Sequence[Mapping[str, float]], labels: Mapping[str, str], y:
 
 
 def few_shot(table: Sequence[Mapping[str, Any]], baselines: Mapping[str, Any]) -> str:
-    """Each arm's mean and deviation over draws; for beats, beside the published figures."""
-    score = main_score(table[0])
+    """Each arm's mean and deviation over draws; for beats, beside the published figures.
+
+    What is known only for zero tracks, and the starting model, are drawn across the plot.
+    """
+    trained = next(row for row in table if row["shots"])
+    score = main_score(trained)
     figure, axes = _figure("labelled tracks", f"test {(SCORE_NAMES | TEMPO_NAMES)[score]}")
     for arm, colour in COLOURS.items():
         if rows := [row for row in table if row["arm"] == arm]:
             shots, mean = [row["shots"] for row in rows], np.array([row[score] for row in rows])
             spread = np.array([row[f"{score}_std"] or 0 for row in rows])
-            axes.plot(shots, mean, "o-", color=colour, label=arm)
+            axes.plot(shots, mean, "o-", color=colour, label=ARM_NAMES[arm])
+            if shots == [0] or (shots[0] == 0 and arm == "pretrained"):
+                axes.axhline(mean[0], color=colour, linewidth=0.6)
             axes.fill_between(shots, mean - spread, mean + spread, color=colour, alpha=0.2, lw=0)
     for name, scores in baselines.items():
         if score in scores:
@@ -69,7 +75,9 @@ def few_shot(table: Sequence[Mapping[str, Any]], baselines: Mapping[str, Any]) -
         label = "pulse contrast on GTZAN, all labels, published"
         axes.axhline(_PULSE_CONTRAST, color="#7a5ba6", linestyle="--", linewidth=1, label=label)
     ticks = sorted({row["shots"] for row in table}.union(_ZERO_NOTE_SAMBA if score == "f1" else ()))
-    axes.set_xscale("log", base=2)
+    axes.set_xscale("symlog", base=2, linthresh=1, linscale=0.5)
+    axes.set_xlim(ticks[0] - 0.2, ticks[-1] * 1.15)
+    axes.set_title(validation_note(trained), fontsize=9, loc="left")
     axes.set_xticks(ticks, [str(tick) for tick in ticks])
     figure.set_figheight(3.6)
     figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)

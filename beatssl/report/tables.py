@@ -11,7 +11,11 @@ SCORE_NAMES = {
     "downbeat_f1": "downbeat F1",
 }
 TEMPO_NAMES = {"accuracy1": "Accuracy 1", "accuracy2": "Accuracy 2"}
-_ARM_NAMES = {"pretrained": "pretrained", "scratch": "from scratch"}
+ARM_NAMES = {
+    "pretrained": "pretrained",
+    "scratch": "from scratch",
+    "spectral-flux": "spectral flux",
+}
 
 
 class Table(NamedTuple):
@@ -45,19 +49,40 @@ def _chosen(row: Mapping[str, Any]) -> str:
     return ", ".join(each)
 
 
+def sweep_rows(sweep: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The starting model, then the trials' rows, then flux. Older runs have only the trials."""
+    beside = sweep.get("references", [])
+    start = [row for row in beside if row["arm"] == "pretrained"]
+    return [*start, *sweep["table"], *(row for row in beside if row not in start)]
+
+
+def validation_note(row: Mapping[str, Any]) -> str:
+    if count := row["validation_tracks"]:
+        return f"{count} labelled validation tracks chose the settings."
+    return "No validation labels were used."
+
+
 def _sweep_note(sweep: Mapping[str, Any]) -> str:
     first, lines = sweep["table"][0], []
     if first["test_tracks"]:
         over = "folds" if sweep["protocol"].startswith("cross") else "draws"
         spread = f", mean ± deviation of {first['runs']} {over}" if first["runs"] > 1 else ""
         lines.append(f"Scores on {first['test_tracks']} test tracks{spread}.")
-    lines.append(f"{first['validation_tracks']} labelled validation tracks chose the settings.")
-    lines += [
-        f"Pretraining's lead at {row['shots'] or 'all'} tracks: {row['lead']:+.3f} "
-        f"(95 % interval {row['lead_low']:+.3f} to {row['lead_high']:+.3f})."
-        for row in sweep["table"]
-        if "lead" in row
-    ]
+    lines.append(validation_note(first))
+    if beside := {row["arm"] for row in sweep.get("references", [])}:
+        tuning = "validation tracks" if first["validation_tracks"] else "same tracks as the trials"
+        lines.append(f"Spectral flux was tuned on the {tuning}.")
+        if "pretrained" in beside:
+            lines.append("The pretrained row with 0 tracks is the starting model as it is.")
+        elif any(row["arm"] == "pretrained" for row in sweep["table"]):
+            lines.append("The starting model cannot do this task, so it has no row with 0 tracks.")
+    for key, name in (("gain", "Gain over the starting model"), ("lead", "Pretraining's lead")):
+        lines += [
+            f"{name} at {row['shots'] or 'all'} tracks: {row[key]:+.3f} "
+            f"(95 % interval {row[f'{key}_low']:+.3f} to {row[f'{key}_high']:+.3f})."
+            for row in sweep["table"]
+            if key in row
+        ]
     return "\n".join(lines)
 
 
@@ -71,8 +96,10 @@ def results_table(metrics: Mapping[str, Any]) -> Table:
     entries: list[tuple[str, str, str, Mapping[str, Any]]] = []
     tuned, tested, note = metrics.get("finetune", {}), metrics.get("evaluate", {}), ""
     if sweep := metrics.get("sweep"):
-        for row in sweep["table"]:
-            entries.append((_ARM_NAMES[row["arm"]], str(row["shots"] or "all"), _chosen(row), row))
+        for row in sweep_rows(sweep):
+            size = "all" if row["shots"] is None else str(row["shots"])
+            chosen = _chosen(row) if row in sweep["table"] else ""
+            entries.append((ARM_NAMES[row["arm"]], size, chosen, row))
         note = _sweep_note(sweep)
     elif tuned.get("validation_tracks") or tested.get("tracks"):
         learned = str(len(tuned["tracks"])) if tuned else ""

@@ -50,6 +50,8 @@ class SweepConfig(Settings):
     """Few-shot training sizes: numbers of tracks, or shares such as `10%`."""
     draws: PositiveInt | None = None
     """By default ten for few-shot, and one for a search."""
+    validation: bool = True
+    """If false, few-shot trials see no labels but their own, and run the job's `finetune`."""
     folds: int = Field(default=FOLDS, ge=1, le=FOLDS)
     """How many of the eight rotations of cross-validation and cross-dataset to run."""
     arms: tuple[Arm, ...] | None = Field(default=None, min_length=1)
@@ -70,6 +72,8 @@ class SweepConfig(Settings):
             raise ValueError("a grid needs a list of values for every key")
         if self.space and len(self.arms or ()) > 1:
             raise ValueError("a search takes one arm")
+        if not self.validation and self.protocol != "few-shot":
+            raise ValueError("only the protocol `few-shot` can run with no validation")
         return self
 
     @property

@@ -13,6 +13,11 @@ Row = dict[str, Any]
 _RESAMPLES = 10_000
 
 
+def _validation_score(trials: Sequence[Trial], results: Mapping[str, Result]) -> float | None:
+    scores = [results[trial.name]["val_score"] for trial in trials]
+    return None if None in scores else float(np.mean(scores))
+
+
 def select(trials: Sequence[Trial], results: Mapping[str, Result]) -> list[Trial]:
     """For each arm, size and fold, the trials of the settings with the best mean validation score.
 
@@ -24,7 +29,7 @@ def select(trials: Sequence[Trial], results: Mapping[str, Result]) -> list[Trial
             cells[trial.arm, trial.splits[0].shots, trial.splits[0].fold][trial.label].append(trial)
 
     def merit(draws: list[Trial]) -> tuple[int, float]:
-        return len(draws), float(np.mean([results[trial.name]["val_score"] for trial in draws]))
+        return len(draws), _validation_score(draws, results) or 0.0
 
     return [trial for options in cells.values() for trial in max(options.values(), key=merit)]
 
@@ -65,8 +70,44 @@ def paired_interval(ours: Sequence[Row], theirs: Sequence[Row], seed: int) -> Ro
     return {"lead": float(table.mean()), "lead_low": float(low), "lead_high": float(high)}
 
 
-def tabulate(selected: Sequence[Trial], results: Mapping[str, Result], seed: int) -> list[Row]:
-    """A row for each arm and size. A pretrained row has its lead over scratch, if that was run."""
+def _gain(rows: Sequence[Row], start: Sequence[Row], seed: int) -> Row:
+    """As `paired_interval`, against one model that is the same in every draw."""
+    draws = {row["draw"] for row in rows}
+    interval = paired_interval(rows, [row | {"draw": d} for d in draws for row in start], seed)
+    return {name.replace("lead", "gain"): value for name, value in interval.items()}
+
+
+def summary_row(
+    arm: str,
+    shots: int | None,
+    tested: Sequence[Row],
+    *,
+    runs: int = 1,
+    settings: Sequence[Row] = (),
+    validation_tracks: int = 0,
+    val_score: float | None = None,
+) -> Row:
+    """A row of the results, from one row for each test track of each run."""
+    return {
+        "arm": arm,
+        "shots": shots,
+        "runs": runs,
+        "settings": list(settings),
+        "validation_tracks": validation_tracks,
+        "test_tracks": len({row["audio"] for row in tested}),
+        "val_score": val_score,
+        **_spread(tested),
+    }
+
+
+def tabulate(
+    selected: Sequence[Trial], results: Mapping[str, Result], seed: int, start: Sequence[Row] = ()
+) -> list[Row]:
+    """A row for each arm and size.
+
+    A pretrained row has its lead over scratch, if that was run, and its gain over the starting
+    model, if `start` holds that model's test rows.
+    """
     groups = defaultdict(list)
     for trial in selected:
         groups[trial.splits[0].shots or 0, trial.arm].append(trial)
@@ -77,20 +118,19 @@ def tabulate(selected: Sequence[Trial], results: Mapping[str, Result], seed: int
     table = []
     for (shots, arm), trials in sorted(groups.items()):
         rows = tested[shots, arm]
-        rival = tested.get((shots, "scratch"), []) if arm == "pretrained" else []
-        table.append(
-            {
-                "arm": arm,
-                "shots": shots or None,
-                "runs": sum(len(trial.splits) for trial in trials),
-                "settings": list({trial.label: dict(trial.settings) for trial in trials}.values()),
-                "validation_tracks": len(trials[0].splits[0].validation),
-                "test_tracks": len({row["audio"] for row in rows}),
-                "val_score": float(np.mean([results[trial.name]["val_score"] for trial in trials])),
-                **_spread(rows),
-                **paired_interval(rows, rival, seed),
-            }
+        row = summary_row(
+            arm,
+            shots or None,
+            rows,
+            runs=sum(len(trial.splits) for trial in trials),
+            settings=list({trial.label: dict(trial.settings) for trial in trials}.values()),
+            validation_tracks=len(trials[0].splits[0].validation),
+            val_score=_validation_score(trials, results),
         )
+        if arm == "pretrained":
+            row |= paired_interval(rows, tested.get((shots, "scratch"), []), seed)
+            row |= _gain(rows, start, seed)
+        table.append(row)
     return table
 
 

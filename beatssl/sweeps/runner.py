@@ -70,7 +70,8 @@ class TrialRunner:
 
     def run(self, trial: Trial, score: Scorer, report: Report) -> tuple[Result, RhythmModel]:
         """The trial's result, and the model of its first split."""
-        job, start = vary(self.job, trial.settings), None
+        job, start = vary(self.job, trial.settings) if trial.settings else self.job, None
+        validates = bool(trial.splits[0].validation)
         own_pretraining = trial.arm == "pretrained" and job.searches_pretraining
         if own_pretraining:
             start = self._pretrain(job, trial.splits[0], score, report)
@@ -81,7 +82,7 @@ class TrialRunner:
 
         def on_record(best: list[float], record: Record) -> None:
             done = (len(runs) + record["step"] / job.finetune.total_steps) / len(trial.splits)
-            if "val_score" in record and not own_pretraining and done < 1:
+            if validates and "val_score" in record and not own_pretraining and done < 1:
                 best.append(record["val_score"])
                 report(
                     int(100 * done), statistics.fmean([*(r["val_score"] for r in runs), max(best)])
@@ -96,13 +97,12 @@ class TrialRunner:
             tested += [{"fold": split.fold, "draw": split.draw, **row} for row in rows]
             runs.append(
                 {
-                    "val_score": state.best_score,
+                    "val_score": state.best_score if validates else None,
                     "best_step": state.best_step,
                     "history": state.history,
                 }
             )
             models.append(model)
-        val_score = statistics.fmean(run["val_score"] for run in runs)
-        return {"status": "finished", "val_score": val_score, "runs": runs, "test": tested}, models[
-            0
-        ]
+        val_score = statistics.fmean(run["val_score"] for run in runs) if validates else None
+        result = {"status": "finished", "val_score": val_score, "runs": runs, "test": tested}
+        return result, models[0]

@@ -25,8 +25,11 @@ def sweep_splits(
     if config.protocol == "few-shot" and not test:
         test = hold_out(without(pool, marked(pool, "val")), seed, 0, "testing")
         pool = without(pool, test)
-    validation = marked(pool, "val") or hold_out(pool, seed, 0, "validation")
-    train = without(pool, validation)
+    if config.validation:
+        validation = marked(pool, "val") or hold_out(pool, seed, 0, "validation")
+    else:
+        validation = []
+    train = without(pool, validation, marked(pool, "val"))
     if config.protocol != "few-shot":
         for draw in range((config.draws or 1) if config.space else 1):
             yield Split(

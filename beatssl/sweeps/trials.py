@@ -15,7 +15,10 @@ from beatssl.sweeps.config import Arm
 from beatssl.training.config import FinetuneConfig
 
 Result = dict[str, Any]
-"""`status` (finished, stopped or failed), `val_score`, and if finished the `test` rows."""
+"""`status` (finished, stopped or failed), `val_score`, and if finished the `test` rows.
+
+`val_score` is None in a sweep with no validation tracks.
+"""
 
 
 def rate_key(arm: Arm, config: FinetuneConfig) -> str:
@@ -52,7 +55,12 @@ class Trial:
 
 
 def rate_trials(job: Job, splits: Iterable[Split]) -> list[Trial]:
-    """Each split with each arm at each of that arm's learning rates."""
+    """Each split with each arm at each of that arm's learning rates.
+
+    With no validation nothing could choose among rates, so the job's own settings are run.
+    """
+    if not job.sweep.validation:
+        return [Trial(arm, [split], {}) for split in splits for arm in dict.fromkeys(job.arms)]
     listed = {"pretrained": job.sweep.learning_rates, "scratch": job.sweep.scratch_learning_rates}
     trials = []
     for split, arm in itertools.product(splits, dict.fromkeys(job.arms)):

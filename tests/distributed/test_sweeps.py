@@ -102,3 +102,16 @@ def test_asha_stops_a_trailing_trial(head, labelled, tmp_path, asha, trailing):
         assert result["percent"] in (25, 50) and "test" not in result
     else:
         assert result["runs"][0]["history"][-1]["step"] == 120
+
+
+@pytest.mark.slow
+def test_a_few_shot_sweep_with_no_validation_labels(head, labelled, tuned_run, tmp_path):
+    arguments = [labelled, "--protocol", "few-shot", "--from", tuned_run, "--out", tmp_path]
+    sweep = "sweep={validation: false, arms: [pretrained], shots: [1, 2], draws: 2}"
+    done = beatssl("sweep", *arguments, sweep, *on(head), env=head.env)
+    assert done.returncode == 0, done.stderr
+    assert "No validation labels were used." in done.stdout and "spectral flux" in done.stdout
+    found = json.loads((tmp_path / "metrics.json").read_text())["sweep"]
+    rows = [found["references"][0], *found["table"]]
+    assert [(row["shots"], row["runs"]) for row in rows] == [(0, 1), (1, 2), (2, 2)]
+    assert (tmp_path / "model/model.json").is_file()

@@ -10,6 +10,7 @@ from beatssl.evaluation.protocols import Split
 from beatssl.job import Job
 from beatssl.sweeps import results as findings
 from beatssl.sweeps import search
+from beatssl.sweeps.references import References, references
 from beatssl.sweeps.trials import Result, Trial, TrialFiles, rate_trials
 from beatssl.workflow.context import Context
 
@@ -75,14 +76,16 @@ def _run(context: Context, runner: "TrialRunner") -> tuple[list[Trial], Mapping[
     from beatssl.distributed.sweep import run_trials
 
     job, planned = context.job, _planned(context.job, context.splits)
+    if not job.sweep.validation and (job.sweep.learning_rates or job.sweep.scratch_learning_rates):
+        progress.say("Note: with no validation labels, the sweep's learning rates are not tried.")
     trials, results = {trial.name: trial for trial in planned}, {}
     with progress.bar("Sweep", len(planned) or job.sweep.samples) as advance:
 
         def note(trial: Trial, result: Result) -> None:
             trials[trial.name], results[trial.name] = trial, result
             context.monitor.trial(len(results), result["status"], result.get("val_score"))
-            best = max(known.get("val_score", 0.0) for known in results.values())
-            advance(len(results), f"best validation score {best:.3f}")
+            best = max(known.get("val_score") or 0.0 for known in results.values())
+            advance(len(results), f"best validation score {best:.3f}" * job.sweep.validation)
 
         plan = plan_sweep(job.cluster, context.cluster())
         run_trials(runner, context.run, plan, planned, context.splits, note)
@@ -105,17 +108,18 @@ def sweep(context: Context) -> dict[str, Any]:
     for trial in selected:
         if has_model(folder := TrialFiles(run.path("trials")).model(trial)):
             copy_model(folder, run.model)
-    rows, table = (
-        findings.trial_rows(trials, results, selected),
-        findings.tabulate(selected, results, job.seed),
-    )
+    beside = References([], [])
+    if job.sweep.protocol == "few-shot":
+        beside = references(job.model_spec(), runner.pretrained, context.splits, context.clips)
+    rows = findings.trial_rows(trials, results, selected)
+    table = findings.tabulate(selected, results, job.seed, beside.start)
     write_table(run.path("trials"), rows)
     write_table(run.path("tracks"), findings.track_table(selected, results))
-    write_table(run.path("results"), table)
-    protocol = job.sweep.protocol
+    write_table(run.path("results"), table + beside.table)
     return {
-        "protocol": protocol,
+        "protocol": job.sweep.protocol,
         "table": table,
+        "references": beside.table,
         "trials": rows,
         "failed": failed,
         "overlap": overlap,
