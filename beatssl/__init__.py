@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from beatssl.rhythm import Rhythm
     from beatssl.separation import Separator
     from beatssl.store.dataset import StoreDataset, open_store
+    from beatssl.suggestions import suggest
     from beatssl.tracker import Tracker
     from beatssl.training.loop import Objective
     from beatssl.workflow import run_job
@@ -65,6 +66,7 @@ __all__ = [
     "make_job",
     "open_store",
     "run_job",
+    "suggest",
 ]
 
 moved.install()
@@ -94,6 +96,7 @@ _HOMES = {
     "make_job": "job",
     "open_store": "store.dataset",
     "run_job": "workflow",
+    "suggest": "suggestions",
 }
 
 

@@ -47,6 +47,11 @@ def read_audio(uri: Uri | os.PathLike[str], sample_rate: int, *, channels: Chann
     return gather(stream_audio(uri, sample_rate, channels=channels), channels)
 
 
+def native_rate(uri: Uri) -> int:
+    """The sample rate at which a file begins. Fails as `stream_audio` does."""
+    return round(next(_checked_blocks(uri, None))[1])
+
+
 def stated_seconds(uri: Uri, exact_above: Seconds) -> Seconds:
     """A file's length as its header gives it, or 0 if that is missing or unreadable.
 

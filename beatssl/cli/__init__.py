@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from beatssl.cli import demo, jobs, spleeter, tracking
+from beatssl.cli import demo, jobs, spleeter, suggest, tracking
 from beatssl.errors import BeatsslError
 from beatssl.version import __version__
 
@@ -22,6 +22,7 @@ for _command in (
     jobs.run,
     jobs.prepare,
     jobs.pretrain,
+    suggest.suggest,
     jobs.finetune,
     jobs.sweep,
     tracking.evaluate,

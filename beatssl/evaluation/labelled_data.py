@@ -35,6 +35,8 @@ def load_tracks(
         say(f"{file}: has no audio, left out")
     for file in labelled.duplicates:
         say(f"{file}: a known duplicate, left out")
+    for file in labelled.drafts:
+        say(f"Warning: {file}: its beats are a model-labelled draft that nobody has changed.")
     tracks = _check_durations(labelled.tracks, skip_bad_labels)
     if not tracks:
         raise DataError(f"{path}: the beats of every track go past the end of its audio")

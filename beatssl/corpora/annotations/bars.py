@@ -10,6 +10,7 @@ from beatssl.corpora.annotations.positions import LONGEST_BAR, read_positions, w
 from beatssl.errors import DataError
 
 _USUAL_BAR = 4
+_MOST_ADDED = 3
 _DOWNBEAT_WORDS = {"db", "down", "downbeat"}
 _BEAT_WORDS = {"", "b", "br", "beat"}  # ASAP writes bR for a beat whose place is uncertain
 
@@ -44,6 +45,20 @@ def from_words(marks: list[Mark]) -> list[Mark]:
             raise DataError(f"{source}: {label[:40]!r} is neither a beat (b) nor a downbeat (db)")
         return counted(marks, downbeats)
     return marks
+
+
+def with_added_beats(marks: list[Mark], blank: str) -> list[Mark]:
+    """Positions counted from the downbeats, if an editor added beats with the label `blank`.
+
+    An added beat makes the numbers after it wrong. A long run of such beats might hide a downbeat,
+    and is left as it is.
+    """
+    labels = [" ".join(mark.labels) for mark in marks]
+    gaps = [len(list(run)) for label, run in itertools.groupby(labels) if label == blank]
+    numbered = all(label.isdecimal() and int(label) for label in labels if label != blank)
+    if not gaps or max(gaps) > _MOST_ADDED or not numbered or "1" not in labels:
+        return marks
+    return counted(marks, (index for index, label in enumerate(labels) if label == "1"))
 
 
 def filled(marks: list[Mark], blank: str) -> list[Mark]:

@@ -4,7 +4,7 @@ import math
 
 from beatssl.common.units import Uri
 from beatssl.corpora.annotations.annotation import Mark
-from beatssl.corpora.annotations.bars import from_words
+from beatssl.corpora.annotations.bars import from_words, with_added_beats
 from beatssl.corpora.annotations.fields import Row, read_rows, seconds
 from beatssl.corpora.annotations.headings import (
     NOT_POSITION,
@@ -40,7 +40,7 @@ def parse(uri: Uri, text: str) -> list[Mark]:
     if time_column == 0 or (time_column == 1 and not header):
         _refuse_divided_times(rows)
     if _has_end_times(marks):
-        marks = [mark._replace(labels=mark.labels[1:]) for mark in marks]
+        marks = with_added_beats([mark._replace(labels=mark.labels[1:]) for mark in marks], "")
     return from_words(marks)
 
 

@@ -11,6 +11,7 @@ from beatssl.common.text import read_text
 from beatssl.common.units import Seconds, Uri
 from beatssl.corpora.annotations import aist, columns, isophonics, jams, sonic_visualiser
 from beatssl.corpora.annotations.annotation import Annotation, Mark
+from beatssl.corpora.annotations.bars import with_added_beats
 from beatssl.corpora.annotations.positions import read_positions
 from beatssl.errors import DataError
 
@@ -39,7 +40,7 @@ def read_annotation(uri: Uri | os.PathLike[str], duration: Seconds | None = None
         marks = isophonics.parse(uri, text)
     else:
         marks = columns.parse(uri, text)
-    return checked_annotation(marks, duration)
+    return checked_annotation(with_added_beats(marks, sonic_visualiser.NEW_POINT), duration)
 
 
 def checked_annotation(marks: list[Mark], duration: Seconds | None = None) -> Annotation:

@@ -6,6 +6,9 @@ from beatssl.common.units import Uri
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.errors import DataError
 
+NEW_POINT = "New Point"
+"""The label of a beat that was drawn in, in a layer file and in a text export."""
+
 
 def parse(uri: Uri, text: str) -> list[Mark]:
     try:

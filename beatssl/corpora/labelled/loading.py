@@ -17,6 +17,7 @@ from beatssl.corpora.files import (
 )
 from beatssl.corpora.labelled import published
 from beatssl.corpora.labelled.detection import Detected, detect
+from beatssl.corpora.labelled.drafts import prefer_corrections
 from beatssl.corpora.labelled.labels import Labels, Tables, read_labels, read_tables, reconciled
 from beatssl.corpora.labelled.pairing import Pair
 from beatssl.corpora.labelled.published import ballroom
@@ -52,7 +53,7 @@ def load_labelled(path: Uri | os.PathLike[str], *, skip_bad_labels: bool = False
     found = detect(root, list(files))
     indexes = _indexes(audio, found)
     tables = _read_tables(files, found, indexes)
-    paired = found.paired | _only_in_tables(found, tables)
+    paired, drafted = prefer_corrections(found.paired | _only_in_tables(found, tables), files)
     labelled, faults = _read_all(paired, files, tables)
     of_no_track = [*tables.refused, *(pair.fault for pair in found.without_audio if pair.fault)]
     refused = list(dict.fromkeys(itertools.chain(*faults.values(), of_no_track)))
@@ -89,7 +90,8 @@ def load_labelled(path: Uri | os.PathLike[str], *, skip_bad_labels: bool = False
     accounted = {*labelled, *duplicates, *faults}
     unlabelled = [files[name] for name in audio if name not in accounted]
     repeated = [files[name] for name in duplicates]
-    return LabelledSet(set_name, root, tracks, unlabelled, without_audio, repeated, refused)
+    drafts = [track.audio for track in tracks if track.audio_name in drafted]
+    return LabelledSet(set_name, root, tracks, unlabelled, without_audio, repeated, refused, drafts)
 
 
 def _why_empty(audio: list[str], paired: dict[str, Pair], without_audio: list[Uri]) -> str:

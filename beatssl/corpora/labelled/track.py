@@ -63,3 +63,5 @@ class LabelledSet:
     """Audio that is known to repeat one of `tracks`."""
     refused: list[str] = field(default_factory=list)
     """Each label file that `skip_bad_labels` left out, as `file: line N: cause`."""
+    drafts: list[Uri] = field(default_factory=list)
+    """The audio of those of `tracks` whose labels are still as `beatssl suggest` drafted them."""

@@ -1,0 +1,37 @@
+"""`beatssl suggest`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from beatssl.cli.options import TrustCode
+from beatssl.cli.tracking import Device, Model
+
+
+def suggest(
+    audio: Annotated[list[str], Argument(metavar="AUDIO...", help="Files or folders.")],
+    count: Annotated[int, Option(metavar="K", min=1, help="How many tracks to add to DIR.")],
+    out: Annotated[str, Option(metavar="DIR", help="Folder for the tracks and their drafts.")],
+    model: Model = None,
+    sample: Annotated[
+        int, Option(metavar="N", min=1, help="Listen to at most this many files.")
+    ] = 2000,
+    device: Device = None,
+    trust_code: TrustCode = False,
+) -> None:
+    """Pick the tracks most worth annotating, and draft their beats."""
+    import shlex
+
+    from beatssl import suggestions
+    from beatssl.common.progress import say
+
+    found = suggestions.suggest(
+        audio, count, out, model, sample=sample, device=device, trust_code=trust_code
+    )
+    for track in found.tracks:
+        print(track.audio)
+    command = shlex.join(["beatssl", "finetune", out, "--from", model or "bundled", "--out", "RUN"])
+    say(
+        "The drafts beside these tracks are model-labelled. Correct the .txt files in Audacity or "
+        f"the .svl files in Sonic Visualiser, then run:\n  {command}"
+    )

@@ -1,0 +1,140 @@
+"""`suggest`, from the listing of the audio to the drafts."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from beatssl.common import progress, storage
+from beatssl.common.import_paths import Trust
+from beatssl.common.units import Uri
+from beatssl.corpora import CorpusConfig, list_audio
+from beatssl.errors import AudioError, ConfigError, DataError, TempoWarning
+from beatssl.models.description import BUNDLED, read_description
+from beatssl.rhythm import Rhythm
+from beatssl.suggestions.folder import SuggestionFolder
+from beatssl.suggestions.recordings import Recordings
+
+if TYPE_CHECKING:
+    from beatssl.suggestions.survey import Survey
+    from beatssl.tracker import Tracker
+
+Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    source: Uri
+    audio: Uri
+    """The copy in the folder. Its drafts lie beside it, as `.txt` and `.svl`."""
+    rhythm: Rhythm
+    """What the drafts hold."""
+
+
+@dataclass(frozen=True)
+class Suggestions:
+    tracks: list[Suggestion]
+    """The most useful first."""
+    skipped: list[str]
+    """A line for each file that could not be used, which names it and the cause."""
+
+
+def _real(uri: Uri) -> Uri:
+    return uri if storage.is_remote(uri) else os.path.realpath(uri)
+
+
+def _candidates(audio: Sequence[Uri], folder: SuggestionFolder, most: int) -> list[Uri]:
+    """The files that are new to the folder. Of too many, always the same random sample."""
+    files = list_audio([CorpusConfig(path=path, layout="folder") for path in audio])
+    known = {_real(path) for path in (*folder.tracks(), *folder.sources())}
+    new = [file for file in files if _real(file.path) not in known]
+    if not new:
+        raise ConfigError(f"{folder.root}: already has all of this audio; nothing is left to add")
+    if len(new) > most:
+        progress.say(f"Choosing among a random {most:,} of the {len(new):,} files.")
+    new.sort(key=lambda file: hashlib.sha256(os.fsencode(file.name)).digest())
+    return sorted(file.path for file in new[:most])
+
+
+def _skip(error: AudioError, skipped: list[str]) -> None:
+    progress.say(f"{error}; left out")
+    skipped.append(str(error))
+
+
+def _surveys(
+    tracker: "Tracker", files: Sequence[Uri], labelled: Sequence[Uri], skipped: list[str]
+) -> tuple[list["Survey"], list["Survey"]]:
+    from beatssl.suggestions.survey import survey
+
+    new, known = list["Survey"](), list["Survey"]()
+    with progress.bar("Listening", len(files) + len(labelled)) as advance:
+        for done, path in enumerate([*files, *labelled], 1):
+            try:
+                found = survey(tracker, path)
+                if done <= len(files):
+                    found.require_worth_labelling()
+                (new if done <= len(files) else known).append(found)
+            except AudioError as error:
+                _skip(error, skipped)
+            advance(done, "")
+    return new, known
+
+
+def suggest(
+    audio: Path | Sequence[Path],
+    count: int,
+    out: Path,
+    model: Path | None = None,
+    *,
+    sample: int = 2000,
+    device: str | None = None,
+    trust_code: Trust = False,
+) -> Suggestions:
+    """Copy the `count` tracks most worth annotating into `out`, each with drafts of its beats.
+
+    `audio` is one or more files or folders, and `model` is by default the bundled one. Tracks
+    that `out` already holds count as annotated, and are left as they are. Of more than `sample`
+    files, a random sample is listened to. Files that cannot be used are reported and skipped.
+
+        for track in beatssl.suggest("music", 8, "to_label").tracks:
+            print(track.audio, track.rhythm.confidence)
+    """
+    if min(count, sample) < 1:
+        raise ConfigError(f"count and sample must be at least 1, not {min(count, sample)}")
+    place, folder = os.fspath(model or BUNDLED), SuggestionFolder(os.fspath(out))
+    head = read_description(place, trust_code).spec.head
+    if head is None or "beat" not in head.outputs:
+        raise ConfigError(f"{place}: does not track beats, so it cannot draft them")
+    paths = [os.fspath(p) for p in ([audio] if isinstance(audio, str | os.PathLike) else audio)]
+    files = _candidates(paths, folder, max(sample, count))
+
+    from beatssl.suggestions.coverage import choose
+    from beatssl.tracker import Tracker
+
+    tracker = Tracker.load(place, device=device, trust_code=trust_code)
+    tracker.isolate = True
+    result, recordings = Suggestions([], []), Recordings()
+    candidates, labelled = _surveys(tracker, files, folder.tracks(), result.skipped)
+    for known in labelled:
+        recordings.add(known.audio)
+
+    def draft(chosen: "Survey") -> bool:
+        try:
+            if not recordings.add(chosen.audio):
+                return False
+            with warnings.catch_warnings(action="ignore", category=TempoWarning):
+                rhythm = tracker(chosen.audio)
+        except AudioError as error:
+            _skip(error, result.skipped)
+            return False
+        copy = folder.add(chosen.audio, rhythm, place)
+        result.tracks.append(Suggestion(chosen.audio, copy, rhythm))
+        return True
+
+    if not choose(candidates, labelled, count, draft):
+        raise DataError(f"{', '.join(paths)}: holds no music with a beat that {out} lacks")
+    if len(result.tracks) < count:
+        progress.say(f"Only {len(result.tracks)} of the tracks are both usable and new.")
+    return result
