@@ -56,14 +56,11 @@ class _Copies:
             pause = max(_COPY_EVERY, sum(self._sizes.values()) / _BYTES_A_SECOND)
             self._due = time.monotonic() + pause
 
-    def finish(self, kind: type[BaseException] | None, *_: object) -> None:
-        """A log that cannot be saved neither fails the job nor hides the job's own error."""
+    def finish(self) -> None:
         try:
-            with retry.at_most(retry.PARTING if kind else retry.patience()):
-                self.update()
-        except BeatsslError as error:
-            if kind is None:
-                progress.say(f"Warning: the end of a log is lost: {error}")
+            self.update()
+        except BeatsslError as error:  # which is no reason to fail a job
+            progress.say(f"Warning: the end of a log is lost: {error}")
 
 
 @contextlib.contextmanager
@@ -76,11 +73,10 @@ def log_folder(folder: Uri) -> Iterator[str]:
         os.makedirs(folder, exist_ok=True)
         yield folder
         return
-    with tempfile.TemporaryDirectory() as local, contextlib.ExitStack() as stack:
+    with tempfile.TemporaryDirectory() as local:
         copies = _Copies(local, folder)
-        stack.push(copies.finish)
-        stack.enter_context(_repeating(copies.update_if_due))
-        yield local
+        with retry.saving_after(copies.finish), _repeating(copies.update_if_due):
+            yield local
 
 
 @contextlib.contextmanager

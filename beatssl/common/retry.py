@@ -21,10 +21,9 @@ Value = TypeVar("Value")
 PATIENCE_VARIABLE = "BEATSSL_STORAGE_TIMEOUT"
 NOTICE = re.compile(r"Waiting for storage: .*? tried for \d+ s of \S+ s")
 """Finds in a log what a process says while it waits."""
-PARTING: Seconds = 3.0
-"""How long a job that is already stopping waits to write something."""
 
 _PATIENCE: Seconds = 600.0
+_PARTING: Seconds = 3.0  # the patience of a job that is already stopping
 _FIRST_PAUSE: Seconds = 0.25
 _LONGEST_PAUSE: Seconds = 15.0
 _NOTICE_EVERY: Seconds = 20.0
@@ -57,6 +56,18 @@ def at_most(seconds: Seconds) -> Iterator[None]:
         yield
     finally:
         _limits.seconds = before
+
+
+@contextlib.contextmanager
+def saving_after(save: Callable[[], None]) -> Iterator[None]:
+    """Call `save` when the block ends. After an error, an outage neither delays nor hides that."""
+    try:
+        yield
+    except BaseException:
+        with at_most(_PARTING), contextlib.suppress(OutageError):
+            save()
+        raise
+    save()
 
 
 def give_up_when(stop: threading.Event) -> None:

@@ -5,7 +5,6 @@ import logging
 import os
 import signal
 import socket
-import tempfile
 import threading
 import urllib.parse
 from collections.abc import Iterator
@@ -14,7 +13,8 @@ from types import FrameType
 import ray
 import ray.data
 
-from beatssl.common import progress, storage
+from beatssl.common import progress
+from beatssl.common.logs import logging_to
 from beatssl.common.machine import usable_cores
 from beatssl.common.units import Uri
 from beatssl.distributed.ray_internals import autoscaling_limits, keep_to_loopback
@@ -59,18 +59,6 @@ def _capacity(embedded: bool) -> Capacity:
     return Capacity(cpus, gpus, cpus, None if cpus > sum(nodes) else tuple(nodes), embedded=False)
 
 
-@contextlib.contextmanager
-def _logging_to(log: Uri) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        local = log
-        if storage.is_remote(log):
-            local = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "ray.log")
-            stack.callback(lambda: storage.write_bytes(log, storage.read_bytes(local)))
-        os.makedirs(os.path.dirname(local), exist_ok=True)
-        stack.enter_context(progress.only_progress(local))
-        yield
-
-
 def _as_interrupt(number: int, frame: FrameType | None) -> None:
     if not callable(handler := signal.getsignal(signal.SIGINT)):
         raise KeyboardInterrupt
@@ -91,7 +79,7 @@ def connect(config: ClusterConfig, log: Uri) -> Iterator[Capacity]:
     A connection that the calling program has already made is used, and left open.
     """
     address = config.target
-    with _logging_to(log), contextlib.ExitStack() as stack:
+    with logging_to(log), contextlib.ExitStack() as stack:
         embedded = not ray.is_initialized() and address is None
         if not ray.is_initialized():
             progress.say(f"Ray: {address or 'starting an embedded cluster'} (log: {log})")

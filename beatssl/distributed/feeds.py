@@ -10,13 +10,13 @@ from typing import Any, Protocol
 import numpy as np
 from ray.data import Dataset
 
-from beatssl.common import progress, storage
+from beatssl.common import progress, retry, storage
 from beatssl.common.monitor import Monitor
 from beatssl.corpora import AudioFile, is_validation
 from beatssl.distributed.mailbox import Mailbox
 from beatssl.distributed.operators import apply, in_order, numbers, through_pipeline, unpack
 from beatssl.distributed.resources import Pools
-from beatssl.errors import DataError
+from beatssl.errors import DataError, OutageError
 from beatssl.evaluation.leaks import say_left_out
 from beatssl.fingerprints.files import FingerprintFolder
 from beatssl.fingerprints.search import Finder
@@ -29,7 +29,7 @@ from beatssl.pipeline.batches import (
     StreamedBatches,
     without_segments,
 )
-from beatssl.pipeline.chunks import Chunk, FileTask
+from beatssl.pipeline.chunks import Chunk, FileTask, Step
 from beatssl.pipeline.copies import MarkCopies
 from beatssl.pipeline.outcome import (
     Collector,
@@ -38,6 +38,7 @@ from beatssl.pipeline.outcome import (
     require_usable,
     write_summary,
 )
+from beatssl.pipeline.unreadable import UnreadLimit, is_unread
 from beatssl.pretraining.cache import Way, segment_uses
 from beatssl.pretraining.phases import RunStage, phases_of, run_here
 from beatssl.pretraining.plan import ONLY_TEST_AUDIO, StoredSegments
@@ -111,6 +112,10 @@ def _pass_order(seed: tuple[int, ...], size: int) -> Any:
     return np.random.default_rng(seed).permutation(size)
 
 
+def _is_useless(outcome: FileOutcome) -> bool:
+    return bool(outcome.rejected) and not is_unread(outcome.rejected)
+
+
 class StreamFeed:
     """Nothing is stored: every pass decodes and mines the audio again."""
 
@@ -135,6 +140,7 @@ class StreamFeed:
         self._heard_file, self._saved = run.path("checkpoints", "pretrain", "heard.json"), 0.0
         known = storage.is_file(self._heard_file)
         self._heard_before = set(storage.read_json(self._heard_file) if known else ())
+        self._limit = UnreadLimit(len(files), job.cluster.max_unreadable)
         self._outcomes: dict[str, FileOutcome] = {}
         self._held_out = {f.path for f in files if is_validation(f, job.pretrain.validation_share)}
 
@@ -153,7 +159,7 @@ class StreamFeed:
             progress.bar("Sampling the audio", config.statistics_segments) as advance,
             contextlib.closing(unpack(dataset)) as chunks,
         ):
-            for chunk in chunks:
+            for chunk in self._limit(chunks):
                 self.count(without_segments(chunk))
                 found = [s.arrays for result in chunk.yields.values() for s in result.segments]
                 if chunk.copy_of or chunk.digest in self.excluded:
@@ -179,7 +185,7 @@ class StreamFeed:
         return self.job.pretrain.steps
 
     def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
-        useless = {path for path, outcome in self._outcomes.items() if outcome.rejected}
+        useless = {path for path, outcome in self._outcomes.items() if _is_useless(outcome)}
         left_out = useless | self._held_out | self._copies
         file_tasks = [task for task in self._file_tasks if task.file.path not in left_out]
         size, seed = self.job.cluster.files_per_task, (deal.seed, steps.start)
@@ -199,7 +205,7 @@ class StreamFeed:
         buffer_size = self.job.pretrain.shuffle_segments
         batcher = StreamedBatches(deal, buffer_size, self.excluded, self._uses())
         tasks = max(-(-len(file_tasks) // size), _MIN_STREAM_TASKS)
-        then = [self._mark_copies, report, batcher]
+        then: list[Step] = [self._limit, self._mark_copies, report, batcher]
         return through_pipeline(tasks, files_of, [self.job.view], then, pools)
 
     def _uses(self) -> int:
@@ -215,13 +221,17 @@ class StreamFeed:
             say_left_out({path: work.copy_of})
         (self._copies if work.copy_of else self._passed).add(path)
         for outcome in self._collector.add(work).values():
+            if (known := self._outcomes.get(path)) and is_unread(known.rejected):
+                del self._outcomes[path]
             first = self._outcomes.setdefault(path, outcome) is outcome
             self._fingerprints.add(outcome.digest, outcome.fingerprint if first else b"")
             outcome.fingerprint = b""
             self.monitor.file(outcome.seconds, outcome.reason if first else None)
         if time.monotonic() - self._saved > _SAVE_EVERY:  # for a run that resumes
-            self._fingerprints.save()
-            storage.write_json(self._heard_file, sorted(self.heard()))
+            # Progress would wait with it, and the next save makes up for one that fails.
+            with retry.at_most(0), contextlib.suppress(OutageError):
+                self._fingerprints.save()
+                storage.write_json(self._heard_file, sorted(self.heard()))
             self._saved = time.monotonic()
 
     def heard(self) -> set[str]:

@@ -20,7 +20,7 @@ from beatssl.distributed.feeds import Feed
 from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import unpack
 from beatssl.distributed.resources import TrainingPlan
-from beatssl.errors import BeatsslError, TrainingError
+from beatssl.errors import BeatsslError, OutageError, TrainingError
 from beatssl.evaluation.scoring import probe_summary
 from beatssl.job import Job, RunFolder
 from beatssl.models.model import RhythmModel
@@ -165,15 +165,15 @@ def _train_phase(
             try:
                 with open_mailbox(watcher) as mailbox:
                     dataset = feed.batches(builder, range(first, until), plan.pools, mailbox)
-                    _fit(config | {"mailbox": mailbox}, dataset, plan, run.path("ray"))
+                    _fit(config | {"mailbox": mailbox}, dataset, plan, run.scratch)
                 return
             except ray.train.TrainingFailedError as error:
                 print(error)  # into Ray's log
-                if watcher.error:
+                if watcher.error and not isinstance(watcher.error, OutageError):
                     raise watcher.error from error
                 state = task.checkpoints.progress()
                 failures = 1 if state.step > first else failures + 1
-                cause = str(error).strip().splitlines()[-1]
+                cause = str(watcher.error or error).strip().splitlines()[-1]
                 if failures > job.cluster.max_failures:
                     raise TrainingError(f"pretraining failed: {cause} (see {run.log})") from error
                 progress.say(f"A worker failed ({cause}); going on from step {state.step}")
@@ -194,7 +194,7 @@ def pretrain(
     checkpoints = Checkpoints(run.path("checkpoints", "pretrain"))
     builder, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints)
     train(job, run, feed, plan, builder, dataclasses.replace(task, probe=probe), monitor)
-    storage.remove(run.path("ray"))
+    storage.remove(run.scratch)
     model = finished_model(job, task, sample, feed.heard())
     model.fingerprints |= feed.fingerprints()
     return model, checkpoints.progress(), held_out or sample

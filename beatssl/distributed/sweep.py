@@ -18,6 +18,7 @@ from beatssl.distributed.evaluators import Evaluators, evaluators
 from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.resources import SweepPlan
 from beatssl.distributed.searchers import Proposals, listed, sampled
+from beatssl.errors import OutageError
 from beatssl.evaluation.protocols import Split
 from beatssl.job import RunFolder
 from beatssl.models.saved import save_model
@@ -83,6 +84,8 @@ class _Watcher(tune.Callback):
         self.note(ours, result)
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        if isinstance(outage := getattr(trial.get_error(), "cause", None), OutageError):
+            raise outage  # no fault of this trial, so the others must not be compared without it
         # Not written to the run, so the next start tries it again.
         ours = self.trial_of(trial.config)
         cause = str(trial.get_error() or "the trial's process died").strip().splitlines()[-1]
@@ -148,6 +151,6 @@ def run_trials(
                     pending,
                     plan,
                     _Watcher(files, pending.trial_of, on_result),
-                    run.path("ray"),
+                    run.scratch,
                 )
-    storage.remove(run.path("ray"))
+    storage.remove(run.scratch)

@@ -2,10 +2,10 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 
 from beatssl.common import progress
 from beatssl.common.machine import usable_cores
+from beatssl.common.retry import IOPool
 from beatssl.common.units import Uri
 from beatssl.errors import AudioError
 from beatssl.fingerprints.cache import query_of
@@ -22,13 +22,14 @@ def queries_of(digests: Mapping[Uri, str]) -> dict[Uri, Query]:
     def attempt(path: Uri) -> Query | None:
         try:
             return query_of(path, digests[path])
-        except AudioError:
+        except AudioError as error:
+            if error.reason == "unreadable":  # it may be read later, after its copies were heard
+                raise
             return None
 
     queries = {}
     with contextlib.ExitStack() as stack:
-        pool, advance = ThreadPoolExecutor(usable_cores()), None
-        stack.callback(pool.shutdown, cancel_futures=True)
+        pool, advance = stack.enter_context(IOPool(usable_cores())), None
         if len(digests) >= _FILES_WORTH_A_BAR:
             advance = stack.enter_context(progress.bar("Looking for copies", len(digests)))
         for done, (path, query) in enumerate(zip(digests, pool.map(attempt, digests), strict=True)):

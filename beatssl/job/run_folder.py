@@ -1,6 +1,10 @@
 """The folder that a job writes, and resumes from."""
 
+import atexit
+import functools
 import platform
+import shutil
+import tempfile
 from importlib import metadata
 from typing import Any, Self
 
@@ -31,6 +35,18 @@ class RunFolder:
 
     def path(self, *names: str) -> Uri:
         return storage.join(self.folder, *names)
+
+    @functools.cached_property
+    def scratch(self) -> str:
+        """Where Ray Train and Ray Tune keep their own state, from which no run resumes.
+
+        They would not wait through an outage, so this is never on object storage.
+        """
+        if not storage.is_remote(self.folder):
+            return self.path("ray")
+        folder = tempfile.mkdtemp(prefix="beatssl-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        return folder
 
     @classmethod
     def start(cls, job: Job) -> Self:

@@ -105,7 +105,9 @@ class ClusterConfig(Settings):
     evaluation_workers: PositiveInt | None = None
     track_actors: PositiveInt | None = None
     max_failures: NonNegativeInt = 3
-    """Restarts from the last checkpoint, in a row with no progress, before pretraining gives up."""
+    """Restarts from the last checkpoint, in a row with no progress, before a stage gives up."""
+    max_unreadable: float = Field(default=0.01, ge=0, le=1)
+    """The share of the audio files, rounded up to whole files, that training may go without."""
 
     @property
     def target(self) -> str | None:

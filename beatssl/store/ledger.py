@@ -13,12 +13,11 @@ from beatssl.corpora import AudioFile
 from beatssl.errors import DataError
 from beatssl.fingerprints.files import FingerprintFolder
 from beatssl.pipeline.outcome import FileOutcome, mark_duplicates
+from beatssl.pipeline.unreadable import is_unread
 from beatssl.store.parts import keep_files
 
 IO_THREADS = 16
 _FULL, _ADDED = ".full.jsonl", ".jsonl"
-# These may say nothing of the file's content, so it is tried again.
-_PASSING_FAULTS = ("unreadable", "decoder stalled")
 
 
 def _parse(path: Uri) -> list[FileOutcome]:
@@ -77,7 +76,7 @@ class Ledger:
                 stale = path in roots or path.startswith(folders)
             else:
                 changed = (file.size, file.modified) != (outcome.file.size, outcome.file.modified)
-                stale = changed or (outcome.rejected or "").startswith(_PASSING_FAULTS)
+                stale = changed or is_unread(outcome.rejected)
                 outcome.file = file  # its metadata may be new
             if stale or (outcome.accepted and not stored.issuperset(outcome.parts)):
                 del self.outcomes[path]

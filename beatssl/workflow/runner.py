@@ -3,15 +3,18 @@
 import contextlib
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from beatssl.common.import_paths import import_paths_in, is_import_path
 from beatssl.common.machine import hide_gpus
 from beatssl.common.progress import say
+from beatssl.errors import BeatsslError, OutageError
 from beatssl.job import Job, vary
 from beatssl.workflow import report_assets
 from beatssl.workflow.context import Context
 from beatssl.workflow.stages import evaluate, finetune, prepare, pretrain, sweep, track
+
+Value = TypeVar("Value")
 
 _STAGES: dict[str, Callable[[Context], dict[str, Any]]] = {
     "pretrain": pretrain.pretrain,
@@ -52,6 +55,32 @@ def pending_stages(job: Job, done: dict[str, Any]) -> list[str]:
     return [stage for stage in job.plan if stage in left or stage in again]
 
 
+def _outage_behind(error: BaseException | None) -> OutageError | None:
+    """Ray Tune wraps what its callbacks raise."""
+    while error is not None and not isinstance(error, BeatsslError):
+        error = error.__cause__ or error.__context__
+    return error if isinstance(error, OutageError) else None
+
+
+def _outlasting(stage: Callable[[Context], Value], context: Context) -> Value:
+    """A stage's result. Each stage goes on where it stopped, so after an outage it starts again."""
+    failures = 0
+    while True:
+        try:
+            return stage(context)
+        except Exception as error:
+            if (outage := _outage_behind(error)) is None:
+                raise
+            if (failures := failures + 1) > context.job.cluster.max_failures:
+                raise outage from None
+            say(f"{outage.path}: {outage.detail}; starting this stage again")
+
+
+def _record(context: Context, section: str, stage: Callable[[Context], Any]) -> None:
+    values = _outlasting(stage, context)
+    _outlasting(lambda context: context.run.record(section, values), context)
+
+
 def run_job(job: Job) -> dict[str, Any]:
     """Run the stages that are not yet done, and return the run's metrics.
 
@@ -66,7 +95,7 @@ def run_job(job: Job) -> dict[str, Any]:
         context = Context(job, stack)
         check_inputs(context)
         if job.out is None:
-            return {"corpus": prepare.prepare(context)}
+            return {"corpus": _outlasting(prepare.prepare, context)}
         run = context.run
         done = run.metrics()
         stages = [stage for stage in job.plan if stage in _STAGES]
@@ -74,19 +103,19 @@ def run_job(job: Job) -> dict[str, Any]:
         if "sweep" in pending:  # it may now choose other settings than were fine-tuned with
             run.forget("finetune", "evaluate")
         if "prepare" in pending:
-            run.record("corpus", prepare.prepare(context))
+            _record(context, "corpus", prepare.prepare)
         for stage in stages:
             if stage in pending:
-                run.record(stage, _STAGES[stage](context))
+                _record(context, stage, _STAGES[stage])
             else:
                 say(f"The {stage} stage is already done.")
         if job.baselines and "baselines" not in done:
-            run.record("baselines", evaluate.baselines(context))
+            _record(context, "baselines", evaluate.baselines)
         changed = _STAGES.keys() & pending or "examples" not in done
         if {"sweep", "evaluate"} & set(stages) and changed:
-            run.record("examples", report_assets.listening_examples(context))
+            _record(context, "examples", report_assets.listening_examples)
         if "track" in pending:
-            run.record("track", track.track(context))
+            _record(context, "track", track.track)
 
     from beatssl.report.page import write_report  # matplotlib is slow to import
 

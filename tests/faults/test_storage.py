@@ -253,7 +253,7 @@ def test_a_log_is_saved_as_it_grows_and_keeps_the_last_jobs(proxy, eager_logs, c
 
 
 def test_a_log_that_cannot_be_saved_hides_no_error(proxy, eager_logs, monkeypatch):
-    monkeypatch.setattr(retry, "PARTING", 0)
+    monkeypatch.setattr(retry, "_PARTING", 0)
     with pytest.raises(KeyboardInterrupt), logs.logging_to(f"{ROOT}/lost.log"):
         proxy.fail("503")
         print("a line")

@@ -5,6 +5,8 @@ import functools
 from collections.abc import Iterator
 
 from beatssl.common import progress, storage
+from beatssl.common.retry import saving_after
+from beatssl.pipeline.unreadable import require_readable
 from beatssl.pretraining import cache
 from beatssl.workflow.context import Context
 from beatssl.workflow.stages.prepare import prepare
@@ -18,13 +20,14 @@ def _fill(context: Context, plan: cache.FeedPlan) -> None:
     )
     held = sum(entry.size for entry in storage.walk(run.cache))
     room = max(plan.limit_bytes - held, 0) / cache.segment_bytes(job.view)
-    try:
-        with context.storing_in(run.cache):
-            prepare(context, functools.partial(cache.within, segments=room))
-    finally:
+
+    def keep_summary() -> None:
         for name in ("summary.json", "rejected.csv"):  # they outlive the cache
             if storage.is_file(path := storage.join(run.cache, name)):
                 storage.write_bytes(run.path(name), storage.read_bytes(path))
+
+    with saving_after(keep_summary), context.storing_in(run.cache):
+        prepare(context, functools.partial(cache.within, segments=room))
 
 
 @contextlib.contextmanager
@@ -43,6 +46,7 @@ def cached_or_streamed(context: Context) -> Iterator[cache.Way]:
         with context.storing_in(run.cache):
             yield plan.way
     else:
+        require_readable(context.files, job.cluster.max_unreadable)
         progress.say(f"Streaming the audio, as {plan.reason}.")
         cache.record_way(run, plan.way)
         storage.remove(run.cache)

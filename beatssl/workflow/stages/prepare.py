@@ -7,11 +7,13 @@ from typing import Any
 
 from beatssl.common import progress
 from beatssl.common.monitor import Monitor
+from beatssl.common.retry import saving_after
 from beatssl.errors import ConfigError
 from beatssl.pipeline.chunks import Chunk, FileTask, Step
 from beatssl.pipeline.outcome import Collector, describe, require_usable, write_summary
 from beatssl.pipeline.preflight import all_rejected
 from beatssl.pipeline.steps import passes
+from beatssl.pipeline.unreadable import UnreadLimit
 from beatssl.pipeline.view import View
 from beatssl.store import Store
 from beatssl.store.ledger import Ledger
@@ -24,24 +26,24 @@ def _enter(
     chunks: Iterable[Chunk], ledgers: Mapping[str, Ledger], total: int, monitor: Monitor
 ) -> None:
     collector, done, usable, saved = Collector(), 0, 0, time.monotonic()
-    try:
-        with progress.bar("Preparing", total) as advance:
-            for chunk in chunks:
-                if outcomes := collector.add(chunk):
-                    for key, outcome in outcomes.items():
-                        ledgers[key].add(outcome)
-                    done += 1
-                    best = max(outcomes.values(), key=lambda outcome: outcome.accepted)
-                    usable += best.accepted
-                    monitor.file(best.seconds, best.reason)
-                    advance(done, f"{done - usable} rejected")
-                if time.monotonic() - saved > _SAVE_EVERY:
-                    for ledger in ledgers.values():
-                        ledger.save()
-                    saved = time.monotonic()
-    finally:
+
+    def save() -> None:
         for ledger in ledgers.values():
             ledger.save()
+
+    with saving_after(save), progress.bar("Preparing", total) as advance:
+        for chunk in chunks:
+            if outcomes := collector.add(chunk):
+                for key, outcome in outcomes.items():
+                    ledgers[key].add(outcome)
+                done += 1
+                best = max(outcomes.values(), key=lambda outcome: outcome.accepted)
+                usable += best.accepted
+                monitor.file(best.seconds, best.reason)
+                advance(done, f"{done - usable} rejected")
+            if time.monotonic() - saved > _SAVE_EVERY:
+                save()
+                saved = time.monotonic()
 
 
 def _process(
@@ -66,6 +68,7 @@ def prepare(context: Context, watch: Step = iter) -> dict[str, Any]:
     ledgers = {view.key: store.add(view) for view in views}
     roots = [corpus.path for corpus in job.audio]
     missing = {key: ledger.missing(context.files, roots) for key, ledger in ledgers.items()}
+    limit = UnreadLimit(len(context.files), job.cluster.max_unreadable)
     pending = defaultdict(list)
     for file in context.files:
         pending[tuple(key for key in ledgers if file.path in missing[key])].append(file)
@@ -73,7 +76,7 @@ def prepare(context: Context, watch: Step = iter) -> dict[str, Any]:
         for group in passes([view for view in views if view.key in keys]):
             wanted = tuple(view.key for view in group)
             file_tasks = [FileTask(file, wanted) for file in files]
-            chunks = watch(_process(context, file_tasks, group))
+            chunks = watch(limit(_process(context, file_tasks, group)))
             _enter(chunks, ledgers, len(file_tasks), context.monitor)
     for ledger in ledgers.values():
         ledger.settle()
