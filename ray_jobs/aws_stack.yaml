@@ -12,6 +12,10 @@ Resources:
     UpdateReplacePolicy: Retain
     Properties:
       BucketName: {Ref: BucketName}
+      LifecycleConfiguration:  # failed uploads leave parts, which are billed
+        Rules:
+          - Status: Enabled
+            AbortIncompleteMultipartUpload: {DaysAfterInitiation: 1}
       PublicAccessBlockConfiguration:
         BlockPublicAcls: true
         BlockPublicPolicy: true

@@ -109,13 +109,18 @@ def test_a_killed_node(cluster, copy, unbroken, tmp_path):
 def test_a_killed_driver_and_then_fewer_workers(cluster, copy, unbroken):
     with pretrain(cluster, copy, run := "s3://music/driver") as job:
         checkpoints = job.until_checkpoint(run)
+        job.until(lambda: list(storage.walk(f"{run}/tensorboard")), "a copy of TensorBoard's log")
         job.process.kill()
         wait_for(lambda: not cluster.titled("RayTrainWorker"), "the workers to follow")
     saved = checkpoints.progress()
     assert saved.step < STEPS
+    log = storage.read_bytes(f"{run}/ray.log")
     with pretrain(cluster, copy, run, "cluster.train_workers=1") as job:
         assert_ends_as(unbroken, job, run, saved.history)
     assert storage.read_json(f"{run}/metrics.json")["pretrain"]["workers"] == 1
+    whole = storage.read_bytes(f"{run}/ray.log")
+    assert whole.startswith(log) and len(whole) > len(log) > 0
+    assert len(list(storage.walk(f"{run}/tensorboard"))) == 2
 
 
 def test_every_later_stage_works_from_s3(cluster, store, labelled):
