@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ import torch
 from safetensors import SafetensorError
 from torch import Tensor
 
-from beatssl.common import storage
+from beatssl.common import retry, storage
 from beatssl.common.units import Uri
 from beatssl.errors import DataError
 from beatssl.training.loop import Loop, Progress
@@ -74,9 +75,14 @@ class Checkpoints:
         if not storage.is_remote(self.folder):
             yield self
             return
-        with ThreadPoolExecutor(1, "checkpoint") as thread:
-            yield dataclasses.replace(self, _uploads=(uploads := _Uploads(thread)))
-            uploads.wait()
+        interrupted = threading.Event()
+        with ThreadPoolExecutor(1, "checkpoint", retry.give_up_when, (interrupted,)) as thread:
+            try:
+                yield dataclasses.replace(self, _uploads=(uploads := _Uploads(thread)))
+                uploads.wait()
+            except KeyboardInterrupt:  # it must not wait for the end of an outage
+                interrupted.set()
+                raise
 
     def within(self, name: str) -> Self:
         """Checkpoints in a subfolder, which are saved in the same way."""

@@ -74,13 +74,16 @@ def assert_ends_as(unbroken, job, run, saved=()):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3)
 
 
-def test_a_listing_goes_past_its_first_page(s3):
+def test_a_listing_goes_past_its_first_page(s3, request):
     paths = [f"s3://music/many/{number % 7}/{number}.mp3" for number in range(1100)]
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda path: storage.write_bytes(path, b"x"), paths))
+    proxy = request.getfixturevalue("proxy")
+    proxy.fail("cut body", 1, lambda line: "continuation-token" in line)
     assert [file.path for file in list_audio([CorpusConfig(path="s3://music/many")])] == sorted(
         paths
     )
+    assert proxy.faults == 1
 
 
 def test_a_killed_data_actor(cluster, unbroken):
