@@ -1,4 +1,4 @@
-"""Tracking many files into one folder, on any engine. Torch is imported with the first file."""
+"""Tracking many files into one folder, on any engine. The model is loaded with the first file."""
 
 import functools
 import os
@@ -133,9 +133,9 @@ class Catalogue:
 
     @functools.cached_property
     def tracker(self) -> "Tracker":
-        from beatssl.tracker import Tracker
+        from beatssl.tracker import QuickTracker
 
-        tracker = Tracker.load(
+        tracker = QuickTracker.load(
             self.model, device=self.device, trust_code=self.trust_code, **self.decoder
         )
         tracker.isolate = self.isolate

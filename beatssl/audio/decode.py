@@ -6,8 +6,6 @@ import os
 from collections.abc import Iterator
 from typing import BinaryIO, cast
 
-import numpy as np
-
 from beatssl.audio import libsndfile
 from beatssl.audio.arrays import conform
 from beatssl.audio.containers import identify
@@ -85,7 +83,7 @@ def _checked_blocks(uri: Uri, data: bytes | None) -> Iterator[Block]:
 
 
 def _check(block: Samples, rate: float) -> None:
-    if not np.abs(block).max() <= _LOUDEST:  # NaN fails every comparison
+    if not -_LOUDEST <= block.min() <= block.max() <= _LOUDEST:  # NaN fails every comparison
         raise Fault("corrupt", "samples are NaN, infinite or far out of range")
     try:
         require_rate(rate)

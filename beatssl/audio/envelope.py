@@ -30,7 +30,9 @@ class Envelope:
         self._count += len(block)
         samples = np.concatenate([self._rest, block])
         whole = len(samples) - len(samples) % self._size
-        self._levels.append(samples[:whole].reshape(-1, self._size).std(axis=1))
+        steps = samples[:whole].reshape(-1, self._size)
+        steps -= steps.mean(axis=1, keepdims=True)
+        self._levels.append(np.sqrt(np.vecdot(steps, steps) / self._size))
         self._rest = samples[whole:].copy()
 
     def levels(self) -> Array:

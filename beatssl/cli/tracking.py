@@ -64,15 +64,16 @@ def _decoder_changes(
 
 
 def _tracker(
-    model: str | None, decoder: dict[str, Any], trust_code: bool, device: str | None
+    model: str | None, decoder: dict[str, Any], trust_code: bool, device: str | None, *, quick: bool
 ) -> "Tracker":
     from beatssl.catalogue import check_model
 
     check_model(model, decoder, trust_code)
 
-    from beatssl.tracker import Tracker
+    from beatssl.tracker import QuickTracker, Tracker
 
-    return Tracker.load(model or None, device=device, trust_code=trust_code, **decoder)
+    kind = QuickTracker if quick else Tracker
+    return kind.load(model or None, device=device, trust_code=trust_code, **decoder)
 
 
 def _print_result(
@@ -95,7 +96,7 @@ def _print_result(
         limits.check_file(paths[0])  # before the wait for the model
     elif sys.stdin is None or sys.stdin.isatty():
         raise ConfigError("- reads audio from standard input, but nothing is piped to it")
-    tracker = _tracker(model, decoder, trust_code, device)
+    tracker = _tracker(model, decoder, trust_code, device, quick=True)
     with warnings.catch_warnings(action="ignore", category=TempoWarning):
         rhythm = tracker(sys.stdin.buffer if piped else paths[0])
     if rhythm.warning:
@@ -229,7 +230,9 @@ def evaluate(
         result = assess.score_estimates(tracks, estimates)
     else:
         changes = _decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar, constant_tempo)
-        result = assess.score_tracker(tracks, _tracker(model, changes, trust_code, device))
+        result = assess.score_tracker(
+            tracks, _tracker(model, changes, trust_code, device, quick=False)
+        )
     result = {"split": name, **result}
     print(json.dumps(result, indent=2) if as_json else score_table(result))
 

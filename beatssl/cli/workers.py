@@ -14,11 +14,13 @@ from concurrent.futures.process import BrokenProcessPool
 from beatssl.catalogue import Catalogue, Item, TrackingOutcome
 from beatssl.common import storage
 from beatssl.common.machine import usable_cores
+from beatssl.decoding.kernels import expect_much_work
 from beatssl.errors import BeatsslError
 
 _CLIP_BYTES = 10**6  # about 30 s of compressed audio
 _CLIPS_A_WORKER = 30  # they take about as long as starting a process does
-_MOST_WORKERS = 16  # each holds its own copy of torch
+_CLIPS_FOR_NUMBA = 20  # they repay loading the compiled decoder
+_MOST_WORKERS = 16  # each may hold its own copy of torch
 
 _catalogue: Catalogue
 
@@ -44,13 +46,16 @@ def track_all(
 ) -> Iterator[TrackingOutcome]:
     """The outcome of each item, as it comes. One worker means this process."""
     workers = min(workers, len(items))
+    many = len(items) >= _CLIPS_FOR_NUMBA * workers
     if workers <= 1:
+        if many:
+            expect_much_work()
         yield from map(catalogue.track, items)
         return
     context, threads = multiprocessing.get_context("spawn"), max(usable_cores() // workers, 1)
     waiting = iter(items)
     running: dict[Future[TrackingOutcome], Item] = {}
-    pool = ProcessPoolExecutor(workers, context, _start, (catalogue, threads))
+    pool = ProcessPoolExecutor(workers, context, _start, (catalogue, threads, many))
     try:
         while True:
             for item in itertools.islice(waiting, 2 * workers - len(running)):
@@ -70,12 +75,14 @@ def track_all(
         pool.shutdown(cancel_futures=True)
 
 
-def _start(catalogue: Catalogue, threads: int) -> None:
+def _start(catalogue: Catalogue, threads: int, many: bool) -> None:
     from threadpoolctl import threadpool_limits
 
     global _catalogue
     _catalogue = catalogue
     collect_garbage_rarely()
+    if many:
+        expect_much_work()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # end at once, with no traceback
     os.environ["OMP_NUM_THREADS"] = str(threads)  # for torch, which is yet to be imported
     threadpool_limits(1)

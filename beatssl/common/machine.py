@@ -2,10 +2,20 @@
 
 import functools
 import os
+import sys
+
+_GPU_DEVICES = ("nvidiactl", "kfd", "dxg", "nvmap")  # NVIDIA, AMD, Windows' Linux, Jetson
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def may_have_gpu() -> bool:
+    """False only if torch would find none. It is not imported to ask."""
+    if os.environ.get("CUDA_VISIBLE_DEVICES") == "" or sys.platform == "darwin":
+        return False
+    return sys.platform != "linux" or any(os.path.exists(f"/dev/{name}") for name in _GPU_DEVICES)
 
 
 def hide_gpus() -> None:

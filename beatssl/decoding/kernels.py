@@ -45,6 +45,12 @@ def compilation_postponed() -> Iterator[None]:
         _postponed.reset(token)
 
 
+def expect_much_work() -> None:
+    """Use numba from the next path on, as this process will meet enough work to repay it."""
+    global _work_done
+    _work_done += _PLAIN_WORK
+
+
 def kernels_for(work: float) -> Kernels:
     """The kernels for a path that scores `work` tempo changes."""
     global _work_done

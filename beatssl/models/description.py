@@ -15,6 +15,7 @@ from beatssl.version import __version__
 
 FORMAT_VERSION = 1
 FILE_NAME = "model.json"
+WEIGHTS_NAME = "model.safetensors"
 BUNDLED = "bundled"
 """The name of the model that comes with the package. A model folder of that name goes first."""
 

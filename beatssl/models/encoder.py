@@ -8,12 +8,11 @@ from torch import Tensor, nn
 
 from beatssl.common.units import Array
 from beatssl.errors import ConfigError
-from beatssl.features.spectrum import SILENCE_DB
+from beatssl.models.encoders.base import QUIETEST_DB
 from beatssl.models.encoders.network import Network
 from beatssl.models.spec import ModelSpec
 
 _NEPERS = math.log(10) / 10  # of power, per dB
-_QUIETEST_DB = SILENCE_DB + 1  # a reference below this would lift silence off the floor
 
 
 class Standardise(nn.Module):
@@ -33,7 +32,7 @@ class Standardise(nn.Module):
         if self.level_range_db is None:
             return level
         power = (level * _NEPERS).exp().mean(dim=tuple(range(1, level.ndim)), keepdim=True)
-        reference = (power.log() / _NEPERS).clamp(min=_QUIETEST_DB + self.level_range_db)
+        reference = (power.log() / _NEPERS).clamp(min=QUIETEST_DB + self.level_range_db)
         return (level - reference).clamp(min=-self.level_range_db)
 
     def fit(self, spectrograms: Iterable[Array]) -> None:

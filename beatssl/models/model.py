@@ -1,23 +1,20 @@
 """An encoder with an optional head, and inference over audio of any length."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from beatssl.common.units import Array, Seconds
+from beatssl.common.units import Array
 from beatssl.errors import ConfigError
+from beatssl.models.chunking import CHUNK, OVERLAP, WHOLE_UP_TO, in_chunks
 from beatssl.models.encoder import Encoder
 from beatssl.models.heads import TempoHead, build_head, inherit
 from beatssl.models.listening import Audio, as_source, listen
 from beatssl.models.spec import ModelSpec
 
-WHOLE_UP_TO: Seconds = 45.0
-CHUNK: Seconds = 20.0
-OVERLAP: Seconds = 5.0
+__all__ = ["CHUNK", "OVERLAP", "WHOLE_UP_TO", "RhythmModel"]
 
 
 class RhythmModel(nn.Module):
@@ -101,29 +98,8 @@ class RhythmModel(nn.Module):
     def _in_chunks(
         self, features: Array, network: Callable[[Tensor], Tensor], framewise: bool
     ) -> Array:
-        """`network` of one track. A long one goes through in chunks, cross-faded or averaged."""
-
         def apply(part: Array) -> Array:
             batch = torch.tensor(part, device=self.encoder.standardise.mean.device)[None]
             return network(batch)[0].float().cpu().numpy()
 
-        fps, length = self.spec.features.fps, len(features)
-        if length <= WHOLE_UP_TO * fps:
-            return apply(features)
-        size, overlap = round(CHUNK * fps), round(OVERLAP * fps)
-        frame = np.arange(1, size + 1, dtype=np.float32)[:, None]
-        fade = np.minimum(np.minimum(frame, frame[::-1]), overlap)
-        starts = [*range(0, length - size, size - overlap), length - size]
-        chunks = (apply(features[start : start + size]) for start in starts)
-        if not framewise:
-            return np.mean(list(chunks), axis=0)
-        first = next(chunks)
-        total = np.zeros((length, first.shape[1]), np.float32)
-        weight = np.zeros((length, 1), np.float32)
-        for start, chunk in zip(starts, itertools.chain([first], chunks), strict=True):
-            if start == starts[-1]:  # nothing follows, and the chunk before may end just short
-                fade = np.minimum(frame, overlap)
-            total[start : start + size] += fade * chunk
-            weight[start : start + size] += fade
-        total /= weight
-        return total
+        return in_chunks(features, self.spec.features.fps, apply, framewise=framewise)

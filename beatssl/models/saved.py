@@ -12,10 +12,16 @@ from beatssl.common.import_paths import Trust
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
 from beatssl.fingerprints.files import read_fingerprints, write_fingerprints
-from beatssl.models.description import BUNDLED, FILE_NAME, Description, find_model, read_description
+from beatssl.models.description import (
+    BUNDLED,
+    FILE_NAME,
+    WEIGHTS_NAME,
+    Description,
+    find_model,
+    read_description,
+)
 from beatssl.models.model import RhythmModel
 
-_WEIGHTS = "model.safetensors"
 _FINGERPRINTS = "fingerprints.safetensors"  # a model is whole without it
 _HEARD = "heard"  # the tensor of audio digests, one row of bytes a file
 
@@ -34,7 +40,7 @@ def save_model(model: RhythmModel, folder: Uri) -> None:
     # A folder with a description is a whole model, so that goes first and comes back last.
     storage.remove(storage.join(folder, FILE_NAME))
     storage.remove(storage.join(folder, _FINGERPRINTS))
-    storage.write_bytes(storage.join(folder, _WEIGHTS), safetensors.torch.save(tensors))
+    storage.write_bytes(storage.join(folder, WEIGHTS_NAME), safetensors.torch.save(tensors))
     if model.fingerprints:
         write_fingerprints(storage.join(folder, _FINGERPRINTS), model.fingerprints)
     storage.write_json(
@@ -46,7 +52,7 @@ def copy_model(source: Uri, folder: Uri) -> None:
     storage.remove(storage.join(folder, FILE_NAME))
     storage.remove(storage.join(folder, _FINGERPRINTS))
     optional = [_FINGERPRINTS] if storage.is_file(storage.join(source, _FINGERPRINTS)) else []
-    for name in (_WEIGHTS, *optional, FILE_NAME):
+    for name in (WEIGHTS_NAME, *optional, FILE_NAME):
         storage.write_bytes(
             storage.join(folder, name), storage.read_bytes(storage.join(source, name))
         )
@@ -80,7 +86,7 @@ def load_model(
     model = RhythmModel(description.spec)
     model.recipe, model.labelled_tracks = description.recipe, description.labelled_tracks
     model.recipe_settings = description.recipe_settings
-    path = storage.join(folder, _WEIGHTS)
+    path = storage.join(folder, WEIGHTS_NAME)
     try:
         tensors = safetensors.torch.load(storage.read_bytes(path))
         model.heard = {row.tobytes().hex() for row in tensors.pop(_HEARD).numpy()}

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 from pydantic import Field, PositiveFloat
 
 from beatssl.common.import_paths import Named
+from beatssl.features.spectrum import SILENCE_DB
 from beatssl.models.front_end import Features
 
 if TYPE_CHECKING:
     from beatssl.models.encoders.network import Network
 
 Dropout = Annotated[float, Field(ge=0, lt=1)]
+FLUX_GAIN = 4.0  # brings a band's rise to about the scale of its standardised level
+QUIETEST_DB = SILENCE_DB + 1  # a reference level below this would lift silence off the floor
 
 
 class EncoderSettings(Named):

@@ -3,12 +3,12 @@
 from torch import Tensor, nn
 from torch.nn import functional
 
-_FLUX_GAIN = 4.0  # brings a band's rise to about the scale of its standardised level
+from beatssl.models.encoders.base import FLUX_GAIN
 
 
 def rise(x: Tensor) -> Tensor:
     """How much each band of `(batch, frames, bands)` has risen since the frame before."""
-    return _FLUX_GAIN * x.diff(dim=1, prepend=x[:, :1]).relu()
+    return FLUX_GAIN * x.diff(dim=1, prepend=x[:, :1]).relu()
 
 
 class TimeConv(nn.Conv1d):

@@ -6,6 +6,9 @@ from pydantic import NonNegativeInt, PositiveInt
 
 from beatssl.models.encoders.base import Dropout, EncoderSettings
 
+SPANS = (4, 9, 20, 44)  # pooled frames: from a fast beat to a bar
+REGISTERS = ((0, 27), (27, 63))  # semitone bands of the bass and of the chords
+
 
 class HarmonicSpec(EncoderSettings):
     """Dilated convolutions that also hear changes of harmony. It suits `semitones` features."""
@@ -20,6 +23,15 @@ class HarmonicSpec(EncoderSettings):
     """Learned patterns of chord change."""
     dropout: Dropout = 0.1
     network_module: ClassVar[str] = f"{__name__}.network"
+
+    def dilations(self) -> tuple[list[int], list[int], list[int]]:
+        """Of the layers before the slow ones, of those, and of the layers after them."""
+
+        def rising(count: int) -> list[int]:
+            return [2 ** (n % self.max_dilation.bit_length()) for n in range(count)]
+
+        before = self.layers // 2 if self.slow_layers else self.layers
+        return rising(before), rising(self.slow_layers), rising(self.layers - before)[::-1]
 
 
 ENCODER = HarmonicSpec

@@ -6,13 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from beatssl.models.encoders.harmonic import HarmonicSpec
+from beatssl.models.encoders.harmonic import REGISTERS, SPANS, HarmonicSpec
 from beatssl.models.encoders.layers import TimeConv, rise
 from beatssl.models.encoders.network import Network
 from beatssl.models.front_end import Features
-
-_SPANS = (4, 9, 20, 44)  # pooled frames: from a fast beat to a bar
-_REGISTERS = ((0, 27), (27, 63))  # semitone bands of the bass and of the chords
 
 
 def _before_and_after(x: Tensor, spans: Tensor) -> tuple[Tensor, Tensor]:
@@ -39,21 +36,21 @@ class Harmony(nn.Module):
         super().__init__()
         band = torch.arange(bands)
         classes = functional.one_hot(band % 12, 12).float()
-        registers = [classes * ((low <= band) & (band < high))[:, None] for low, high in _REGISTERS]
+        registers = [classes * ((low <= band) & (band < high))[:, None] for low, high in REGISTERS]
         self.register_buffer("fold", torch.cat(registers, dim=1), persistent=False)
         steps = torch.arange(12)
         self.register_buffer("rotations", (steps[:, None] - steps) % 12, persistent=False)
-        self.register_buffer("spans", torch.tensor(_SPANS), persistent=False)
-        profiles = 2 * len(_SPANS) * len(_REGISTERS)
+        self.register_buffer("spans", torch.tensor(SPANS), persistent=False)
+        profiles = 2 * len(SPANS) * len(REGISTERS)
         self.templates = nn.Parameter(torch.randn(channels, profiles, 12) / profiles**0.5)
-        self.width = channels + len(_SPANS) * (len(_REGISTERS) + 1)
+        self.width = channels + len(SPANS) * (len(REGISTERS) + 1)
 
     def forward(self, level: Tensor) -> Tensor:
         with torch.autocast(level.device.type, enabled=False):  # long sums need every digit
             level = level.float()
             around = functional.avg_pool1d(level, 7, 1, 3, count_include_pad=False)
             tones = (level - around).relu() * (level / 2).exp().clamp(max=4)
-            chroma = (tones @ self.fold).unflatten(-1, (len(_REGISTERS), 12))
+            chroma = (tones @ self.fold).unflatten(-1, (len(REGISTERS), 12))
             before, after = map(_direction, _before_and_after(chroma, self.spans))
             earlier, later = map(_direction, _before_and_after(tones, self.spans))
         changes = [(before * after).sum(-1).flatten(2), (earlier * later).sum(-1)]
@@ -121,17 +118,12 @@ class HarmonicStem(Network):
 
 
 def _blocks(spec: HarmonicSpec) -> Iterator[nn.Module]:
-    cycle = spec.max_dilation.bit_length()
-
-    def dilated(count: int) -> Iterator[Block]:
-        return (Block(spec, 2 ** (n % cycle)) for n in range(count))
-
-    if not spec.slow_layers:
-        yield from dilated(spec.layers)
-        return
-    yield from dilated(spec.layers // 2)
-    yield HalfRate(spec.width, dilated(spec.slow_layers))
-    yield from reversed(list(dilated(spec.layers - spec.layers // 2)))
+    before, slow, after = spec.dilations()
+    yield from (Block(spec, dilation) for dilation in before)
+    if slow:
+        yield HalfRate(spec.width, (Block(spec, dilation) for dilation in slow))
+    # These draw their first weights from the last to the first.
+    yield from reversed([Block(spec, dilation) for dilation in reversed(after)])
 
 
 class Harmonic(HarmonicStem):
