@@ -11,13 +11,14 @@ from pathlib import Path
 
 import librosa
 import soundfile
-from workload import RATE, librosa_mining, run_beatssl, seconds_each, use_cores, write_copies
+from costs import run_beatssl
+from workload import RATE, librosa_mining, seconds_each, use_cores, write_copies
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("audio", type=Path, help="a folder of 30 s MP3s")
-    parser.add_argument("--files", type=int, default=186, help="of the smaller corpus")
+    parser.add_argument("--files", type=int, default=62, help="of the smaller corpus")
     parser.add_argument("--recipe", default="plp-paper")
     arguments = parser.parse_args()
     clips, sizes = sorted(arguments.audio.rglob("*.mp3")), (arguments.files, 10 * arguments.files)

@@ -8,7 +8,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from workload import Cost, run_beatssl
+from costs import Cost, run_beatssl
 
 
 def _losses(run: Path) -> list[tuple[float, float | None]]:

@@ -13,10 +13,10 @@ import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import soundfile
+from costs import Cost
 from peers import madmom_rhythm
 
 from beatssl.audio.decode import stream_audio
@@ -26,14 +26,6 @@ from beatssl.exports import FORMATS
 
 RATE = 44100
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class Cost(NamedTuple):
-    wall: Seconds
-    peak_bytes: int
-
-    def __str__(self) -> str:
-        return f"{self.wall:.2f} s, {self.peak_bytes / 1e6:.0f} MB peak"
 
 
 def cost(command: Sequence[str], scratch: Path, memory: int | None = None) -> Cost | None:

@@ -1,55 +1,19 @@
-"""A corpus of any size from a few MP3s, the plain librosa way to mine it, and ways to time."""
+"""A corpus of any size from a few MP3s, and the plain librosa way to mine it."""
 
-import contextlib
 import itertools
 import os
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import librosa
 import numpy as np
-import psutil
 from scipy.signal import find_peaks
 from threadpoolctl import threadpool_limits
 
 from beatssl.common.units import Array, Samples, Seconds
 
 RATE, WINDOW, HOP, BANDS = 16000, 2048, 320, 128  # of plp-paper
-
-
-class Cost(NamedTuple):
-    wall: Seconds
-    peak_bytes: int
-
-    def __str__(self) -> str:
-        return f"{self.wall:.2f} s, {self.peak_bytes / 1e6:.0f} MB peak"
-
-
-def _memory(process: psutil.Process) -> int:
-    """Of a process and all below it. Shared pages count once."""
-    total = 0
-    with contextlib.suppress(psutil.Error):
-        for member in (process, *process.children(recursive=True)):
-            with contextlib.suppress(psutil.Error):
-                total += member.memory_full_info().pss
-    return total
-
-
-def run_beatssl(*arguments: object, core: int | None = None) -> Cost:
-    """The wall time and peak memory of a whole command, Ray's processes included."""
-    pinned = [] if core is None else ["taskset", "-c", str(core)]
-    command = [*pinned, sys.executable, "-m", "beatssl", *map(str, arguments)]
-    began, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
-    while not psutil.wait_procs([process], timeout=2)[0]:
-        peak = max(peak, _memory(process))
-    if process.returncode:
-        sys.exit(f"beatssl {arguments[0]} failed")
-    return Cost(time.perf_counter() - began, peak)
 
 
 def use_cores(count: int) -> None:

@@ -8,7 +8,7 @@ import functools
 import numpy as np
 
 from beatssl.common.units import Array, Bpm
-from beatssl.features.spectrum import POWER_FLOOR, centred_frames, hann
+from beatssl.features.spectrum import POWER_FLOOR, at_least, centred_frames, hann
 
 _DYNAMIC_RANGE_DB = 80.0
 _TEMPOGRAM_WINDOW = 384  # frames
@@ -19,14 +19,16 @@ def onset_strength(power: Array | list[Array], window: int, hop: int) -> Array:
     blocks = power if isinstance(power, list) else [power]
     loudest = max(block.max() for block in blocks)
     floor = np.float32(max(loudest * 10 ** (-_DYNAMIC_RANGE_DB / 10), POWER_FLOOR))
-    rises, last = [], blocks[0][:1]
+    rises, last, bins = [], blocks[0][:1], blocks[0].shape[1]
     for block in blocks:
-        level = np.concatenate([last, block])
-        np.log(np.maximum(level, floor, out=level), out=level)
+        level = np.empty((len(block) + 1, bins), block.dtype)
+        at_least(last, floor, out=level[:1])
+        at_least(block, floor, out=level[1:])
+        np.log(level, out=level)
         rise = level[1:] - level[:-1]
-        rises.append(np.maximum(rise, 0, out=rise).mean(axis=1))
+        rises.append(np.einsum("tb->t", at_least(rise, 0, out=rise)))
         last = block[-1:]
-    flux = np.concatenate(rises) * np.float32(10 / np.log(10))
+    flux = np.concatenate(rises) * np.float32(10 / np.log(10) / bins)
     # A centred window sees an onset up to half its length early.
     return np.pad(flux, (window // (2 * hop), 0))[: len(flux)]
 
@@ -58,8 +60,9 @@ def local_pulse(onsets: Array, fps: float, min_bpm: Bpm = 30, max_bpm: Bpm = 300
     winner = tempogram[np.arange(len(best)), best]
     # librosa divides each frame by the complex maximum of its bins. That is 0 when the winner's
     # real part is negative, so those frames, weighted by their magnitude, outweigh all others.
-    kept = np.zeros_like(tempogram)
-    kept[np.arange(len(best)), best] = np.where(winner.real < 0, winner, 0)
+    winning, column = np.unique(best, return_inverse=True)
+    kept, kernels = np.zeros((len(best), len(winning)), np.complex64), kernels.take(winning, axis=1)
+    kept[np.arange(len(best)), column] = np.where(winner.real < 0, winner, 0)
     # Row `n` is sample `n` of each frame's wave. Read back as rows that are one shorter, it
     # moves `n` frames on, so a sum over the rows adds up the overlapping waves.
     count = len(kept)

@@ -39,8 +39,13 @@ def power_blocks(samples: Samples, window: int, hop: int) -> Iterator[Array]:
         yield np.square(magnitude, out=magnitude)
 
 
+def at_least(values: Array, floor: float | np.float32, out: Array | None = None) -> Array:
+    """`np.maximum` with a number, which numpy vectorises only as a clip with two bounds."""
+    return values.clip(np.float32(floor), np.float32(np.inf), out=out)
+
+
 def decibels(power: Array) -> Array:
-    level = np.maximum(power, np.float32(POWER_FLOOR))
+    level = at_least(power, POWER_FLOOR)
     np.log(level, out=level)  # numpy vectorises log on more processors than log10
     level *= np.float32(10 / np.log(10))
     return level

@@ -64,7 +64,7 @@ def layer_norm(x: Array) -> Array:
 
 def gelu(x: Array) -> Array:
     """Within about 1e-6 of the exact function."""
-    square = np.minimum(np.square(x), _ERF_RANGE**2)
+    square = np.square(x).clip(0, _ERF_RANGE**2)
     value = square * _ERF[0]
     for coefficient in _ERF[1:-1]:
         value += coefficient
