@@ -20,6 +20,14 @@ def test_plain_and_compiled_kernels_agree_exactly(rows, frames, spread, config, 
     np.testing.assert_equal(tuple(viterbi.best_path(*arguments)), tuple(compiled))
 
 
+def test_numba_is_used_at_once_when_much_work_is_expected(monkeypatch):
+    monkeypatch.setattr(kernels, "_work_done", 0.0)
+    with kernels.compilation_postponed():
+        assert kernels.kernels_for(1) is kernels.PLAIN
+        kernels.expect_much_work()
+        assert kernels.kernels_for(1) is kernels.compiled_kernels()
+
+
 def test_numba_waits_for_enough_work():
     code = """
 import sys, numpy

@@ -1,4 +1,7 @@
-"""A small network that is told where the harmony changes, which is where most bars begin."""
+"""A small network that is told where the harmony changes, which is where most bars begin.
+
+`in_numpy` computes the same for `beatssl track`.
+"""
 
 from collections.abc import Iterable, Iterator
 
