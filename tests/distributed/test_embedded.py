@@ -5,8 +5,10 @@ import json
 import shutil
 
 import pytest
+import soundfile
 import yaml
 
+from beatssl import load_model
 from tests.support import TINY, beatssl, free_port, write_bad_files
 
 pytestmark = pytest.mark.ray
@@ -15,6 +17,7 @@ pytestmark = pytest.mark.ray
 def test_streamed_pretraining_then_a_few_shot_sweep(unlabelled, labelled, tmp_path):
     music, run = shutil.copytree(unlabelled, tmp_path / "music"), tmp_path / "run"
     reasons = write_bad_files(music)
+    soundfile.write(music / "copy.mp3", *soundfile.read(tested := labelled / "song_0008.flac"))
     sweep = {"protocol": "few-shot", "shots": [1, 2], "draws": 2}
     sweep |= {"learning_rates": [1e-3, 1e30], "scratch_learning_rates": [5e-3]}
     job = {"audio": str(music), "labelled": str(labelled), "out": str(run), "sweep": sweep}
@@ -28,6 +31,10 @@ def test_streamed_pretraining_then_a_few_shot_sweep(unlabelled, labelled, tmp_pa
     assert {path.stem for path in tmp_path.rglob("*.parquet")} == {"results", "tracks", "trials"}
     metrics = json.loads((run / "metrics.json").read_text())
     assert metrics["pretrain"]["steps"] == 20
+    assert f"copy.mp3: the same recording as {tested}, left out" in done.stderr
+    model = load_model(run / "pretrained")
+    assert model.heard and model.fingerprints.keys() == model.heard
+    assert metrics["sweep"]["overlap"] == []
     with open(run / "rejected.csv") as file:
         assert set(reasons) <= {row["path"].split("/")[-1] for row in csv.DictReader(file)}
     table = [(row["arm"], row["shots"], row["runs"]) for row in metrics["sweep"]["table"]]

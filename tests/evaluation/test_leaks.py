@@ -1,5 +1,6 @@
 """Copies of test recordings in labelled sets, stores, streams and models, with no cluster."""
 
+import contextlib
 import shutil
 from pathlib import Path
 
@@ -10,12 +11,15 @@ import soundfile
 from beatssl import Tracker
 from beatssl.audio.decode import read_audio
 from beatssl.corpora import list_audio
+from beatssl.errors import AudioError
 from beatssl.evaluation.assess import choose_tracks, score_tracker
+from beatssl.evaluation.leaks import queries_of
 from beatssl.models.saved import copy_model, load_model
 from beatssl.pipeline import steps
 from beatssl.pipeline.batches import BatchBuilder, StreamedBatches
 from beatssl.pipeline.chunks import FileTask, chain
 from beatssl.pipeline.copies import MarkCopies
+from beatssl.pipeline.digest import digest_file
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pretraining.local import pretrain_here
 from beatssl.store import WriteParts
@@ -85,6 +89,13 @@ def test_labelled_copies_of_test_and_validation_tracks_are_left_out(labelled, tm
     ]
 
 
+def test_a_test_file_that_cannot_be_read_is_not_passed_over(tmp_path):
+    (tmp_path / "text.wav").write_text("These are lyrics, not sound.")
+    assert queries_of({str(tmp_path / "text.wav"): "01"}) == {}
+    with pytest.raises(AudioError, match="gone.wav: unreadable"):
+        queries_of({str(tmp_path / "gone.wav"): "02"})
+
+
 def test_cross_validation_has_each_recording_once(labelled, tmp_path):
     folder = with_copies(labelled, tmp_path / "set", {2: 3})
     job = tiny_job("sweep.protocol=cross-validation", labelled=folder, out=tmp_path / "run")
@@ -123,6 +134,20 @@ def test_a_stream_drops_every_piece_of_a_copy(audio, labelled):
     ]
     batcher = StreamedBatches(BatchBuilder(job.method, job.features, 1, 1, 0), 4, frozenset())
     assert len(chunks) == 7 and not list(batcher(marked)) and list(batcher(chunks))
+
+
+def test_a_streamed_run_remembers_what_it_heard_when_it_resumes(audio, labelled, tmp_path, capsys):
+    from beatssl.distributed.feeds import StreamFeed
+
+    job = tiny_job(BRIEFLY, audio=audio, labelled=labelled, out=tmp_path / "run")
+    context = Context(job, contextlib.ExitStack())
+    inputs = (job, context.run, context.files, context.held_out, context.monitor)
+    pipeline = [Decode([job.view]), Extract([job.view]), MarkCopies(context.test_audio)]
+    for chunk in chain(pipeline, [FileTask(file, (job.view.key,)) for file in context.files]):
+        (feed := StreamFeed(*inputs)).count(chunk)
+    others = {digest_file(str(path))[0] for path in audio.glob("song*")}
+    assert len(others) == 2 and feed.heard() == feed.fingerprints().keys() == others
+    assert f"long.flac: the same recording as {song(labelled, 9)}" in capsys.readouterr().err
 
 
 def test_a_saved_model_flags_copies_or_says_that_it_cannot(tuned_run, labelled, tmp_path, capsys):
