@@ -7,7 +7,10 @@ import pytest
 import torch
 
 from beatssl.common import storage
+from beatssl.corpora import load_labelled
 from beatssl.errors import DataError, TrainingError
+from beatssl.finetuning.plan import finetune_model
+from beatssl.pipeline.labelled import load_clip
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.pretrain import Pretraining
 from tests.pretexts import PLACES, batches, new_loop
@@ -90,3 +93,20 @@ def test_pretraining_reports_during_an_upload_and_waits_for_the_last(bucket):
     )
     task.run(batches(JOB), torch.device("cpu"), 0, 1, lambda record: bucket.open.set())
     assert bucket.written == ["latest", "latest"] and bucket.checkpoints.progress().finished
+
+
+def test_fine_tuning_reports_during_an_upload_and_returns_what_it_saved(bucket, labelled):
+    job = tiny_job("finetune={steps: 4, validate_every: 2}", labelled=labelled, out="run")
+    clips = [load_clip(load_labelled(str(labelled)).tracks[0], job.model_spec())]
+    model, _ = finetune_model(
+        job,
+        None,
+        clips,
+        [],
+        None,
+        lambda _: bucket.open.set(),
+        seed=0,
+        checkpoints=bucket.checkpoints,
+    )
+    assert bucket.checkpoints.progress().finished
+    torch.testing.assert_close(model.state_dict(), bucket.checkpoints.best_model_weights())
