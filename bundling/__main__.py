@@ -1,4 +1,4 @@
-"""Writes DIR/rendered (labelled) and DIR/debian (unlabelled). See docs/model-card.md."""
+"""Writes the labelled sets DIR/rendered, DIR/groove and DIR/pop909. See docs/model-card.md."""
 
 import argparse
 import shutil
@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from bundling import grooves, scores
-from bundling.render import render
+from bundling.performances import render_performance
+from bundling.render import SECONDS, render
+from bundling.synthesiser import SHARE
 
-SHARE = Path("/usr/share")
 _MUSIC = {
     "wesnoth": "games/wesnoth/1.16/data/core/music",
     "warzone2100": "games/warzone2100/music",
@@ -22,20 +23,26 @@ _MUSIC = {
 _ARCHIVES = {"nexuiz": "games/nexuiz/data/music.pk3", "ufoai": "games/ufoai/base/0music.pk3"}
 _SONGS_A_STYLE = 2
 _EXCERPTS_A_FILE = 3
+_PERFORMANCES = {"groove": 336, "pop909": 300}  # at most so many files of each set
 
 
 def _style(number: int, style: Path, names: list[str], folder: Path) -> None:
     for take in range(_SONGS_A_STYLE):
         rng = np.random.default_rng([0, number, take])
         if score := grooves.improvise(style, names, rng):
-            render(score, folder / f"style{number:03d}_{take}", SHARE, rng)
+            render(score, folder / f"style{number:03d}_{take}", rng)
 
 
 def _game(number: int, data: bytes, folder: Path) -> None:
     if (score := scores.read_score(data)) and score.follows_its_grid():
         for take in range(_EXCERPTS_A_FILE):
             rng = np.random.default_rng([1, number, take])
-            render(score, folder / f"game{number:03d}_{take}", SHARE, rng)
+            render(score, folder / f"game{number:03d}_{take}", rng)
+
+
+def _performance(number: int, path: Path, folder: Path) -> None:
+    rng = np.random.default_rng([2, number])
+    render_performance(path, folder / path.stem, SECONDS, rng, varied=True)
 
 
 def _gather_music(folder: Path) -> None:
@@ -52,16 +59,19 @@ def _gather_music(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
-    _gather_music(folder / "debian")
-    (rendered := folder / "rendered").mkdir(exist_ok=True)
+    parser.add_argument("--midi", type=Path, required=True, help="holds groove/ and pop909/")
+    options = parser.parse_args()
+    folder, rendered = options.folder, options.folder / "rendered"
     with ProcessPoolExecutor() as pool:
         styles, games = grooves.styles(SHARE).items(), scores.game_files(SHARE)
         tasks = [pool.submit(_style, n, *style, rendered) for n, style in enumerate(styles)]
         tasks += [pool.submit(_game, n, data, rendered) for n, data in enumerate(games)]
+        for name, most in _PERFORMANCES.items():
+            paths = enumerate(sorted((options.midi / name).glob("*.mid"))[:most])
+            tasks += [pool.submit(_performance, n, path, folder / name) for n, path in paths]
         for task in tasks:
             task.result()
-    print(f"{len(list(rendered.glob('*.flac')))} labelled clips in {rendered}")
+    print(f"{len(list(folder.rglob('*.flac')))} labelled clips in {folder}")
 
 
 if __name__ == "__main__":
