@@ -14,7 +14,7 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1]))
 
-from bundling.performances import render_performance  # noqa: E402
+from bundling.performances import render_performance
 
 _CLIPS = {"train": 48, "val": 32, "test": 40}
 _SECONDS = 30.0

@@ -77,11 +77,13 @@ def draw_shots(tracks: Tracks, shots: Shots, seed: int, draw: int = 0) -> list[L
     return _shuffled(tracks, seed, "draw", draw)[:count]
 
 
-def finetuning_split(pool: Tracks, test: Tracks, shots: int | None, seed: int) -> Split:
-    """The published validation tracks, or else a fold if the set can spare one."""
+def finetuning_split(
+    pool: Tracks, test: Tracks, shots: int | None, seed: int, *, spare_a_fold: bool = True
+) -> Split:
+    """The published validation tracks, or else a fold if that is wanted and the set is large."""
     pool = without(pool, test)
     validation = marked(pool, "val")
-    if not validation and len(pool) >= MIN_TRACKS_TO_VALIDATE:
+    if spare_a_fold and not validation and len(pool) >= MIN_TRACKS_TO_VALIDATE:
         validation = hold_out(pool, seed, 0, "validation")
         if len(pool) - len(validation) < (shots or 0):
             validation = []

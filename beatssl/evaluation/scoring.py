@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
@@ -46,6 +46,12 @@ class Prediction:
 
 Pairs = Sequence[Prediction | tuple[LabelledTrack, Array]]
 """Tracks with a model's activations. A bare pair is decoded with no knowledge of the sound."""
+
+
+class Scorer(Protocol):
+    """`decode_and_score`, here or on evaluation workers."""
+
+    def __call__(self, spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scores]: ...
 
 
 def predict(model: "RhythmModel", clips: Sequence[Clip]) -> list[Prediction]:

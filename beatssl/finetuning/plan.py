@@ -1,12 +1,15 @@
 """Puts a job's fine-tuning together. The finetune stage and a sweep's trials both use it."""
 
 import contextlib
+import dataclasses
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol
 
+from beatssl.common import storage
 from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
-from beatssl.evaluation.scoring import Pairs, Prediction, Scores, decode_and_score, validation_score
+from beatssl.evaluation.scoring import Pairs, Prediction, Scorer, decode_and_score, validation_score
+from beatssl.finetuning.adapting import adapt
+from beatssl.finetuning.schedule import Schedule
 from beatssl.job import Job
 from beatssl.models.model import RhythmModel
 from beatssl.models.spec import ModelSpec
@@ -15,12 +18,8 @@ from beatssl.pretraining.plan import StoredSegments
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.finetune import Finetuning, OnRecord
 from beatssl.training.finetune_batches import PseudoLabel
-from beatssl.training.loop import Progress
+from beatssl.training.loop import Progress, Record
 from beatssl.training.self_training import Labeller, label_here
-
-
-class Scorer(Protocol):
-    def __call__(self, spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scores]: ...
 
 
 def validator(
@@ -51,15 +50,36 @@ def finetune_model(
     checkpoints: Checkpoints | None = None,
     label: Callable[[Labeller], Iterable[PseudoLabel]] = label_here,
 ) -> tuple[RhythmModel, Progress]:
-    """The job's model at its best validation score, and how it got there.
+    """The job's fine-tuned model, and how it got there.
 
     `start` is None to train from scratch. `stored` is the job's unlabelled audio, if it uses any.
     """
     spec, unlabelled = job.model_spec(), stored.train if stored else ()
     task = Finetuning(spec, start, job.finetune, train, validation, seed, unlabelled)
     validate = validator(score, spec, validation)
-    with checkpoints.in_background() if checkpoints else contextlib.nullcontext() as saving:
-        model, progress = task.run(validate, on_record, saving, label)
+    done, history = 0, list[Record]()
+
+    def run(part: Finetuning, name: str) -> tuple[RhythmModel, Progress]:
+        """Steps are counted on from those of the runs before."""
+        nonlocal done
+
+        def counted_on(record: Record) -> Record:
+            return record | {"step": done + record["step"]}
+
+        own = Checkpoints(storage.join(checkpoints.folder, name)) if checkpoints and name else None
+        place = own or checkpoints
+        with place.in_background() if place else contextlib.nullcontext() as saving:
+            model, state = part.run(validate, lambda r: on_record(counted_on(r)), saving, label)
+        history.extend(map(counted_on, state.history))
+        best_step, done = done + state.best_step, done + state.step
+        return model, dataclasses.replace(state, history=history, step=done, best_step=best_step)
+
+    progress: Progress
+    if job.finetune.adapt:
+        schedule = Schedule.of(job, len(train), validates=bool(validation), pretrained=bool(start))
+        model, progress = adapt(task, schedule, run, score)
+    else:
+        model, progress = run(task, "")
     model.heard |= stored.heard if stored else set()
     model.fingerprints |= stored.fingerprints() if stored else {}
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings

@@ -13,6 +13,7 @@ from beatssl.common.settings import differences, explain
 from beatssl.common.units import Uri
 from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
+from beatssl.job.adaptation import with_adaptation
 from beatssl.job.recipes import DEFAULT_RECIPE, SECTIONS, find_recipe, recipe_names
 from beatssl.job.run_folder import RunFolder
 from beatssl.job.schema import Job
@@ -95,7 +96,7 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
         if start.labelled_tracks and start.spec.head:  # go on with its task and its decoder
             base = _merge(base, {"finetune": {"head": start.spec.head.model_dump(mode="json")}})
             base["decoder"] = _inherited_decoder(start.spec.decoder, own).model_dump(mode="json")
-    merged = _merge(base, own)
+    merged = with_adaptation(_merge(base, own), base, own)
     if recipe.stored:
         require_trust(str(recipe.source), import_paths_in(merged), trust)
     merged |= {"recipe": recipe.name, "recipe_settings": recipe.settings if recipe.source else None}
@@ -112,10 +113,11 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
 
 def vary(job: Job, settings: Mapping[str, Any]) -> Job:
     """`job` with other values for some dotted keys."""
-    values = job.as_dict()
+    base = values = job.as_dict()
+    own: dict[str, Any] = {}
     for key, value in settings.items():
-        values = _merge(values, _nested(key, value))
-    return job.changed(values)
+        values, own = (_merge(part, _nested(key, value)) for part in (values, own))
+    return job.changed(with_adaptation(values, base, own))
 
 
 def views_of(recipe: str, job: Job) -> list[View]:

@@ -17,6 +17,7 @@ pretrain:
   weight_decay: 0.05
   validate_every: 300
 finetune:
+  adapt: true # unless the job has training settings of its own, which then go with those below
   head: {task: joint}
   steps: 150
   batch_size: 4

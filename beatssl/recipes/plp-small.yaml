@@ -15,6 +15,7 @@ pretrain:
   weight_decay: 0.01
   validate_every: 250
 finetune:
+  adapt: true # unless the job has training settings of its own, which then go with those below
   steps: 80
   batch_size: 4
   crop_seconds: 12

@@ -37,6 +37,7 @@ pretrain:
   validation_examples: 1024
   statistics_segments: 2000
 finetune:
+  adapt: true # unless the job has training settings of its own, which then go with those below
   head: {task: joint}
   steps: 300
   batch_size: 8

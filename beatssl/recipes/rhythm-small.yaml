@@ -22,6 +22,7 @@ pretrain:
   validation_share: 0 # it validates on generated songs, so all the audio is trained on
   validation_examples: 64
 finetune:
+  adapt: true # unless the job has training settings of its own, which then go with those below
   head: {task: joint}
   steps: 150
   batch_size: 4

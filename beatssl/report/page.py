@@ -11,6 +11,7 @@ from beatssl.evaluation.scoring import PROBE_SCORES, probe_summary
 from beatssl.job import RunFolder
 from beatssl.pipeline.outcome import describe
 from beatssl.report import plots
+from beatssl.report.adaptation import adaptation_summary
 from beatssl.report.tables import (
     SCORE_NAMES,
     Table,
@@ -117,7 +118,10 @@ def _sections(run: RunFolder, metrics: Mapping[str, Any]) -> Iterator[str]:
     if pretrain := metrics.get("pretrain"):
         yield from _pretraining(run, pretrain)
     if finetune := metrics.get("finetune"):
-        yield f"<h2>Fine-tuning</h2><p>The model is that of step {finetune['best_step']}.</p>"
+        told = adaptation_summary(finetune) or [
+            f"The model is that of step {finetune['best_step']}."
+        ]
+        yield f"<h2>Fine-tuning</h2><p>{escape(' '.join(told))}</p>"
         labels = {"loss": "training loss", "val_score": "validation score"}
         yield plots.curves(finetune["history"], labels, "loss and score")
     if track := metrics.get("track"):

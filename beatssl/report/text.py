@@ -7,6 +7,7 @@ from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.evaluation.scoring import probe_summary
 from beatssl.pipeline.outcome import describe
+from beatssl.report.adaptation import adaptation_summary
 from beatssl.report.tables import Table, number, results_table, tracking_summary
 
 
@@ -32,6 +33,7 @@ def summarise(metrics: Mapping[str, Any], run: Uri | None) -> str:
     if (table := results_table(metrics)).rows:
         parts.append(f"\n{_render(table)}\n")
     if run and (tuned := metrics.get("finetune")):
+        parts += adaptation_summary(tuned)
         parts.append(f"Model of {len(tuned['tracks'])} tracks: {storage.join(run, 'model')}")
     if track := metrics.get("track"):
         parts.append(f"Tracking: {tracking_summary(track)}")

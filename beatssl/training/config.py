@@ -1,6 +1,6 @@
 """Settings of pretraining and fine-tuning. Importable without torch."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     Field,
@@ -8,12 +8,16 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    field_validator,
     model_validator,
 )
 
 from beatssl.common.settings import Settings
 from beatssl.features.augment import Augment
 from beatssl.models.spec import HeadSpec
+
+Adaptable = Literal["schedule", "weights", "min_bpm", "max_bpm", "transition_lambda"]
+ADAPTABLE = get_args(Adaptable)
 
 
 class LoopConfig(Settings):
@@ -89,6 +93,8 @@ class SelfTraining(Settings):
 class FinetuneConfig(LoopConfig):
     """`learning_rate` is the pretrained encoder's; the head and a new encoder have their own."""
 
+    adapt: tuple[Adaptable, ...] = ()
+    """What fine-tuning chooses for itself, by held-out tracks. True is all of it."""
     head: HeadSpec = HeadSpec()
     head_learning_rate: PositiveFloat = 1e-2
     scratch_learning_rate: PositiveFloat = 2e-3
@@ -115,8 +121,17 @@ class FinetuneConfig(LoopConfig):
     probe_examples: PositiveInt = 8192
     """A frozen tempo probe learns from this many augmented crops, each encoded once."""
 
+    @field_validator("adapt", mode="before")
+    @classmethod
+    def _all_or_nothing(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            return ADAPTABLE if value else ()
+        return (value,) if isinstance(value, str) else value
+
     @model_validator(mode="after")
     def _check_options(self) -> Self:
+        if self.adapt and self.head.task == "tempo":
+            raise ValueError("adapt does not apply to tempo")
         if sum(self.shares.values()) > 1:
             raise ValueError("shares add up to more than 1")
         if self.unlabelled_batch_size and not (self.sparsity or self.periodicity):

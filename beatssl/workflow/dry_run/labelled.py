@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from beatssl.common import progress
 from beatssl.common.units import Seconds
 from beatssl.distributed.resources import gpus_to_finetune, plan_sweep
-from beatssl.evaluation.protocols import Split, finetuning_split
+from beatssl.evaluation.protocols import Split
+from beatssl.finetuning.schedule import Schedule
 from beatssl.job import Job
 from beatssl.sweeps.search import grid
 from beatssl.sweeps.trials import rate_trials
@@ -18,6 +19,7 @@ from beatssl.workflow.dry_run.stage import NO_GPU, StageTime
 from beatssl.workflow.dry_run.steps import Tuning, time_finetuning, time_pretraining
 from beatssl.workflow.dry_run.unlabelled import examples_in, measured
 from beatssl.workflow.dry_run.words import count, duration
+from beatssl.workflow.stages.finetune import split_of
 
 _TRACKS = 3
 
@@ -50,10 +52,15 @@ class Labelled:
     def _reading(self, tracks: int) -> Seconds:
         return self.site.wall((tracks * self._speeds.reading, self.site.capacity.spare(0)))
 
+    def _schedule(self, split: Split) -> Schedule:
+        validates, pretrained = bool(split.validation), self.job.has_pretrained
+        return Schedule.of(self.job, len(split.train), validates=validates, pretrained=pretrained)
+
     def _one_run(self, split: Split) -> Seconds:
-        config, speeds = self.job.finetune, self._speeds
+        schedule, speeds = self._schedule(split), self._speeds
+        config = schedule.last
         student, extra = config.self_training, config.unlabelled_batch_size
-        examples = config.steps * (config.batch_size + extra)
+        examples = (schedule.total_steps - student.steps) * (config.batch_size + extra)
         examples += student.steps * (student.batch_size + student.labelled_batch_size + extra)
         checks = sum(math.ceil(part.steps / part.validate_every) for part in (config, student))
         validating = checks * len(split.validation) * speeds.validating
@@ -83,7 +90,8 @@ class Labelled:
             for split in trial
         ) / len(trials)
         left = max(len(trials) - finished, 1)
-        scaled = [f"Scaled to {count(left, 'trial')} of {job.finetune.total_steps:,} steps."]
+        steps = sum(self._schedule(trial[0]).total_steps for trial in trials) // len(trials)
+        scaled = [f"Scaled to {count(left, 'trial')} of {steps:,} steps."]
         if job.searches_pretraining and "pretrained" in job.arms and corpus and corpus.feeding:
             feeding, config = corpus.feeding, job.pretrain
             measure = functools.partial(
@@ -108,13 +116,10 @@ class Labelled:
         return self._stage("sweep", seconds, resources, *scaled)
 
     def finetune(self) -> StageTime:
-        job, context = self.job, self.context
-        split = finetuning_split(
-            context.material.pool, context.test_tracks, job.finetune.shots, job.seed
-        )
+        split = split_of(self.context)
         seconds = self._reading(len(split.train) + len(split.validation)) + self._one_run(split)
         scaled = (
-            f"Scaled to {count(job.finetune.total_steps, 'step')}, with "
+            f"Scaled to {count(self._schedule(split).total_steps, 'step')}, with "
             f"{count(len(split.validation), 'track')} to validate on."
         )
         return self._stage("finetune", seconds, "a GPU" if self.gpus else "one process", scaled)

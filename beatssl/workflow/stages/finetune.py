@@ -1,5 +1,6 @@
 """The finetune stage: one model learns from the labelled tracks."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ from beatssl.common.settings import suggest
 from beatssl.errors import ConfigError
 from beatssl.evaluation import protocols
 from beatssl.evaluation.protocols import Split
+from beatssl.finetuning.schedule import Schedule
 from beatssl.job import Job, vary
 from beatssl.workflow.context import Context
 
@@ -17,9 +19,13 @@ if TYPE_CHECKING:
     from beatssl.training.self_training import Labeller
 
 
-def _split(context: Context) -> Split:
+def split_of(context: Context) -> Split:
     job, pool = context.job, context.material.pool
-    return protocols.finetuning_split(pool, context.test_tracks, job.finetune.shots, job.seed)
+    test, config = context.test_tracks, job.finetune
+    split = protocols.finetuning_split(
+        pool, test, config.shots, job.seed, spare_a_fold=not config.adapt
+    )
+    return split if job.sweep.validation else dataclasses.replace(split, validation=[])
 
 
 def check(context: Context) -> None:
@@ -28,7 +34,7 @@ def check(context: Context) -> None:
     for name in job.finetune.shares.keys() - sets:
         raise ConfigError(f"finetune.shares: no labelled set is '{name}'; {suggest(name, sets)}")
     if "finetune" in job.plan:
-        _split(context)
+        split_of(context)
 
 
 def _swept(context: Context, arm: str, tracks: int) -> Job:
@@ -59,7 +65,7 @@ def finetune(context: Context) -> dict[str, Any]:
     from beatssl.models.saved import load_model, save_model
     from beatssl.training.checkpoint import Checkpoints
 
-    run, split = context.run, _split(context)
+    run, split = context.run, split_of(context)
     folder = context.pretrained()
     start = load_model(folder, trust_code=context.job.trusted) if folder else None
     job = _swept(context, "pretrained" if start else "scratch", len(split.train))
@@ -75,7 +81,8 @@ def finetune(context: Context) -> dict[str, Any]:
         finetune_model, *inputs, seed=job.seed, checkpoints=checkpoints, label=label
     )
     call = functools.partial(_on_cpu, fit)
-    with progress.bar(f"Fine-tuning on {len(train)} tracks", config.total_steps) as advance:
+    schedule = Schedule.of(job, len(train), validates=bool(validation), pretrained=bool(start))
+    with progress.bar(f"Fine-tuning on {len(train)} tracks", schedule.total_steps) as advance:
 
         def show(record: dict[str, float]) -> None:
             context.monitor.record("finetune", record)
@@ -98,4 +105,5 @@ def finetune(context: Context) -> dict[str, Any]:
         "val_score": state.best_score,
         "best_step": state.best_step,
         "history": state.history,
+        "adaptation": getattr(state, "adaptation", None),
     }

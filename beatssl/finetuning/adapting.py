@@ -1,0 +1,168 @@
+"""Fine-tuning that lets held-out tracks decide how far the model moves, and sets its decoder.
+
+The tracks are parted into two folds, and a model is trained without each. The held-out tracks then
+score blends of those models with the starting weights, and other decoders. Validation tracks, where
+there are any, take the place of the folds.
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from beatssl.decoding import DecoderConfig
+from beatssl.evaluation.scoring import Prediction, Scorer, Scores, mean_scores, predict
+from beatssl.finetuning import choices
+from beatssl.finetuning.schedule import FOLDS, Schedule
+from beatssl.models.model import RhythmModel
+from beatssl.models.spec import ModelSpec
+from beatssl.pipeline.labelled import Clip
+from beatssl.training.finetune import Finetuning
+from beatssl.training.loop import Progress, best_device
+
+_MOST_HELD_OUT = 32  # tracks of a fold; any others train both models
+_LEAST_TO_KNOW = 4  # held-out tracks, for their score to be worth reporting
+
+Train = Callable[[Finetuning, str], tuple[RhythmModel, Progress]]
+"""Runs a fine-tuning, whose checkpoints go into the folder of that name ("" for the last run)."""
+
+
+@dataclass
+class AdaptedProgress(Progress):
+    adaptation: dict[str, Any] = field(default_factory=dict)
+    """What was chosen, and the held-out scores `before` and `after` (None where unknown)."""
+
+
+class _Fold(NamedTuple):
+    model: RhythmModel
+    trained_on: Sequence[Clip]
+    held_out: Sequence[Clip]
+
+
+def blended(start: RhythmModel, end: RhythmModel, share: float) -> RhythmModel:
+    """A copy of `end` whose weights lie `share` of the way from those of `start` to its own."""
+    model, old = end.respecified(end.spec), start.state_dict()
+    model.load_state_dict(
+        {
+            key: torch.lerp(old[key].to(new.device), new, share) if new.is_floating_point() else new
+            for key, new in end.state_dict().items()
+        }
+    )
+    return model.to(best_device()).eval()
+
+
+def _knows_the_task(start: RhythmModel | None, spec: ModelSpec) -> bool:
+    old, new = start.spec.head if start else None, spec.head
+    return bool(old and new and old.name == new.name and set(new.outputs) <= set(old.outputs))
+
+
+def _folds(task: Finetuning, schedule: Schedule, train: Train) -> list[_Fold]:
+    if schedule.fold is None:
+        return []
+    order = np.random.default_rng(task.seed).permutation(len(task.train)).tolist()
+    folds = []
+    for number in range(FOLDS):
+        held = order[number::FOLDS][:_MOST_HELD_OUT]
+        rest = [clip for index, clip in enumerate(task.train) if index not in held]
+        run = dataclasses.replace(
+            task, config=schedule.fold, train=rest, seed=task.seed + number + 1
+        )
+        model, _ = train(run, f"fold-{number + 1}")
+        folds.append(_Fold(model, rest, [task.train[index] for index in held]))
+    return folds
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Scores the folds' models on the tracks that they did not learn from."""
+
+    task: Finetuning
+    origin: RhythmModel | None
+    """The starting model, if it can do the task."""
+    folds: Sequence[_Fold]
+    score: Scorer
+    _predictions: dict[float, list[list[Prediction]]] = field(default_factory=dict)
+
+    def decoder(self, clips: Sequence[Clip], tight: bool, stiffness: float) -> DecoderConfig:
+        decoder = self.task.spec.decoder.changed({"transition_lambda": stiffness})
+        tracks = [clip.track for clip in clips]
+        return choices.with_tempo_range(decoder, tracks, self.task.config.adapt, tight=tight)
+
+    def scores(self, blend: float, decoder: Callable[[_Fold], DecoderConfig]) -> list[Scores]:
+        if blend not in self._predictions:
+            self._predictions[blend] = [
+                predict(blended(self.origin or fold.model, fold.model, blend), fold.held_out)
+                for fold in self.folds
+            ]
+        rows = []
+        for fold, found in zip(self.folds, self._predictions[blend], strict=True):
+            spec = self.task.spec.model_copy(update={"decoder": decoder(fold)})
+            rows += self.score(spec, found, quick=True)
+        return rows
+
+
+class _Choice(NamedTuple):
+    blend: float
+    tight: bool
+    stiffness: float
+
+
+def _choose(judge: _Judge) -> tuple[_Choice, list[Scores]]:
+    """The blend first, then the tempo range, then the stiffness. Each stays unless it is beaten."""
+    task, adapt = judge.task, judge.task.config.adapt
+    blends = judge.origin is not None and "weights" in adapt
+    usual = choices.usual_blend(len(task.train)) if blends else 1.0
+    choice = _Choice(usual, False, task.spec.decoder.transition_lambda)
+    if not judge.folds:
+        return choice, []
+
+    def scores(option: _Choice) -> list[Scores]:
+        return judge.scores(option.blend, lambda fold: judge.decoder(fold.trained_on, *option[1:]))
+
+    others: Mapping[str, Sequence[Any]] = {
+        "blend": choices.blends(len(task.train)) if blends else [],
+        "tight": [True] if {"min_bpm", "max_bpm"}.intersection(adapt) else [],
+        "stiffness": choices.stiffnesses(task.spec.decoder) if "transition_lambda" in adapt else [],
+    }
+    rows = scores(choice)
+    for name, values in others.items():
+        options = {choice._replace(**{name: value}): None for value in values}
+        tried = {choice: rows} | {o: scores(o) for o in options if o != choice}
+        choice = choices.proven_best(tried, choice)
+        rows = tried[choice]
+    return choice, rows
+
+
+def adapt(
+    task: Finetuning, schedule: Schedule, train: Train, score: Scorer
+) -> tuple[RhythmModel, AdaptedProgress]:
+    """The model of `task`, with what `task.config.adapt` names chosen on held-out tracks."""
+    start = task.start
+    origin = start.respecified(task.spec) if start and _knows_the_task(start, task.spec) else None
+    folds = _folds(task, schedule, train)
+    if schedule.continues and start:
+        mean = blended(folds[0].model, folds[1].model, 0.5)
+        mean.labelled_tracks = start.labelled_tracks
+        start = mean
+    model, progress = train(dataclasses.replace(task, start=start, config=schedule.last), "")
+    if task.validation:
+        folds = [_Fold(model, task.train, task.validation)]
+
+    judge = _Judge(task, origin, folds, score)
+    choice, after = _choose(judge)
+    model = blended(origin or model, model, choice.blend)
+    decoder = judge.decoder(task.train, choice.tight, choice.stiffness)
+    model.spec = model.spec.model_copy(update={"decoder": decoder})
+    known = len(after) >= _LEAST_TO_KNOW
+    before = judge.scores(0.0, lambda fold: task.spec.decoder) if origin and known else None
+    adaptation = {
+        "blend": choice.blend,
+        "decoder": decoder.model_dump(include={"min_bpm", "max_bpm", "transition_lambda"}),
+        "held_out_tracks": len(after),
+        "before": mean_scores(before) if before else None,
+        "after": mean_scores(after) if known else None,
+    }
+    return model, AdaptedProgress(**vars(progress), adaptation=adaptation)

@@ -1,0 +1,81 @@
+"""What adaptive fine-tuning chooses among, and how much evidence a change needs."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from beatssl.corpora import LabelledTrack
+from beatssl.decoding import DecoderConfig
+from beatssl.evaluation.scoring import Scores
+
+Option = TypeVar("Option")
+
+_WEIGHTS = {"f1": 3.0, "downbeat_f1": 1.0}  # one shifted bar line flips a track's downbeat score
+_LEAST_DEVIATION = 0.1  # of a gain over tracks: a few tracks can agree by chance
+_FAR_BLENDS = (0.5, 0.75, 1.0)
+_STIFFNESS_FACTORS = (1 / 8, 1 / 3, 2.5)
+_TEMPO_MARGIN = 1.15
+_STRAY_SHARE = 0.1  # of the tracks may lie outside a tempo range that is left as it is
+_SLOWEST, _FASTEST = 20.0, 480.0
+
+
+def merit(scores: Scores) -> float:
+    """One figure for a track's F1 scores."""
+    known = {name: weight for name, weight in _WEIGHTS.items() if name in scores}
+    return sum(scores[name] * weight for name, weight in known.items()) / sum(known.values())
+
+
+def proven_best(scores: Mapping[Option, Sequence[Scores]], default: Option) -> Option:
+    """The best option that beats `default` by more than chance on the same tracks, or `default`.
+
+    Its mean gain must exceed the standard error, by more the fewer the tracks are.
+    """
+    base = np.array([merit(row) for row in scores[default]])
+    best, most, count = default, 0.0, len(base)
+    for option, rows in scores.items():
+        gains = np.array([merit(row) for row in rows]) - base
+        # Among many tracks, a small and steady gain is real.
+        floor = _LEAST_DEVIATION * min(1, 4 / math.sqrt(count))
+        deviation = max(float(gains.std(ddof=1)) if count > 1 else 1.0, floor)
+        if gains.mean() > max(most, (1 + 4 / count) * deviation / math.sqrt(count)):
+            best, most = option, float(gains.mean())
+    return best
+
+
+def usual_blend(tracks: int) -> float:
+    """The share of the way to the trained weights that so many tracks of any music justify."""
+    return round(min(0.15 * tracks**0.28, 1.0), 2)
+
+
+def blends(tracks: int) -> list[float]:
+    usual = usual_blend(tracks)
+    return [0.0, usual, *(blend for blend in _FAR_BLENDS if abs(blend - usual) > 0.1)]
+
+
+def stiffnesses(decoder: DecoderConfig) -> list[float]:
+    """Other values of `transition_lambda` to try, if the decoder has a use for it."""
+    if decoder.name in ("dp", "peaks"):
+        return []
+    return [float(round(decoder.transition_lambda * factor)) for factor in _STIFFNESS_FACTORS]
+
+
+def with_tempo_range(
+    decoder: DecoderConfig, tracks: Sequence[LabelledTrack], free: Collection[str], *, tight: bool
+) -> DecoderConfig:
+    """`decoder` with room for the annotated tempi; if `tight`, for little else.
+
+    Only those of `min_bpm` and `max_bpm` that are in `free` change.
+    """
+    intervals = [np.diff(track.annotation.times) for track in tracks if track.has_beats]
+    spans = [60 / np.quantile(i[i > 0], [0.9, 0.5, 0.1]) for i in intervals if (i > 0).any()]
+    if not spans:
+        return decoder
+    slow, usual, fast = np.transpose(spans)
+    low, high = decoder.min_bpm, decoder.max_bpm
+    if "min_bpm" in free and (tight or np.mean(usual < low) > _STRAY_SHARE):
+        low = max(math.floor(slow.min() / _TEMPO_MARGIN), _SLOWEST)
+    if "max_bpm" in free and (tight or np.mean(usual > high) > _STRAY_SHARE):
+        high = min(math.ceil(fast.max() * _TEMPO_MARGIN), _FASTEST)
+    return decoder.changed({"min_bpm": low, "max_bpm": high}) if low < high else decoder

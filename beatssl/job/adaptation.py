@@ -1,0 +1,63 @@
+"""What fine-tuning may choose for itself: whatever the recipe offers and the user has not set."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
+
+from beatssl.errors import ConfigError
+from beatssl.job.run_folder import RunFolder
+from beatssl.training.config import ADAPTABLE, FinetuneConfig
+
+Values = Mapping[str, Any]
+
+# These say what to learn from, or on what machine, and leave open how to learn it.
+_NOT_OF_TRAINING = {"adapt", "shots", "shares", "head", "precision", "compile", "accumulate"}
+_OF_THE_SCHEDULE = {
+    "optimiser",
+    "steps",
+    "warmup_steps",
+    "learning_rate",
+    "head_learning_rate",
+    "scratch_learning_rate",
+    "validate_every",
+}
+
+
+def _section(values: Values, name: str) -> Values:
+    return section if isinstance(section := values.get(name), dict) else {}
+
+
+def _began_without(out: Any) -> bool:
+    """Whether a run is there from before fine-tuning could adapt."""
+    if isinstance(out, str) and out:
+        with contextlib.suppress(ConfigError):  # no run is there yet
+            return "adapt" not in _section(RunFolder(out).config(), "finetune")
+    return False
+
+
+def _settles_training(own: Values, merged: Values) -> bool:
+    """Whether the job says how to train, or has a sweep find that out on validation tracks."""
+    sweep, head = _section(merged, "sweep"), _section(_section(merged, "finetune"), "head")
+    return bool(
+        _section(own, "finetune").keys() - _NOT_OF_TRAINING
+        or (sweep.get("protocol") and sweep.get("validation", True))
+        or head.get("task") == "tempo"
+    )
+
+
+def with_adaptation(merged: Values, base: Values, own: Values) -> dict[str, Any]:
+    """`merged`, which is `own` over `base`, with nothing to adapt that the user has set in `own`."""
+    given, finetune = _section(own, "finetune"), _section(merged, "finetune")
+    wanted = ADAPTABLE if finetune.get("adapt") is True else finetune.get("adapt")
+    if not wanted or not isinstance(wanted, list | tuple):  # a wrong one is reported later
+        return dict(merged)
+    fixed, scheduled = {*_section(own, "decoder")}, given.keys() & _OF_THE_SCHEDULE
+    if "adapt" not in given:
+        if _settles_training(own, merged) or _began_without(own.get("out")):
+            wanted = ()
+    elif given["adapt"] is not True:  # as in a run's config.yaml, which has every key
+        usual = FinetuneConfig().model_dump() | dict(_section(base, "finetune"))
+        fixed, scheduled = set(), {key for key in scheduled if given[key] != usual[key]}
+    fixed |= {"schedule"} if scheduled else set()
+    kept = [name for name in wanted if str(name) not in fixed]
+    return {**merged, "finetune": {**finetune, "adapt": kept}}
