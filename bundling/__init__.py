@@ -1,1 +1,1 @@
-"""Makes the training data of the bundled model from Debian packages: `python -m bundling DIR`."""
+"""Makes the bundled model's synthetic training data: `python -m bundling DIR --midi DIR`."""

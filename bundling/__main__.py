@@ -1,28 +1,20 @@
-"""Writes the labelled sets DIR/rendered, DIR/groove and DIR/pop909. See docs/model-card.md."""
+"""Writes the labelled sets rendered, improvised, groove and pop909. See docs/model-card.md."""
 
 import argparse
-import shutil
-import zipfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
+from beatssl.audio.synth import improvise
 from bundling import grooves, scores
 from bundling.performances import render_performance
 from bundling.render import SECONDS, render
-from bundling.synthesiser import SHARE
+from bundling.synthesiser import SHARE, write_clip
 
-_MUSIC = {
-    "wesnoth": "games/wesnoth/1.16/data/core/music",
-    "warzone2100": "games/warzone2100/music",
-    "singularity": "games/singularity/music",
-    "hyperrogue": "hyperrogue/music",
-    "drascula": "scummvm/drascula/audio",
-}
-_ARCHIVES = {"nexuiz": "games/nexuiz/data/music.pk3", "ufoai": "games/ufoai/base/0music.pk3"}
 _SONGS_A_STYLE = 2
 _EXCERPTS_A_FILE = 3
+_SEEDS = range(1_000_000, 1_001_200)  # of songs that pretraining does not generate
 _PERFORMANCES = {"groove": 336, "pop909": 300}  # at most so many files of each set
 
 
@@ -45,15 +37,11 @@ def _performance(number: int, path: Path, folder: Path) -> None:
     render_performance(path, folder / path.stem, SECONDS, rng, varied=True)
 
 
-def _gather_music(folder: Path) -> None:
-    for name, place in _MUSIC.items():
-        (folder / name).mkdir(parents=True, exist_ok=True)
-        for path in (SHARE / place).rglob("*"):
-            if path.suffix in (".ogg", ".opus"):
-                shutil.copyfile(path, folder / name / path.name)
-    for name, place in _ARCHIVES.items():
-        with zipfile.ZipFile(SHARE / place) as archive:
-            archive.extractall(folder / name, [n for n in archive.namelist() if n.endswith(".ogg")])
+def _improvised(seed: int, folder: Path) -> None:
+    song = improvise(seed, SECONDS)
+    if len(song.beats) > 1 and song.positions.all():
+        audio = song.mixture / np.abs(song.mixture).max()
+        write_clip(folder / str(seed), audio, song.beats, song.positions, song.sample_rate)
 
 
 def main() -> None:
@@ -69,6 +57,7 @@ def main() -> None:
         for name, most in _PERFORMANCES.items():
             paths = enumerate(sorted((options.midi / name).glob("*.mid"))[:most])
             tasks += [pool.submit(_performance, n, path, folder / name) for n, path in paths]
+        tasks += [pool.submit(_improvised, seed, folder / "improvised") for seed in _SEEDS]
         for task in tasks:
             task.result()
     print(f"{len(list(folder.rglob('*.flac')))} labelled clips in {folder}")

@@ -61,13 +61,15 @@ def synthesise(events: Events, seconds: Seconds, rng: np.random.Generator | None
     return np.tanh(audio / levels.mean() * rng.uniform(0.1, 0.6))  # from clean to squashed
 
 
-def write_clip(stem: Path, audio: Array, times: Times, positions: Iterable[int]) -> None:
+def write_clip(
+    stem: Path, audio: Array, times: Times, positions: Iterable[int], rate: int = _RATE
+) -> None:
     """Write `stem`.flac, and as `stem`.beats those of the beats that lie in it."""
     rows = [
         f"{time:.3f}\t{position}\n"
         for time, position in zip(times, positions, strict=True)
-        if 0 <= time < len(audio) / _RATE
+        if 0 <= time < len(audio) / rate
     ]
     stem.parent.mkdir(parents=True, exist_ok=True)
     Path(f"{stem}.beats").write_text("".join(rows))
-    soundfile.write(f"{stem}.flac", 0.9 * audio, _RATE, "PCM_16")
+    soundfile.write(f"{stem}.flac", 0.9 * audio, rate, "PCM_16")

@@ -46,7 +46,7 @@ def _settles_training(own: Values, merged: Values) -> bool:
 
 
 def with_adaptation(merged: Values, base: Values, own: Values) -> dict[str, Any]:
-    """`merged`, which is `own` over `base`, with nothing to adapt that the user has set in `own`."""
+    """`merged`, which is the user's keys `own` over `base`, adapting none of those keys."""
     given, finetune = _section(own, "finetune"), _section(merged, "finetune")
     wanted = ADAPTABLE if finetune.get("adapt") is True else finetune.get("adapt")
     if not wanted or not isinstance(wanted, list | tuple):  # a wrong one is reported later
