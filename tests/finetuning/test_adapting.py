@@ -1,0 +1,94 @@
+"""Adaptive fine-tuning of the bundled model, with a short schedule."""
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+
+from beatssl import Tracker, load_model
+from beatssl.evaluation.metrics import f_measure
+from beatssl.finetuning.adapting import blended
+from beatssl.finetuning.choices import usual_blend
+from beatssl.job import make_job
+from beatssl.report.text import summarise
+from beatssl.training.checkpoint import Checkpoints
+from beatssl.workflow import run_job
+from tests.drum_machine import RATE, play
+
+TEMPI = (104, 110, 114, 118, 122)
+
+
+@pytest.fixture(autouse=True)
+def _short(monkeypatch):
+    monkeypatch.setattr("beatssl.finetuning.schedule._STEPS_OF_ONE_TRACK", 4)
+    monkeypatch.setattr("beatssl.finetuning.schedule._CROPS_A_TRACK", 1)
+    monkeypatch.setattr("beatssl.finetuning.schedule._LEAST_FROM_SCRATCH", 4)
+
+
+def song(bpm, beats_a_beat=1):
+    played = play("rock", bpm, [4] * 5)
+    places = np.arange(0, len(played.beats) - 1, 1 / beats_a_beat)
+    return played.audio[0], np.interp(places, np.arange(len(played.beats)), played.beats)
+
+
+def tune(folder, tempi, beats_a_beat=1, out="run", start="bundled"):
+    if not (labelled := folder / "labelled").exists():
+        labelled.mkdir()
+        for bpm in tempi:
+            samples, beats = song(bpm, beats_a_beat)
+            soundfile.write(labelled / f"{bpm}.wav", samples, RATE)
+            np.savetxt(labelled / f"{bpm}.beats", beats)
+    keys = {"from": start, "labelled": str(labelled), "out": str(folder / out)}
+    metrics = run_job(make_job(keys, ["finetune.precision=float32"]))
+    return metrics["finetune"], summarise(metrics, keys["out"])
+
+
+def test_a_model_that_is_right_stays_near(tmp_path):
+    tuned, text = tune(tmp_path, TEMPI[:4])
+    model, start = load_model(tmp_path / "run"), load_model()
+    assert tuned["adaptation"]["blend"] == usual_blend(4)
+    assert model.spec.decoder == start.spec.decoder
+    assert model.labelled_tracks == start.labelled_tracks + 4 and len(model.heard - start.heard) == 4
+    assert "on 4 tracks, by cross-validation: beat F1 0.9" in text and " before and " in text
+
+
+def test_five_tracks_teach_double_tempo(tmp_path):
+    chosen = tune(tmp_path, TEMPI, 2)[0]["adaptation"]
+    assert chosen["after"]["f1"] > chosen["before"]["f1"] + 0.2
+    samples, beats = song(116, 2)
+    assert f_measure(beats, Tracker.load(tmp_path / "run")(samples, RATE).beats) > 0.9
+
+
+def test_one_track_is_too_few_to_know(tmp_path):
+    tuned, text = tune(tmp_path, TEMPI[:1])
+    assert "too few tracks to know" in text and tuned["adaptation"]["after"] is None
+
+
+def test_a_new_model_is_not_blended(tmp_path):
+    tuned, text = tune(tmp_path, TEMPI[:4], start=None)
+    assert (tuned["adaptation"]["blend"], tuned["adaptation"]["before"]) == (1, None)
+    assert "Held-out score on 4 tracks" in text and "before" not in text
+
+
+def test_a_run_stopped_between_the_folds_ends_as_an_unbroken_one(tmp_path, monkeypatch):
+    whole, resume = tune(tmp_path, TEMPI[:2], out="whole")[0], Checkpoints.resume
+
+    def stop(self, loop):
+        if self.folder.endswith("fold-2"):
+            raise KeyboardInterrupt
+        resume(self, loop)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Checkpoints, "resume", stop)
+        tune(tmp_path, ())
+    resumed = tune(tmp_path, ())[0]
+    assert [record["step"] for record in resumed["history"]] == [6, 12, 18]
+    assert [r["loss"] for r in resumed["history"]] == [r["loss"] for r in whole["history"]]
+    torch.testing.assert_close(*(load_model(tmp_path / n).state_dict() for n in ("run", "whole")))
+
+
+def test_a_blend_lies_between_its_ends():
+    start, end = load_model(), load_model()
+    end.head.output.bias.data += 1
+    moved = blended(start, end, 0.25).head.output.bias - start.head.output.bias
+    assert moved.tolist() == pytest.approx([0.25, 0.25])
