@@ -5,8 +5,8 @@ import io
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Protocol
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -15,7 +15,12 @@ _LINE_EVERY = 10.0  # seconds between plain lines
 
 _console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
 
-Advance = Callable[[int, str], None]
+
+class Advance(Protocol):
+    def __call__(self, done: int, status: str, /, of: int | None = None) -> None:
+        """`of` corrects the total."""
+
+
 """Takes the amount done so far and a short status."""
 
 
@@ -32,15 +37,17 @@ def bar(title: str, total: int) -> Iterator[Advance]:
             *columns, console=_console, redirect_stdout=False, redirect_stderr=False
         ) as live:
             task = live.add_task(title, total=total, status="")
-            yield lambda done, status: live.update(task, completed=done, status=status)
+            yield lambda done, status, of=None: live.update(
+                task, completed=done, total=of, status=status
+            )
         return
     began = printed = time.monotonic()
     pending = ""
 
-    def advance(done: int, status: str) -> None:
+    def advance(done: int, status: str, of: int | None = None) -> None:
         nonlocal printed, pending
         now = time.monotonic()
-        pending = f"{title}: {done}/{total} in {now - began:.0f} s  {status}".rstrip()
+        pending = f"{title}: {done}/{of or total} in {now - began:.0f} s  {status}".rstrip()
         if now - printed >= _LINE_EVERY:
             say(pending)
             printed, pending = now, ""

@@ -6,6 +6,7 @@ there are any, take the place of the folds.
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -18,7 +19,6 @@ from beatssl.evaluation.scoring import Prediction, Scorer, Scores, mean_scores, 
 from beatssl.finetuning import choices
 from beatssl.finetuning.schedule import FOLDS, Schedule
 from beatssl.models.model import RhythmModel
-from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.labelled import Clip
 from beatssl.training.finetune import Finetuning
 from beatssl.training.loop import Progress, best_device
@@ -52,11 +52,6 @@ def blended(start: RhythmModel, end: RhythmModel, share: float) -> RhythmModel:
         }
     )
     return model.to(best_device()).eval()
-
-
-def _knows_the_task(start: RhythmModel | None, spec: ModelSpec) -> bool:
-    old, new = start.spec.head if start else None, spec.head
-    return bool(old and new and old.name == new.name and set(new.outputs) <= set(old.outputs))
 
 
 def _folds(task: Finetuning, schedule: Schedule, train: Train) -> list[_Fold]:
@@ -110,11 +105,11 @@ class _Choice(NamedTuple):
     stiffness: float
 
 
-def _choose(judge: _Judge) -> tuple[_Choice, list[Scores]]:
+def _choose(judge: _Judge, boldness: float) -> tuple[_Choice, list[Scores]]:
     """The blend first, then the tempo range, then the stiffness. Each stays unless it is beaten."""
     task, adapt = judge.task, judge.task.config.adapt
     blends = judge.origin is not None and "weights" in adapt
-    usual = choices.usual_blend(len(task.train)) if blends else 1.0
+    usual = choices.usual_blend(len(task.train), boldness) if blends else 1.0
     choice = _Choice(usual, False, task.spec.decoder.transition_lambda)
     if not judge.folds:
         return choice, []
@@ -123,7 +118,7 @@ def _choose(judge: _Judge) -> tuple[_Choice, list[Scores]]:
         return judge.scores(option.blend, lambda fold: judge.decoder(fold.trained_on, *option[1:]))
 
     others: Mapping[str, Sequence[Any]] = {
-        "blend": choices.blends(len(task.train)) if blends else [],
+        "blend": choices.other_blends(len(task.train), usual) if blends else [],
         "tight": [True] if {"min_bpm", "max_bpm"}.intersection(adapt) else [],
         "stiffness": choices.stiffnesses(task.spec.decoder) if "transition_lambda" in adapt else [],
     }
@@ -136,12 +131,27 @@ def _choose(judge: _Judge) -> tuple[_Choice, list[Scores]]:
     return choice, rows
 
 
+def _origin(task: Finetuning) -> RhythmModel | None:
+    """The starting model, if it can already do the task."""
+    old, new = task.start.spec.head if task.start else None, task.spec.head
+    if task.start and old and new and old.name == new.name and {*new.outputs} <= {*old.outputs}:
+        return task.start.respecified(task.spec).to(best_device()).eval()
+    return None
+
+
+def boldness_of(task: Finetuning, score: Scorer) -> float:
+    """`choices.boldness`, from an even spread of the training tracks."""
+    if not task.config.adapt or not (origin := _origin(task)):
+        return 1.0
+    clips = task.train[:: math.ceil(len(task.train) / (FOLDS * _MOST_HELD_OUT))]
+    return choices.boldness(score(task.spec, predict(origin, clips), quick=True))
+
+
 def adapt(
-    task: Finetuning, schedule: Schedule, train: Train, score: Scorer
+    task: Finetuning, schedule: Schedule, boldness: float, train: Train, score: Scorer
 ) -> tuple[RhythmModel, AdaptedProgress]:
     """The model of `task`, with what `task.config.adapt` names chosen on held-out tracks."""
-    start = task.start
-    origin = start.respecified(task.spec) if start and _knows_the_task(start, task.spec) else None
+    start, origin = task.start, _origin(task)
     folds = _folds(task, schedule, train)
     if schedule.continues and start:
         mean = blended(folds[0].model, folds[1].model, 0.5)
@@ -152,7 +162,7 @@ def adapt(
         folds = [_Fold(model, task.train, task.validation)]
 
     judge = _Judge(task, origin, folds, score)
-    choice, after = _choose(judge)
+    choice, after = _choose(judge, boldness)
     model = blended(origin or model, model, choice.blend)
     decoder = judge.decoder(task.train, choice.tight, choice.stiffness)
     model.spec = model.spec.model_copy(update={"decoder": decoder})

@@ -14,7 +14,9 @@ Option = TypeVar("Option")
 
 _WEIGHTS = {"f1": 3.0, "downbeat_f1": 1.0}  # one shifted bar line flips a track's downbeat score
 _LEAST_DEVIATION = 0.1  # of a gain over tracks: a few tracks can agree by chance
-_FAR_BLENDS = (0.5, 0.75, 1.0)
+_ORDINARY_MERIT, _ORDINARY_TRACKS = 0.85, 6
+_BOLDNESS = ((0.65, 2.4), (0.85, 1.1), (0.95, 0.5))  # by the mean merit
+_FAR_BLEND, _TRACKS_TO_GO_ALL_THE_WAY = 0.8, 100
 _STIFFNESS_FACTORS = (1 / 8, 1 / 3, 2.5)
 _TEMPO_MARGIN = 1.15
 _STRAY_SHARE = 0.1  # of the tracks may lie outside a tempo range that is left as it is
@@ -44,14 +46,29 @@ def proven_best(scores: Mapping[Option, Sequence[Scores]], default: Option) -> O
     return best
 
 
-def usual_blend(tracks: int) -> float:
-    """The share of the way to the trained weights that so many tracks of any music justify."""
-    return round(min(0.15 * tracks**0.28, 1.0), 2)
+def boldness(scores: Sequence[Scores]) -> float:
+    """How far to go, from the starting model's scores on the labelled tracks. About 1 is usual.
+
+    It is low for a model that is already right, and high in another domain or convention. A few
+    hard tracks prove little, so they are averaged with some of ordinary music.
+    """
+    total = sum(map(merit, scores)) + _ORDINARY_TRACKS * _ORDINARY_MERIT
+    return float(np.interp(total / (len(scores) + _ORDINARY_TRACKS), *zip(*_BOLDNESS, strict=True)))
 
 
-def blends(tracks: int) -> list[float]:
-    usual = usual_blend(tracks)
-    return [0.0, usual, *(blend for blend in _FAR_BLENDS if abs(blend - usual) > 0.1)]
+def _furthest_blend(tracks: int) -> float:
+    """Even in another domain, a step back undoes some of the overfitting to few tracks."""
+    return _FAR_BLEND if tracks < _TRACKS_TO_GO_ALL_THE_WAY else 1.0
+
+
+def usual_blend(tracks: int, bold: float = 1.0) -> float:
+    """The share of the way to the trained weights that is taken unless another proves better."""
+    return round(min(0.15 * tracks**0.28 * bold, _furthest_blend(tracks)), 2)
+
+
+def other_blends(tracks: int, usual: float) -> list[float]:
+    far = sorted({0.5, _FAR_BLEND, _furthest_blend(tracks)})
+    return [0.0, *(blend for blend in far if abs(blend - usual) > 0.1)]
 
 
 def stiffnesses(decoder: DecoderConfig) -> list[float]:

@@ -8,7 +8,7 @@ from beatssl.common import storage
 from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.scoring import Pairs, Prediction, Scorer, decode_and_score, validation_score
-from beatssl.finetuning.adapting import adapt
+from beatssl.finetuning.adapting import adapt, boldness_of
 from beatssl.finetuning.schedule import Schedule
 from beatssl.job import Job
 from beatssl.models.model import RhythmModel
@@ -57,6 +57,10 @@ def finetune_model(
     spec, unlabelled = job.model_spec(), stored.train if stored else ()
     task = Finetuning(spec, start, job.finetune, train, validation, seed, unlabelled)
     validate = validator(score, spec, validation)
+    boldness = boldness_of(task, score)
+    schedule = Schedule.of(
+        job, len(train), validates=bool(validation), pretrained=bool(start), boldness=boldness
+    )
     done, history = 0, list[Record]()
 
     def run(part: Finetuning, name: str) -> tuple[RhythmModel, Progress]:
@@ -66,18 +70,20 @@ def finetune_model(
         def counted_on(record: Record) -> Record:
             return record | {"step": done + record["step"]}
 
+        def tell(record: Record) -> None:
+            on_record(counted_on(record) | {"total_steps": schedule.total_steps})
+
         own = Checkpoints(storage.join(checkpoints.folder, name)) if checkpoints and name else None
         place = own or checkpoints
         with place.in_background() if place else contextlib.nullcontext() as saving:
-            model, state = part.run(validate, lambda r: on_record(counted_on(r)), saving, label)
+            model, state = part.run(validate, tell, saving, label)
         history.extend(map(counted_on, state.history))
         best_step, done = done + state.best_step, done + state.step
         return model, dataclasses.replace(state, history=history, step=done, best_step=best_step)
 
     progress: Progress
     if job.finetune.adapt:
-        schedule = Schedule.of(job, len(train), validates=bool(validation), pretrained=bool(start))
-        model, progress = adapt(task, schedule, run, score)
+        model, progress = adapt(task, schedule, boldness, run, score)
     else:
         model, progress = run(task, "")
     model.heard |= stored.heard if stored else set()

@@ -9,6 +9,7 @@ from beatssl.training.config import FinetuneConfig, SelfTraining
 
 FOLDS = 2
 _STEPS_OF_ONE_TRACK = 40  # of a fold; they grow with the square root of the number of tracks
+_MOST_STRETCH = 2.0
 _CROPS_A_TRACK = 16  # at least, however many tracks there are
 _LEAST_FROM_SCRATCH = 300
 _CHECKPOINTS_A_RUN = 4
@@ -25,13 +26,16 @@ class Schedule:
     """Whether the last run goes on from the mean weights of the folds."""
 
     @classmethod
-    def of(cls, job: Job, tracks: int, *, validates: bool, pretrained: bool) -> Self:
+    def of(
+        cls, job: Job, tracks: int, *, validates: bool, pretrained: bool, boldness: float = 1.0
+    ) -> Self:
+        """`boldness` is that of `choices.boldness`, which lengthens or shortens the runs."""
         config = job.finetune
         folded = bool(config.adapt) and tracks >= FOLDS and not validates
         if "schedule" not in config.adapt:
             short = {"steps": math.ceil(config.steps / FOLDS), "self_training": SelfTraining()}
             return cls(config, config.changed(short) if folded else None)
-        steps = round(_STEPS_OF_ONE_TRACK * math.sqrt(tracks))
+        steps = round(_STEPS_OF_ONE_TRACK * math.sqrt(tracks) * min(boldness, _MOST_STRETCH))
         continues = folded and pretrained
         last = max(steps if continues else 2 * steps, _CROPS_A_TRACK * tracks // config.batch_size)
         if not pretrained:

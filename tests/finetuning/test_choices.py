@@ -6,7 +6,7 @@ from beatssl.corpora import LabelledTrack
 from beatssl.corpora.annotations.annotation import Annotation
 from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
-from beatssl.finetuning.choices import proven_best, usual_blend, with_tempo_range
+from beatssl.finetuning.choices import boldness, proven_best, usual_blend, with_tempo_range
 from beatssl.finetuning.schedule import Schedule
 from beatssl.job import RunFolder, load_job, make_job, recipe_names, vary
 from beatssl.training.config import ADAPTABLE
@@ -108,3 +108,8 @@ def test_the_tempo_range_holds_the_annotated_tempi(tempi, free, tight, expected)
     tracks = [LabelledTrack(name="a", dataset="b", audio="a.wav", annotation=a) for a in beats]
     decoder = with_tempo_range(DecoderConfig(), tracks, free, tight=tight)
     assert (decoder.min_bpm, decoder.max_bpm) == expected
+
+
+def test_many_wrong_tracks_make_it_bolder_than_one():
+    right, wrong = [{"f1": 1.0}], [{"f1": 0.5}]
+    assert boldness(16 * right) < boldness(right) < 1 < boldness(wrong) < 1.5 < boldness(16 * wrong)

@@ -85,9 +85,10 @@ def finetune(context: Context) -> dict[str, Any]:
     with progress.bar(f"Fine-tuning on {len(train)} tracks", schedule.total_steps) as advance:
 
         def show(record: dict[str, float]) -> None:
+            total = int(record.pop("total_steps"))
             context.monitor.record("finetune", record)
             score = f", validation {record['val_score']:.3f}" if "val_score" in record else ""
-            advance(int(record["step"]), f"loss {record['loss']:.3f}{score}")
+            advance(int(record["step"]), f"loss {record['loss']:.3f}{score}", total)
 
         if context.is_remote:
             from beatssl.distributed.remote import cluster_call
