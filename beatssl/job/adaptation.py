@@ -28,10 +28,10 @@ def _section(values: Values, name: str) -> Values:
 
 
 def _began_without(out: Any) -> bool:
-    """Whether a run is there from before fine-tuning could adapt."""
+    """Whether a run is there that adapts nothing, as all did before fine-tuning could."""
     if isinstance(out, str) and out:
         with contextlib.suppress(ConfigError):  # no run is there yet
-            return "adapt" not in _section(RunFolder(out).config(), "finetune")
+            return not _section(RunFolder(out).config(), "finetune").get("adapt")
     return False
 
 
