@@ -87,6 +87,11 @@ def test_a_slow_metronome_is_not_doubled(tracker, bpm):
     assert f1(times, tracker(metronome(times, 16)).beats) == 1
 
 
+def test_a_slow_band_is_not_doubled(tracker):
+    song = play("rock", 60, [4] * 6)
+    assert f1(song.beats, tracker(song.audio).beats) == 1
+
+
 @pytest.mark.parametrize("bars", [[3] * 10 + [4] * 10, [5] * 8, [7] * 6, [4] * 5 + [2] + [4] * 5])
 def test_bars_follow_the_music(tracker, bars):
     song = play("rock", 120, bars)
