@@ -28,6 +28,9 @@ _FRAMES_A_BEAT = 3.0  # so many frames tell of one beat, and they all say much t
 _DOWNBEAT_BIAS = 0.5  # nats: a network spreads a downbeat that it is unsure of over the bar
 _NEARBY: Seconds = 0.04  # either side of a peak
 _SLOWEST_WITH_BARS: Seconds = 1.1  # slower beats are proposed only without bars, which is cheaper
+_NARROW, _WIDE = 3.5, (40.0, 250.0)  # a ratio of the fastest tempo to the slowest; BPM
+_SAME_TEMPO = 1.02
+_OTHER_LEVEL, _STRAY_SHARE = 1.4, 0.05  # so few beats may be this factor outside the range
 _LOOP_BEATS = (4, 8, 16, 32)
 _LOOP_BONUS = 8.0  # nats: few other recordings begin on a beat and last a whole number of bars
 
@@ -42,7 +45,32 @@ class _Proposal(NamedTuple):
 def flexible_beats(
     beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig, duration: Seconds
 ) -> Beats:
-    """Beats for `(frames,)` activations in [0, 1], in which exactly 0 stands for silence."""
+    """Beats for `(frames,)` activations in [0, 1], in which exactly 0 stands for silence.
+
+    A narrow tempo range also stiffens the beats. So that a correct one does no harm, the beats of
+    a wide range are kept if they already have a tempo within it.
+    """
+    if config.max_bpm < _NARROW * config.min_bpm:
+        low, high = min(config.min_bpm, _WIDE[0]), max(config.max_bpm, min(_WIDE[1], 30 * fps))
+        wide = config.model_copy(update={"min_bpm": low, "max_bpm": high})
+        if _keeps_to((free := _best_beats(beat, downbeat, fps, wide, duration)).times, config):
+            return free
+    return _best_beats(beat, downbeat, fps, config, duration)
+
+
+def _keeps_to(times: Times, config: DecoderConfig) -> bool:
+    if len(times) < 3:
+        return False
+    tempi = 60 / np.diff(times)
+    outside = np.maximum(config.min_bpm / tempi, tempi / config.max_bpm)
+    usual = float(np.median(tempi))
+    within = config.min_bpm / _SAME_TEMPO <= usual <= config.max_bpm * _SAME_TEMPO
+    return within and np.mean(outside > _OTHER_LEVEL) <= _STRAY_SHARE
+
+
+def _best_beats(
+    beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig, duration: Seconds
+) -> Beats:
     span = strong_span(beat, config.threshold)
     if not beat[span].any():
         return no_beats(positions=downbeat is not None)
