@@ -1,11 +1,8 @@
 """What fine-tuning may choose for itself: whatever the recipe offers and the user has not set."""
 
-import contextlib
 from collections.abc import Mapping
 from typing import Any
 
-from beatssl.errors import ConfigError
-from beatssl.job.run_folder import RunFolder
 from beatssl.training.config import ADAPTABLE, FinetuneConfig
 
 Values = Mapping[str, Any]
@@ -27,14 +24,6 @@ def _section(values: Values, name: str) -> Values:
     return section if isinstance(section := values.get(name), dict) else {}
 
 
-def _began_without(out: Any) -> bool:
-    """Whether a run is there that adapts nothing, as all did before fine-tuning could."""
-    if isinstance(out, str) and out:
-        with contextlib.suppress(ConfigError):  # no run is there yet
-            return not _section(RunFolder(out).config(), "finetune").get("adapt")
-    return False
-
-
 def _settles_training(own: Values, merged: Values) -> bool:
     """Whether the job says how to train, or has a sweep find that out on validation tracks."""
     sweep, head = _section(merged, "sweep"), _section(_section(merged, "finetune"), "head")
@@ -53,8 +42,7 @@ def with_adaptation(merged: Values, base: Values, own: Values) -> dict[str, Any]
         return dict(merged)
     fixed, scheduled = {*_section(own, "decoder")}, given.keys() & _OF_THE_SCHEDULE
     if "adapt" not in given:
-        if _settles_training(own, merged) or _began_without(own.get("out")):
-            wanted = ()
+        wanted = () if _settles_training(own, merged) else wanted
     elif given["adapt"] is not True:  # as in a run's config.yaml, which has every key
         usual = FinetuneConfig().model_dump() | dict(_section(base, "finetune"))
         fixed, scheduled = set(), {key for key in scheduled if given[key] != usual[key]}

@@ -69,6 +69,8 @@ class RunFolder:
                     f"{run.folder}: holds a run with another configuration "
                     f"({'; '.join(changed[:3])}); choose another folder"
                 )
+            if "adapt" not in kept["finetune"]:
+                del config["finetune"]["adapt"]  # so that `as_begun` knows it next time too
         else:
             storage.require_unused(run.folder, "run")
         config["versions"] = {
@@ -101,3 +103,13 @@ class RunFolder:
         storage.write_json(self.path("metrics.json"), kept)
         for stage in stages:
             storage.remove(self.path("checkpoints", stage))
+
+
+def as_begun(job: Job) -> Job:
+    """`job`, adapting nothing if its run began before fine-tuning could adapt."""
+    if not (job.out and job.finetune.adapt):
+        return job
+    run = RunFolder(job.out)
+    if not storage.is_file(run.path("config.yaml")) or "adapt" in run.config()["finetune"]:
+        return job
+    return job.model_copy(update={"finetune": job.finetune.changed({"adapt": False})})

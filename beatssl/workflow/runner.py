@@ -10,6 +10,7 @@ from beatssl.common.machine import hide_gpus
 from beatssl.common.progress import say
 from beatssl.errors import BeatsslError, OutageError
 from beatssl.job import Job, vary
+from beatssl.job.run_folder import as_begun
 from beatssl.workflow import report_assets
 from beatssl.workflow.context import Context
 from beatssl.workflow.stages import evaluate, finetune, prepare, pretrain, sweep, track
@@ -92,7 +93,7 @@ def run_job(job: Job) -> dict[str, Any]:
     if job.cluster.use_gpu is False:
         hide_gpus()
     with contextlib.ExitStack() as stack:
-        context = Context(job, stack)
+        context = Context(job := as_begun(job), stack)
         check_inputs(context)
         if job.out is None:
             return {"corpus": _outlasting(prepare.prepare, context)}

@@ -9,6 +9,7 @@ from beatssl.errors import ConfigError
 from beatssl.finetuning.choices import boldness, proven_best, usual_blend, with_tempo_range
 from beatssl.finetuning.schedule import Schedule
 from beatssl.job import RunFolder, load_job, make_job, recipe_names, vary
+from beatssl.job.run_folder import as_begun
 from beatssl.training.config import ADAPTABLE
 
 KEYS = {"labelled": "labelled", "out": "nowhere"}
@@ -61,7 +62,7 @@ def test_a_run_from_before_adapting_resumes_without_it(tmp_path):
     del config["finetune"]["adapt"]
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     for _ in range(2):  # starting writes config.yaml anew
-        job = make_job(keys)
+        job = as_begun(make_job(keys))
         assert (job.finetune.adapt, job.finetune.steps) == ((), 80)
         RunFolder.start(job)
 
@@ -105,7 +106,7 @@ def test_a_change_needs_more_than_chance(gains, taken):
 )
 def test_the_tempo_range_holds_the_annotated_tempi(tempi, free, tight, expected):
     beats = (Annotation(np.arange(20) * 60 / bpm) for bpm in tempi)
-    tracks = [LabelledTrack(name="a", dataset="b", audio="a.wav", annotation=a) for a in beats]
+    tracks = [LabelledTrack("a", "set", "a.wav", "a.wav", "a.beats", a, None, None) for a in beats]
     decoder = with_tempo_range(DecoderConfig(), tracks, free, tight=tight)
     assert (decoder.min_bpm, decoder.max_bpm) == expected
 
