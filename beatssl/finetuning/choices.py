@@ -15,7 +15,7 @@ Option = TypeVar("Option")
 _WEIGHTS = {"f1": 3.0, "downbeat_f1": 1.0}  # one shifted bar line flips a track's downbeat score
 _LEAST_DEVIATION = 0.1  # of a gain over tracks: a few tracks can agree by chance
 _ORDINARY_MERIT, _ORDINARY_TRACKS = 0.85, 6
-_BOLDNESS = ((0.65, 2.4), (0.85, 1.1), (0.95, 0.5))  # by the mean merit
+_MERITS, _BOLDNESS = (0.65, 0.85, 0.95), (2.4, 1.1, 0.5)
 _FAR_BLEND, _TRACKS_TO_GO_ALL_THE_WAY = 0.8, 100
 _STIFFNESS_FACTORS = (1 / 8, 1 / 3, 2.5)
 _TEMPO_MARGIN = 1.15
@@ -53,7 +53,7 @@ def boldness(scores: Sequence[Scores]) -> float:
     hard tracks prove little, so they are averaged with some of ordinary music.
     """
     total = sum(map(merit, scores)) + _ORDINARY_TRACKS * _ORDINARY_MERIT
-    return float(np.interp(total / (len(scores) + _ORDINARY_TRACKS), *zip(*_BOLDNESS, strict=True)))
+    return float(np.interp(total / (len(scores) + _ORDINARY_TRACKS), _MERITS, _BOLDNESS))
 
 
 def _furthest_blend(tracks: int) -> float:
