@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from beatssl.pipeline.batches import BatchBuilder, StreamedBatches
-from beatssl.pipeline.chunks import Chunk, ChunkResult, chain
+from beatssl.pipeline.chunks import Chunk, ChunkResult, FileTask, chain
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pipeline.view import Segment
 from beatssl.pretraining import cache
@@ -130,3 +130,16 @@ def test_streaming_uses_each_segment_equally_often_within_a_bounded_buffer(uses)
     assert {counts[number] for number in range(16, 1500)} == {uses}
     assert len(batcher._buffer) == 16
     assert np.mean([len(set(batch)) for batch in drawn]) > 3.3
+
+
+def test_a_stream_counts_its_passes_from_the_files_that_it_has_seen(context_of):
+    from beatssl.distributed.feeds import StreamFeed
+
+    context = context_of("pretrain.steps=44")  # 176 examples of about 32 segments
+    view, files = context.job.view, context.files
+    feed = StreamFeed(context.job, context.run, files, frozenset(), context.monitor)
+    assert feed._uses() == 1
+    for file in files[::2]:
+        results = {view.key: ChunkResult(kept=2)}
+        feed.count(Chunk(FileTask(file, (view.key,)), 0, True, "ab" * 12, 15.0, yields=results))
+    assert feed._uses() == 5
