@@ -65,7 +65,7 @@ def _keeps_to(times: Times, config: DecoderConfig) -> bool:
     outside = np.maximum(config.min_bpm / tempi, tempi / config.max_bpm)
     usual = float(np.median(tempi))
     within = config.min_bpm / _SAME_TEMPO <= usual <= config.max_bpm * _SAME_TEMPO
-    return within and np.mean(outside > _OTHER_LEVEL) <= _STRAY_SHARE
+    return within and float(np.mean(outside > _OTHER_LEVEL)) <= _STRAY_SHARE
 
 
 def _best_beats(

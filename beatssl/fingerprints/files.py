@@ -8,7 +8,7 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from beatssl.common import storage
-from beatssl.common.units import Uri
+from beatssl.common.units import Array, Uri
 from beatssl.errors import DataError
 from beatssl.fingerprints.codes import CODE
 from beatssl.fingerprints.search import groups
@@ -20,7 +20,7 @@ _PAGE_BYTES = 8 * 2**20
 def write_fingerprints(path: Uri, fingerprints: Mapping[str, bytes]) -> None:
     digests = sorted(fingerprints)
     names = np.frombuffer(bytes.fromhex("".join(digests)), np.uint8)
-    tensors = {
+    tensors: dict[str, Array] = {
         "digests": names.reshape(len(digests), -1),
         "seconds": np.array([len(fingerprints[d]) // CODE.itemsize for d in digests], np.uint32),
         "codes": np.frombuffer(b"".join(fingerprints[digest] for digest in digests), CODE),
