@@ -51,6 +51,14 @@ class OutageError(BeatsslError):
         return f"{self.path}: storage is unavailable ({self.detail}); try again later"
 
 
+class ClusterError(BeatsslError):
+    """Ray did not start, or failed in a way that it cannot repair. The same command resumes."""
+
+
+class SeparatorError(BeatsslError):
+    """A separator's network crashed or hung twice on the same audio."""
+
+
 class AudioError(DataError):
     """An audio file that cannot be used.
 

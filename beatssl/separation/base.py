@@ -13,6 +13,7 @@ from beatssl.audio.isolated import isolated_audio
 from beatssl.common.settings import Settings
 from beatssl.common.units import Samples, Seconds, Uri
 from beatssl.corpora import AudioFile
+from beatssl.errors import AudioError, SeparatorError
 
 Source = Uri | tuple[Any, int]
 """A file, or samples with their rate."""
@@ -50,6 +51,13 @@ def _resampled(blocks: Iterator[Samples], rate: int, target: int) -> Iterator[Sa
     yield resampler.resample_chunk(np.zeros((0, 2), np.float32), last=True).T
 
 
+def _charged_to(path: Uri, stems: Iterator[Samples]) -> Iterator[Samples]:
+    try:
+        yield from stems
+    except SeparatorError as error:
+        raise AudioError(path, "separator crashed", str(error)) from error
+
+
 class Engine:
     """A loaded separator. Subclasses give `drums`; the rest is the mixture less the drums."""
 
@@ -79,6 +87,8 @@ class Engine:
             blocks = iter([conform(*source, own, channels=self.channels)])
         size, overlap = round(self.chunk_seconds * own), round(self.overlap_seconds * own)
         stems = in_chunks(blocks, self._both, size, overlap)
+        if isinstance(source, str):
+            stems = _charged_to(source, stems)
         return stems if rate == own else _resampled(stems, own, rate)
 
 
@@ -98,9 +108,13 @@ class Separator(Settings):
     def load(self) -> Engine:
         raise NotImplementedError
 
+    def load_isolated(self) -> Engine:
+        """As `load`, but any network runs in a child process, which alone a crash would end."""
+        return self.load()
+
 
 _LOADING = threading.Lock()
-_load = functools.cache(lambda separator: separator.load())
+_load = functools.cache(lambda separator: separator.load_isolated())
 
 
 def engine_of(separator: Separator) -> Engine:

@@ -2,6 +2,8 @@
 
 import importlib.util
 import io
+import os
+import sys
 import threading
 from typing import Any, ClassVar, Literal, Self
 
@@ -11,7 +13,9 @@ from pydantic import Field, field_validator, model_validator
 from beatssl.common import storage
 from beatssl.common.units import Samples, Uri
 from beatssl.errors import ConfigError
+from beatssl.separation import serving
 from beatssl.separation.base import Engine, Separator
+from beatssl.separation.child import TIMEOUT, ChildEngine
 
 _PUBLISHED = ("HDEMUCS_HIGH_MUSDB_PLUS", "HDEMUCS_HIGH_MUSDB")
 _OUTPUTS = ("drums", "bass", "other", "vocals")
@@ -70,6 +74,10 @@ class Demucs(Separator):
                 "set separator.weights to a file"
             ) from error
         return _Network(network, self)
+
+    def load_isolated(self) -> Engine:
+        self.check()
+        return _InChild(self)
 
 
 def _cause(error: Exception) -> str:
@@ -138,6 +146,35 @@ class _Network(Engine):
             sources = self._network(torch.from_numpy(scaled).to(self._device)[None])
             drums = sources[0, self._output, :, :length].cpu().numpy()
         return drums * deviation + mean
+
+
+class _InChild(ChildEngine):
+    title = "Demucs"
+    chunk_seconds = _Network.chunk_seconds
+    overlap_seconds = _Network.overlap_seconds
+
+    def __init__(self, settings: Demucs) -> None:
+        self.sample_rate = settings.sample_rate
+        script = f"from {__name__} import serve; serve()"
+        command = [sys.executable, "-c", script, settings.model_dump_json()]
+        super().__init__(command, {"PYTHONPATH": os.pathsep.join(sys.path)}, TIMEOUT)
+
+    def _refusal(self, cause: str) -> str:
+        return cause.removeprefix(f"{ConfigError.__name__}: ")
+
+
+def _load_model(settings: str) -> "serving.Model":
+    try:
+        network = Demucs.model_validate_json(settings).load()
+    except ConfigError as error:
+        error.__context__ = None  # the child reports the root of a chain, and this says more
+        raise
+    return lambda samples: network.drums(np.ascontiguousarray(samples.T)).T
+
+
+def serve() -> None:
+    """The child's main loop."""
+    serving.main(_load_model)
 
 
 SEPARATOR = Demucs

@@ -1,10 +1,12 @@
 """The real worker's loop around a model that halves its input, so without TensorFlow.
 
 A file beside the checkpoint makes it misbehave: `FAULT` every time, `FAULT-once` the next time.
+Audio near full scale crashes it.
 """
 
 import os
 import runpy
+import signal
 import sys
 import time
 from pathlib import Path
@@ -24,6 +26,8 @@ def asked_to(fault):
 
 def halve(samples):
     print("chatter from a library", flush=True)
+    if samples.max() > 0.9:
+        os.kill(os.getpid(), signal.SIGSEGV)
     if asked_to("die"):
         os._exit(3)
     if asked_to("raise"):

@@ -1,4 +1,6 @@
+import contextlib
 import functools
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ import torch
 import torchaudio
 
 from beatssl.errors import ConfigError
+from beatssl.separation import engine_of
 from beatssl.separation.demucs import Demucs
 
 OUTPUTS = ["drums", "bass", "other", "vocals"]
@@ -83,6 +86,21 @@ def test_stems_of_several_chunks_add_up_to_the_mixture(weights):
     blocks = list(Demucs(weights=weights, sample_rate=4000).load().stream((mixture, 4000), 4000))
     assert len(blocks) == 3
     np.testing.assert_allclose(np.concatenate(blocks, axis=1).sum(0), mixture.mean(0), atol=1e-5)
+
+
+def test_the_shared_engine_is_a_child_with_the_same_drums(weights):
+    separator = Demucs(weights=weights)
+    with contextlib.closing(engine_of(separator)) as engine:
+        assert engine.pid != os.getpid()
+        expected = separator.load().drums(noise(8000))
+        np.testing.assert_allclose(engine.drums(noise(8000)), expected, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_child_says_why_it_cannot_load(tmp_path):
+    (tmp_path / "text").write_text("not weights")
+    with pytest.raises(ConfigError, match=rf"^{tmp_path}/text: not a safetensors"):
+        engine_of(Demucs(weights=str(tmp_path / "text")))
 
 
 def test_degenerate_chunks(weights):

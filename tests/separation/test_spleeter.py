@@ -1,6 +1,5 @@
 import contextlib
 import os
-import shlex
 import signal
 import subprocess
 import sys
@@ -13,10 +12,11 @@ import psutil
 import pytest
 import soundfile
 
-from beatssl.errors import BeatsslError, ConfigError
+from beatssl.errors import AudioError, BeatsslError, ConfigError
 from beatssl.separation.spleeter import Spleeter
 from beatssl.separation.spleeter.child import SpleeterEngine
-from beatssl.separation.spleeter.home import REQUIREMENT, Home
+from beatssl.separation.spleeter.home import Home
+from tests.separation.installs import stand_in_spleeter
 
 HERE = Path(__file__).parent
 
@@ -41,18 +41,8 @@ def is_gone(pid):
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
-    """An installation whose interpreter runs the stand-in model."""
     monkeypatch.setenv("BEATSSL_SPLEETER", str(tmp_path))
-    home = Home.find()
-    home.python.parent.mkdir(parents=True)
-    command = shlex.join([sys.executable, str(HERE / "spleeter_stand_in.py")])
-    home.python.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
-    home.python.chmod(0o755)
-    home.receipt.write_text(REQUIREMENT)
-    home.checkpoint.mkdir()
-    for name in ("model.index", "model.data-00000-of-00001"):
-        (home.checkpoint / name).write_text("weights")
-    return home
+    return stand_in_spleeter(tmp_path)
 
 
 @pytest.fixture
@@ -161,6 +151,13 @@ def test_second_fault_is_an_error_and_the_engine_recovers(home, engine):
         engine.drums(noise(100))
     (home.checkpoint / "raise").unlink()
     np.testing.assert_array_equal(engine.drums(noise(100, 1)), noise(100, 1) / 2)
+
+
+def test_a_file_that_ends_two_children_is_rejected(home, engine, tmp_path):
+    soundfile.write(path := tmp_path / "song.wav", noise(4000).T, 4000)
+    (home.checkpoint / "die").touch()
+    with pytest.raises(AudioError, match=r"song.wav: separator crashed .*exit status 3"):
+        list(engine.stream(str(path), 4000))
 
 
 def test_hung_child_is_replaced(home):

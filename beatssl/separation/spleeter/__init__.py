@@ -8,12 +8,10 @@ from pydantic import Field, field_validator
 from beatssl.common import storage
 from beatssl.errors import ConfigError
 from beatssl.separation.base import Separator
+from beatssl.separation.child import TIMEOUT
 from beatssl.separation.spleeter.checkpoint import find_checkpoint
 from beatssl.separation.spleeter.child import SpleeterEngine
 from beatssl.separation.spleeter.home import Home
-
-_TIMEOUT = 600.0
-"""Seconds to start, or to separate a chunk, after which the child counts as hung."""
 
 
 class Spleeter(Separator):
@@ -46,7 +44,7 @@ class Spleeter(Separator):
         self._locate()
 
     def load(self) -> SpleeterEngine:
-        return SpleeterEngine(*self._locate(), _TIMEOUT)
+        return SpleeterEngine(*self._locate(), TIMEOUT)
 
 
 SEPARATOR = Spleeter

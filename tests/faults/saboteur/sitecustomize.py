@@ -1,4 +1,7 @@
-"""On `PYTHONPATH`, this makes the decoder log, dawdle, crash or hang on opening audio."""
+"""On `PYTHONPATH`, this makes the decoder log, dawdle, crash or hang on opening audio.
+
+It also makes Demucs crash on audio near full scale.
+"""
 
 import ctypes
 import os
@@ -21,3 +24,11 @@ def on_open(event, arguments):
 
 if "beatssl.audio.isolated" in " ".join(sys.orig_argv):
     sys.addaudithook(on_open)
+
+if "beatssl.separation.demucs" in " ".join(sys.orig_argv):
+    from beatssl.separation.demucs import _Network
+
+    def drums(self, mixture, real=_Network.drums):
+        return ctypes.string_at(0) if mixture.max() > 0.9 else real(self, mixture)
+
+    _Network.drums = drums
