@@ -39,6 +39,7 @@ available_node_types:
       IamInstanceProfile: {Name: beatssl-head}
   cpu:
     resources: {CPU: 32}
+    labels: {beatssl/node: cpu} # the feeders of GPU workers keep off these nodes
     min_workers: 0
     max_workers: 8
     node_config:
@@ -48,6 +49,7 @@ available_node_types:
       IamInstanceProfile: {Name: beatssl-worker}
   gpu:
     resources: {CPU: 48, GPU: 4}
+    labels: {beatssl/node: gpu} # stages that use no GPU keep off these nodes
     min_workers: 0
     max_workers: 1
     node_config:
@@ -55,10 +57,14 @@ available_node_types:
       InstanceType: g6e.12xlarge # four L40S; A100s come only in eights (p4d.24xlarge)
       IamInstanceProfile: {Name: beatssl-worker}
 
+# `ray up` reads every byte under a mount, whatever rsync leaves out, so never mount the checkout.
 file_mounts:
-  ~/checkout: .
-rsync_exclude: ["**/.git", "**/.git/**"]
-rsync_filter: [.gitignore]
+  ~/checkout/beatssl: beatssl
+  ~/checkout/pyproject.toml: pyproject.toml
+  ~/checkout/constraints.txt: constraints.txt
+  ~/checkout/README.md: README.md
+  ~/checkout/LICENSE: LICENSE
+rsync_exclude: ["**/__pycache__"]
 
 setup_commands:
   - sudo dnf install -qy python3.11 python3.11-pip

@@ -78,6 +78,7 @@ spec:
                 limits: {cpu: "6", memory: 48Gi}
     workerGroupSpecs:
       - groupName: cpu
+        labels: {beatssl/node: cpu} # the feeders of GPU workers keep off these pods
         replicas: 0
         minReplicas: 0
         maxReplicas: 8
@@ -96,6 +97,7 @@ spec:
                 resources:
                   limits: {cpu: "30", memory: 110Gi}
       - groupName: gpu
+        labels: {beatssl/node: gpu} # stages that use no GPU keep off these pods
         replicas: 0
         minReplicas: 0
         maxReplicas: 1

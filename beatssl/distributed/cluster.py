@@ -6,6 +6,7 @@ import os
 import signal
 import socket
 import threading
+import traceback
 import urllib.parse
 from collections.abc import Iterator
 from types import FrameType
@@ -17,9 +18,10 @@ from beatssl.common import progress
 from beatssl.common.logs import logging_to
 from beatssl.common.machine import usable_cores
 from beatssl.common.units import Uri
+from beatssl.distributed.failures import cause_of, in_one_line
 from beatssl.distributed.ray_internals import autoscaling_limits, keep_to_loopback
 from beatssl.distributed.resources import Capacity, embedded_cpus
-from beatssl.errors import ConfigError
+from beatssl.errors import ClusterError, ConfigError
 from beatssl.job import ClusterConfig
 
 _EMBEDDED_ENVIRONMENT = {
@@ -79,7 +81,7 @@ def connect(config: ClusterConfig, log: Uri) -> Iterator[Capacity]:
     A connection that the calling program has already made is used, and left open.
     """
     address = config.target
-    with logging_to(log), contextlib.ExitStack() as stack:
+    with logging_to(log), in_one_line(log), contextlib.ExitStack() as stack:
         embedded = not ray.is_initialized() and address is None
         if not ray.is_initialized():
             progress.say(f"Ray: {address or 'starting an embedded cluster'} (log: {log})")
@@ -87,10 +89,14 @@ def connect(config: ClusterConfig, log: Uri) -> Iterator[Capacity]:
             try:
                 _join(address) if address else _start_embedded(config)
             except (OSError, ValueError, ray.exceptions.AuthenticationError) as error:
-                cause = str(error).strip().splitlines()[0]
+                cause = str(error).strip().partition("\n")[0]
                 raise ConfigError(
                     f"cannot reach Ray at {address or 'this machine'}: {cause}"
                 ) from error
+            except Exception as error:  # a raylet or GCS that fails to start raises no subclass
+                traceback.print_exception(error)
+                what = f"cannot join Ray at {address}" if address else "Ray did not start"
+                raise ClusterError(f"{what} ({cause_of(error)}); see {log}") from error
             _stop_gently_on_sigterm(stack)
         context = ray.data.DataContext.get_current()
         context.enable_progress_bars = False

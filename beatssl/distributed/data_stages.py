@@ -19,4 +19,5 @@ def run_on_cluster(
     actors, gpus = plan_data_stage(job, capacity, runs_network=stage.runs_network)
     needs = {"num_gpus": gpus} if gpus else {}
     name, size = type(stage).__name__, min(actors, len(tasks))
-    return unpack(apply(numbers(len(tasks)), name, [look_up, stage], size, **needs))
+    avoid = capacity.at_largest(job.cluster).avoided(size + bool(gpus), size * gpus)
+    return unpack(apply(numbers(len(tasks)), name, [look_up, stage], size, avoid, **needs))

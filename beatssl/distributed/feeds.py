@@ -14,8 +14,9 @@ from beatssl.common import progress, retry, storage
 from beatssl.common.monitor import Monitor
 from beatssl.corpora import AudioFile, is_validation
 from beatssl.distributed.mailbox import Mailbox
-from beatssl.distributed.operators import apply, in_order, numbers, through_pipeline, unpack
+from beatssl.distributed.operators import Together, apply, in_order, through_pipeline, unpack
 from beatssl.distributed.resources import Pools
+from beatssl.distributed.windows import numbers_in_windows
 from beatssl.errors import DataError, OutageError
 from beatssl.evaluation.leaks import say_left_out
 from beatssl.fingerprints.files import FingerprintFolder
@@ -59,7 +60,7 @@ class Feed(Protocol):
         """Get ready to feed from `step` on, and return the step at which that phase ends."""
 
     def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
-        """A dataset whose every row is one worker's part of one step."""
+        """A dataset whose every item is one worker's part of one step."""
 
     def count(self, work: Chunk) -> None:
         """Take note of a piece that a data actor has finished."""
@@ -71,6 +72,11 @@ class Feed(Protocol):
         """Those files' fingerprints, by digest."""
 
     def summary(self) -> dict[str, Any]: ...
+
+
+def _as_one(batches: Iterable[Arrays]) -> Iterator[Together]:
+    """A task's batches are all one worker's, so they must stay in one block."""
+    yield Together(batches)
 
 
 class StoreFeed:
@@ -91,7 +97,8 @@ class StoreFeed:
         run = max(min(_BLOCK_BYTES // size, len(steps)), 1)
         readers = _REMOTE_READERS if self.stored.train.is_remote else 1
         step = StoredBatches(deal, self._segments, steps, run, readers)
-        return apply(numbers(len(step)), "Feed", [step], min(pools.actors, len(step)))
+        actors = min(pools.actors, len(step))
+        return apply(numbers_in_windows(len(step)), "Feed", [step, _as_one], actors, pools.avoid)
 
     def count(self, work: Chunk) -> None:
         pass

@@ -9,6 +9,8 @@ import ray.data
 from ray.data import ActorPoolStrategy, Dataset
 
 from beatssl.distributed.gpus import use_only_own_gpus
+from beatssl.distributed.placement import Avoided, label_selector
+from beatssl.distributed.ray_internals import actor_restarts
 from beatssl.distributed.resources import Pools
 from beatssl.errors import BeatsslError
 from beatssl.pipeline.chunks import FileTask, Step, chain
@@ -18,6 +20,12 @@ from beatssl.pipeline.view import View
 Item = TypeVar("Item")
 
 _COLUMN = "item"
+_STARTS_AN_ACTOR = 4  # failed starts in a row, for each actor of a pool, before it gives up
+_MAX_RESTARTS = 20  # Ray would go on for ever repeating a task that kills its actor
+
+
+class Together(list[Any]):
+    """Items that travel as one row, and come out one by one."""
 
 
 def _row(item: Any) -> pa.Table:
@@ -31,15 +39,17 @@ def _items(table: pa.Table) -> Iterator[Any]:
     for value in table[_COLUMN]:
         if isinstance(item := pickle.loads(value.as_buffer()), BeatsslError):
             raise item
-        yield item
+        yield from item if isinstance(item, Together) else [item]
 
 
 class _Steps:
     def __init__(self, steps: Sequence[Step]) -> None:
         use_only_own_gpus()
-        self.steps = steps
+        self.steps, self.restarts = steps, actor_restarts()
 
     def __call__(self, table: pa.Table) -> Iterator[pa.Table]:
+        if self.restarts >= _MAX_RESTARTS:
+            raise RuntimeError(f"a {type(self).__name__} actor has died {self.restarts} times")
         try:
             yield from map(_row, chain(self.steps, _items(table)))
         except BeatsslError as error:
@@ -51,8 +61,25 @@ def numbers(count: int) -> Dataset:
     return ray.data.range(count, override_num_blocks=count)
 
 
-def apply(dataset: Dataset, name: str, steps: Sequence[Step], actors: int, **needs: Any) -> Dataset:
-    """Run `steps`, one after the other, in a pool of actors that each hold their own copy."""
+def apply(
+    dataset: Dataset,
+    name: str,
+    steps: Sequence[Step],
+    actors: int,
+    avoid: Avoided = None,
+    **needs: Any,
+) -> Dataset:
+    """Run `steps`, one after the other, in a pool of actors that each hold their own copy.
+
+    `avoid` keeps the whole dataset off one kind of node.
+    """
+    context = dataset.context
+    # Ray's defaults end a job that waits half an hour for a node, or loses a starting actor.
+    context.execution_no_progress_timeout_s = -1
+    context.max_consecutive_actor_init_deaths += _STARTS_AN_ACTOR * actors
+    context.raise_original_map_exception = True  # its wrapper would hide the cause
+    if avoid:  # unlike an actor's own selector, this one reaches Ray Data's requests for nodes
+        context.execution_options.label_selector = label_selector(avoid)
     return dataset.map_batches(
         type(name, (_Steps,), {}),  # Ray's logs and dashboard show an operator by its class name
         fn_constructor_args=(steps,),
@@ -79,10 +106,10 @@ def through_pipeline(
     decode: list[Step] = [list_files, Decode(views)]
     mine: list[Step] = [Extract(views), *then]
     if not pools.separators:
-        return apply(numbers(tasks), "Mine", decode + mine, min(pools.actors, tasks))
+        return apply(numbers(tasks), "Mine", decode + mine, min(pools.actors, tasks), pools.avoid)
     needs = {"num_cpus": pools.cpus_per_separator, "num_gpus": pools.gpus_per_separator}
     stems = apply(numbers(tasks), "Separate", decode, min(pools.separators, tasks), **needs)
-    return apply(stems, "Mine", mine, min(pools.actors, tasks))
+    return apply(stems, "Mine", mine, min(pools.actors, tasks), pools.avoid)
 
 
 def in_tasks(

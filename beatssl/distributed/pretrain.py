@@ -79,7 +79,8 @@ def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str)
     limits = ExecutionResources.for_limits(
         object_store_memory=_BUFFER_BYTES_A_WORKER * plan.workers
     )
-    options = ExecutionOptions(resource_limits=limits, preserve_order=True)
+    selector = dataset.context.execution_options.label_selector
+    options = ExecutionOptions(resource_limits=limits, preserve_order=True, label_selector=selector)
     dataset.context.custom_execution_callback_classes = [_Pace]
     trainer = TorchTrainer(
         _worker,

@@ -1,6 +1,11 @@
 """What Ray has no public interface for. Check each of these before raising Ray's upper bound."""
 
+from typing import Any
+
+import ray
 from ray._private import ray_constants, state
+from ray.data import DataContext
+from ray.data._internal.execution import backpressure_policy as backpressure
 
 
 def keep_to_loopback() -> None:
@@ -14,3 +19,21 @@ def keep_to_loopback() -> None:
 def autoscaling_limits() -> dict[str, int]:
     """The most of each resource that the autoscaler may provide; empty without an autoscaler."""
     return state.state.get_max_resources_from_cluster_config() or {}
+
+
+def actor_restarts() -> int:
+    """How often Ray has started the calling actor again."""
+    record = state.actors(actor_id=ray.get_runtime_context().get_actor_id())
+    return int(record["NumRestarts"]) if record else 0
+
+
+def limit_blocks_read_ahead(context: DataContext, blocks: int) -> None:
+    """Start no read task while `blocks` blocks wait. Ray's own limits count only bytes."""
+
+    class ReadAhead(backpressure.BackpressurePolicy):
+        def can_add_input(self, op: Any) -> bool:
+            is_read = getattr(op, "is_read_op", False)
+            return not is_read or self._topology[op].total_enqueued_output_blocks() < blocks
+
+    policies = [*backpressure.ENABLED_BACKPRESSURE_POLICIES, ReadAhead]
+    context.set_config(backpressure.ENABLED_BACKPRESSURE_POLICIES_CONFIG_KEY, policies)

@@ -8,7 +8,7 @@ import ray
 from beatssl.common.import_paths import import_object
 from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.mailbox import Mailbox, open_mailbox
-from beatssl.errors import ConfigError
+from beatssl.errors import BeatsslError, ConfigError
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -20,7 +20,9 @@ def _get(reference: Any) -> Any:
     try:
         return ray.get(reference)
     except ray.exceptions.RayTaskError as error:
-        raise error.cause from None
+        if isinstance(error.cause, BeatsslError):
+            raise error.cause from None
+        raise
 
 
 def _apply(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:

@@ -1,10 +1,12 @@
 """How many actors each stage gets. Ray waits for ever on a plan that cannot fit; we refuse it."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
 
 from beatssl.common.machine import usable_cores
 from beatssl.distributed.nodes import Node, declared_nodes
+from beatssl.distributed.placement import Avoided, fits_beside_gpus
 from beatssl.errors import ConfigError
 from beatssl.job import ClusterConfig, Job
 from beatssl.methods.rhythm import RhythmMethod
@@ -80,6 +82,20 @@ class Capacity:
         costly = 0 if with_gpus else sum(node.cpus for node in self.gpu_nodes)
         return max((self.cpus - costly or self.cpus) - taken, 1)
 
+    def avoided(self, cpus: int, gpus: float, *, wide: tuple[int, int] = (0, 1)) -> Avoided:
+        """The kind of node that a stage of this size can do without, if there are two kinds.
+
+        `wide` is the number of its actors that need several CPUs of one node, and how many.
+        """
+        on_gpu_nodes = [node.cpus for node in self.gpu_nodes]
+        if not 0 < sum(on_gpu_nodes) < self.cpus:
+            return None
+        if gpus:
+            return "cpu" if fits_beside_gpus(self.gpu_nodes, cpus, gpus) else None
+        others = tuple((Counter(self.nodes or ()) - Counter(on_gpu_nodes)).elements())
+        rest = replace(self, cpus=self.cpus - sum(on_gpu_nodes), nodes=others, gpu_nodes=())
+        return "gpu" if cpus <= rest.cpus and rest.holds(*wide) else None
+
 
 @dataclass(frozen=True)
 class Pools:
@@ -89,6 +105,7 @@ class Pools:
     separators: int = 0
     cpus_per_separator: int = 1
     gpus_per_separator: float = 0.0
+    avoid: Avoided = None
 
     @property
     def cpus(self) -> int:
@@ -99,6 +116,11 @@ class Pools:
     @property
     def gpus(self) -> float:
         return self.separators * self.gpus_per_separator
+
+    def placed(self, capacity: Capacity, cpus: int = 0, gpus: int = 0) -> Self:
+        """Kept to one kind of node, if they fit there beside workers of `cpus` and `gpus`."""
+        wide = (self.separators, self.cpus_per_separator)
+        return replace(self, avoid=capacity.avoided(self.cpus + cpus, self.gpus + gpus, wide=wide))
 
     def __str__(self) -> str:
         pools = {"data actor": self.actors, "separator": self.separators}
@@ -165,7 +187,7 @@ def plan_prepare(config: ClusterConfig, capacity: Capacity, separator: Separator
         config, capacity, separator, config.prepare_actors, capacity.spare(0), capacity.gpus
     )
     capacity.require("prepare", pools.cpus, pools.gpus, str(pools))
-    return pools
+    return pools.placed(capacity)
 
 
 def plan_tracking(config: ClusterConfig, capacity: Capacity) -> int:
@@ -201,7 +223,7 @@ def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
     pools = _pools(config, capacity, separator, config.feed_actors, cpus, capacity.gpus - gpus)
     parts = f"{workers} workers of {threads} CPUs, {pools}"
     capacity.require("pretraining", workers * threads + pools.cpus, gpus + pools.gpus, parts)
-    return TrainingPlan(workers, threads, use_gpu, pools)
+    return TrainingPlan(workers, threads, use_gpu, pools.placed(capacity, workers * threads, gpus))
 
 
 def plan_data_stage(job: Job, capacity: Capacity, *, runs_network: bool) -> tuple[int, float]:

@@ -19,4 +19,6 @@ def track_items(
         for number in task_numbers:
             yield from map(catalogue.track, items_of(number))
 
-    return unpack(apply(numbers(tasks), "Track", [track], min(actors, tasks)))
+    size = min(actors, tasks)
+    avoid = capacity.at_largest(config).avoided(size, 0)
+    return unpack(apply(numbers(tasks), "Track", [track], size, avoid))

@@ -1,11 +1,16 @@
 """cluster.yaml and the stack that it needs. Nothing here reaches a provider."""
 
 import json
+import subprocess
+import sys
+import tomllib
 from importlib import resources
+from pathlib import Path
 
 import jsonschema
 import pytest
 
+from beatssl.distributed.placement import NODE_LABEL
 from beatssl.distributed.resources import Capacity, check_job, plan_prepare, plan_training
 from beatssl.pipeline.steps import separator_of
 from tests.deployment.files import FULL_RUNS, JOBS, ROOT, loaded, read
@@ -78,3 +83,22 @@ def test_each_full_run_fits_the_nodes(name, models):
         plan = plan_training(job, HEAD_ALONE)  # with its feeders, it needs the GPU node alone
         cpus = plan.workers * plan.cpus_per_worker + plan.pools.cpus
         assert plan.use_gpu and cpus <= TYPES["gpu"]["resources"]["CPU"]
+        assert plan.pools.avoid == TYPES["cpu"]["labels"][NODE_LABEL]
+        preparing = plan_prepare(job.cluster, HEAD_ALONE, separator)
+        assert preparing.avoid == TYPES["gpu"]["labels"][NODE_LABEL]
+
+
+def test_only_what_pip_installs_is_mounted():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    needed = {"pyproject.toml", "constraints.txt", project["project"]["readme"]}
+    needed |= {*project["project"]["license-files"]}
+    needed |= {*project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]}
+    assert CLUSTER["file_mounts"] == {f"~/checkout/{name}": name for name in needed}
+
+
+@pytest.mark.slow
+def test_cfn_lint_passes_the_stack():
+    linter = Path(sys.executable).with_name("cfn-lint")
+    command = [linter, "--regions", CLUSTER["provider"]["region"], "--", JOBS / "aws_stack.yaml"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr

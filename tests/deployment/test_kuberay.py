@@ -9,7 +9,8 @@ from ray.autoscaler._private.kuberay.autoscaling_config import (
 )
 
 from beatssl.distributed.nodes import declared_nodes
-from beatssl.distributed.resources import Capacity, check_job, plan_training
+from beatssl.distributed.placement import NODE_LABEL
+from beatssl.distributed.resources import Capacity, check_job, plan_prepare, plan_training
 from beatssl.pipeline.steps import separator_of
 from tests.deployment.files import FULL_RUNS, JOBS, ROOT, loaded
 
@@ -26,6 +27,7 @@ def test_the_job_is_told_of_the_nodes_that_rays_autoscaler_finds_in_the_file(mod
     kinds = _derive_autoscaling_config_from_ray_cr(resource)["available_node_types"]
     assert not kinds["headgroup"]["resources"].get("CPU")
     assert not any(kind["min_workers"] for kind in kinds.values())
+    assert all(kinds[name]["labels"] == {NODE_LABEL: name} for name in ("cpu", "gpu"))
     found = [
         (kind["resources"]["CPU"], kind["resources"].get("GPU", 0))
         for kind in kinds.values()
@@ -43,6 +45,8 @@ def test_each_full_run_fits_the_pods(name, models):
         plan = plan_training(job, head_alone)
         (gpu_pod,) = (node for node in declared_nodes(job.cluster) if node.gpus)
         assert plan.workers * plan.cpus_per_worker + plan.pools.cpus <= gpu_pod.cpus
+        assert plan.pools.avoid == "cpu"
+        assert plan_prepare(job.cluster, head_alone, separator_of([job.view])).avoid == "gpu"
 
 
 def test_every_pod_wants_the_token_and_runs_the_pinned_ray():

@@ -17,6 +17,7 @@ from ray.autoscaler._private.fake_multi_node.node_provider import (
     FakeMultiNodeProvider,
 )
 
+from beatssl.distributed.placement import NODE_LABEL
 from tests.distributed.conftest import RAY
 from tests.support import TINY, beatssl, free_port
 
@@ -48,8 +49,8 @@ def launcher_settings(address):
         "head_node_type": FAKE_HEAD_NODE_TYPE,
         "available_node_types": {
             FAKE_HEAD_NODE_TYPE: kind(0, CPU=0),
-            "cpu": kind(1, CPU=2),
-            "gpu": kind(1, CPU=2, GPU=1),
+            "cpu": kind(1, CPU=2) | {"labels": {NODE_LABEL: "cpu"}},
+            "gpu": kind(1, CPU=2, GPU=1) | {"labels": {NODE_LABEL: "gpu"}},
         },
     }
 
@@ -113,4 +114,4 @@ def test_a_job_and_its_dry_run_start_the_workers_they_need(lone_head, unlabelled
     status = subprocess.run(
         [RAY, "status"], env=lone_head, capture_output=True, text=True, timeout=60
     )
-    assert " 1 cpu\n" in status.stdout, status.stdout
+    assert " 1 cpu\n" in status.stdout and " 1 gpu\n" not in status.stdout, status.stdout

@@ -57,6 +57,31 @@ def test_training_and_sweeps_count_on_gpus_that_are_not_up_yet():
     assert plan_sweep(job(NODES, "cluster.gpus_per_trial=0.5").cluster, HEAD_ALONE).trials == 8
 
 
+@pytest.mark.parametrize(
+    ("settings", "preparing", "feeding"),
+    [
+        ([NODES], "gpu", "cpu"),
+        ([NODES, "cluster.use_gpu=false"], "gpu", "gpu"),
+        ([NODES, "cluster={prepare_actors: 49, feed_actors: 13}"], None, None),
+        ([NODES, "cluster={train_workers: 2, feed_actors: 5}"], "gpu", "cpu"),
+        # One feeder more would fill the first GPU node, and Ray Data would ask for the second.
+        ([NODES, "cluster={train_workers: 2, feed_actors: 6}"], "gpu", None),
+        (["cluster.nodes=[{cpus: 8, gpus: 2}]"], None, None),
+        (["cluster.nodes=[{cpus: 8}]"], None, None),
+    ],
+)
+def test_a_pool_avoids_the_nodes_that_it_can_do_without(settings, preparing, feeding):
+    assert plan_prepare(job(*settings).cluster, HEAD_ALONE, None).avoid == preparing
+    assert plan_training(job(*settings), HEAD_ALONE).pools.avoid == feeding
+
+
+def test_separators_too_wide_for_the_cpu_nodes_may_use_a_gpu_node():
+    nodes = "cluster.nodes=[{cpus: 4, count: 8}, {cpus: 8, gpus: 1}]"
+    for cpus, avoided in [(4, "gpu"), (5, None)]:
+        config = job(nodes, f"cluster={{separation_actors: 1, cpus_per_separator: {cpus}}}").cluster
+        assert plan_prepare(config, HEAD_ALONE, Hpss()).avoid == avoided
+
+
 def test_no_more_trials_share_a_gpu_node_than_it_has_cpus():
     assert plan_sweep(job(NODES, "cluster.gpus_per_trial=0.1").cluster, HEAD_ALONE).trials == 16
 

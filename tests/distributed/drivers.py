@@ -1,0 +1,141 @@
+"""What test_pools.py runs in a driver process that is connected to an embedded cluster."""
+
+import contextlib
+import itertools
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import ray.data
+
+from beatssl.distributed import feeds, operators
+from beatssl.distributed.cluster import connect
+from beatssl.distributed.failures import in_one_line
+from beatssl.distributed.operators import apply, numbers, unpack
+from beatssl.distributed.resources import Pools
+from beatssl.distributed.windows import numbers_in_windows
+from beatssl.job import ClusterConfig
+from beatssl.pipeline.batches import BatchBuilder
+
+_connection = contextlib.ExitStack()
+
+
+def start(log):
+    _connection.enter_context(connect(ClusterConfig(), log))
+
+
+def stop():
+    _connection.close()
+
+
+class Numbered:
+    """Stands for a store's segments, and for a method that makes examples of them."""
+
+    is_remote = False
+
+    def __len__(self):
+        return 50
+
+    def __getitem__(self, index):
+        return {"segment": np.array(index)}
+
+    def example(self, arrays, features, rng):
+        return arrays | {"draw": np.array(rng.random())}
+
+
+def builder(workers):
+    return BatchBuilder(Numbered(), None, 6, workers, 0)
+
+
+def fed(steps, workers):
+    """Each worker's batches, made three steps to a task and five tasks to a window."""
+    feed = feeds.StoreFeed(SimpleNamespace(method=None), SimpleNamespace(train=Numbered()))
+    feeds._BLOCK_BYTES = 3 * 16 * 6 // workers
+    feeds.numbers_in_windows = lambda count: numbers_in_windows(count, 5)
+    dataset = feed.batches(builder(workers), steps, Pools(2, avoid="cpu"), None)
+    dataset.context.execution_options.preserve_order = True
+    shards = dataset.streaming_split(workers, equal=True)
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(lambda shard: list(unpack(shard))[: len(steps)], shards))
+
+
+def numbers_made_for_a_slow_pool(count, window):
+    """The most that were made and not yet taken by the pool, at any turn of the scheduler."""
+    ahead = []
+
+    class Watch:
+        def before_execution_starts(self, executor): ...
+        def after_execution_succeeds(self, executor): ...
+        def after_execution_fails(self, executor, error): ...
+
+        def on_execution_step(self, executor):
+            _, source, pool = executor._topology
+            made = source.metrics.num_task_outputs_generated
+            ahead.append(made - pool.metrics.num_inputs_received)
+
+    def slowly(items):
+        time.sleep(0.1)
+        yield from items
+
+    dataset = apply(numbers_in_windows(count, window), "Slow", [slowly], 1)
+    dataset.context.custom_execution_callback_classes = [Watch]
+    with contextlib.closing(unpack(dataset)) as items:
+        return list(itertools.islice(items, 4 * window)), max(ahead)
+
+
+def _fail_to_load(marks):
+    with contextlib.suppress(StopIteration):
+        next(Path(marks).iterdir()).unlink()
+        raise OSError("the node is going away")
+    return iter
+
+
+class FailsToLoad:
+    """A step that stops an actor from starting once for each file in `marks`."""
+
+    def __init__(self, marks):
+        self.marks = marks
+
+    def __reduce__(self):
+        return _fail_to_load, (self.marks,)
+
+
+def after_failed_starts(marks):
+    with in_one_line("ray.log"):
+        return sorted(unpack(apply(numbers(3), "Late", [FailsToLoad(marks)], 1, "gpu")))
+
+
+def after_a_wait_for_cpus(seconds):
+    """The pool waits three times as long as Ray Data's timeout allows."""
+
+    @ray.remote(num_cpus=ray.cluster_resources()["CPU"])
+    class Hog:
+        def leave(self):
+            time.sleep(3 * seconds)
+            ray.actor.exit_actor()
+
+    ray.data.DataContext.get_current().execution_no_progress_timeout_s = seconds
+    hog = Hog.remote()
+    ray.get(hog.__ray_ready__.remote())
+    hog.leave.remote()
+    return sorted(unpack(apply(numbers(3), "Patient", [iter], 1)))
+
+
+def with_a_step_that_raises():
+    with in_one_line("ray.log"):
+        list(unpack(apply(numbers(1), "Divide", [lambda items: (1 / n for n in items)], 1)))
+
+
+def with_a_step_that_kills_its_actor():
+    class Impatient:
+        def __reduce__(self):
+            return exec, (f"import {operators.__name__} as o; o._MAX_RESTARTS = 1", {})
+
+    def crash(items, lowers_the_limit=Impatient()):  # noqa: B008
+        os._exit(1)
+
+    with in_one_line("ray.log"):
+        list(unpack(apply(numbers(1), "Crash", [crash], 1)))

@@ -1,0 +1,60 @@
+"""Ray Data pools on a cluster whose nodes have no labels: windows, waits and failures."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+
+from beatssl.errors import ClusterError
+from tests.distributed import drivers
+
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
+
+
+@pytest.fixture(scope="module")
+def on_driver(tmp_path_factory):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+
+        def call(function, *arguments):
+            return process.submit(function, *arguments).result()
+
+        call(drivers.start, str(tmp_path_factory.mktemp("pools") / "ray.log"))
+        yield call
+        call(drivers.stop)
+
+
+@pytest.mark.parametrize(("steps", "workers"), [(range(40), 2), (range(17, 40), 3)])
+def test_each_worker_gets_its_own_batches_across_windows(on_driver, steps, workers):
+    builder, segments = drivers.builder(workers), drivers.Numbered()
+    expected = [[builder.share(segments, step, rank) for step in steps] for rank in range(workers)]
+    np.testing.assert_equal(on_driver(drivers.fed, steps, workers), expected)
+
+
+def test_at_most_two_windows_are_made_ahead(on_driver):
+    taken, ahead = on_driver(drivers.numbers_made_for_a_slow_pool, 2000, 8)
+    assert len(set(taken)) == 32 and 0 < ahead <= 16
+
+
+def test_actors_that_fail_to_start_are_replaced(on_driver, tmp_path):
+    for name in "ab":
+        (tmp_path / name).touch()
+    assert on_driver(drivers.after_failed_starts, str(tmp_path)) == [0, 1, 2]
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_pool_outwaits_rays_timeout(on_driver):
+    assert on_driver(drivers.after_a_wait_for_cpus, 1) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("job", "cause"),
+    [
+        (drivers.with_a_step_that_raises, "ZeroDivisionError: division by zero"),
+        (drivers.with_a_step_that_kills_its_actor, "RuntimeError: a Crash actor has died 1 times"),
+    ],
+)
+def test_a_failure_ends_in_one_line(on_driver, job, cause):
+    with pytest.raises(ClusterError) as caught:
+        on_driver(job)
+    assert str(caught.value) == f"the job failed on Ray ({cause}); see ray.log"
