@@ -25,7 +25,7 @@ from beatssl.evaluation.scoring import probe_summary
 from beatssl.job import Job, RunFolder
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.batches import Arrays, BatchBuilder
-from beatssl.pretraining.plan import finished_model, plan_pretraining
+from beatssl.pretraining.plan import Finish, finished_model, plan_pretraining
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Batch, Progress, Record
 from beatssl.training.pretrain import Pretraining
@@ -187,6 +187,7 @@ def pretrain(
     plan: TrainingPlan,
     monitor: Monitor,
     probe: Callable[[RhythmModel], Record] | None = None,
+    finish: Finish | None = None,
 ) -> tuple[RhythmModel, Progress, list[Arrays]]:
     """The model at its best validation loss, how it got there, and segments to show it on."""
     sample, held_out = feed.survey(plan.pools)
@@ -196,6 +197,6 @@ def pretrain(
     builder, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints)
     train(job, run, feed, plan, builder, dataclasses.replace(task, probe=probe), monitor)
     storage.remove(run.scratch)
-    model = finished_model(job, task, sample, feed.heard())
+    model = finished_model(job, task, sample, feed.heard(), finish)
     model.fingerprints |= feed.fingerprints()
     return model, checkpoints.progress(), held_out or sample

@@ -60,9 +60,12 @@ def _call(function: Callable[[Callable[[Any], None]], Value], mailbox: Mailbox) 
 
 
 def cluster_call(
-    function: Callable[[Callable[[Any], None]], Value], receive: Callable[[Any], None], gpus: float
+    function: Callable[[Callable[[Any], None]], Value],
+    receive: Callable[[Any], None],
+    gpus: float,
+    cpus: int = 1,
 ) -> Value:
-    """`function(receive)`, in a task with one CPU and `gpus` GPUs."""
+    """`function(receive)`, in a task with `cpus` CPUs and `gpus` GPUs."""
     with open_mailbox(receive) as mailbox:
         task: Any = ray.remote(max_calls=1)(_call)  # its process is not used again
-        return _get(task.options(num_gpus=gpus).remote(function, mailbox))
+        return _get(task.options(num_cpus=cpus, num_gpus=gpus).remote(function, mailbox))

@@ -260,6 +260,15 @@ def gpus_to_finetune(config: ClusterConfig, capacity: Capacity) -> float:
     return gpus
 
 
+def plan_inference(config: ClusterConfig, capacity: Capacity) -> tuple[int, int]:
+    """The CPUs and GPUs of the one task that runs a trained network. It fits on any worker node."""
+    capacity = capacity.at_largest(config)
+    smallest = min(filter(None, capacity.nodes or ()), default=1)
+    gpus = int(_use_gpu(config, capacity) and capacity.gpus > 0)
+    capacity.require("running the model", 1, gpus, "one task")
+    return min(smallest, _MAX_THREADS), gpus
+
+
 def plan_sweep(config: ClusterConfig, capacity: Capacity) -> SweepPlan:
     capacity = capacity.at_largest(config)
     gpus = gpus_to_finetune(config, capacity)

@@ -91,4 +91,5 @@ class StemMethod(CroppingMethod):
         from beatssl.models.calibration import calibrate
 
         stems = [segment["features"] for segment in segments]
-        calibrate(model, stems, self.max_delay, self.mean_activation)
+        with model.on_any_gpu():
+            calibrate(model, stems, self.max_delay, self.mean_activation)

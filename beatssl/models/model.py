@@ -1,6 +1,7 @@
 """An encoder with an optional head, and inference over audio of any length."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import torch
@@ -86,6 +87,16 @@ class RhythmModel(nn.Module):
         """One layer of the encoder, `(frames, width)`, for a `(frames, bands)` dB spectrogram."""
         framewise = self.spec.encoder.framewise
         return self._in_chunks(features, lambda batch: self.encoder(batch)[index], framewise)
+
+    @contextlib.contextmanager
+    def on_any_gpu(self) -> Iterator[None]:
+        """In here the model is on a GPU, if this process has one. Then it goes back."""
+        home = self.encoder.standardise.mean.device
+        self.to("cuda" if home.type == "cpu" and torch.cuda.is_available() else home)
+        try:
+            yield
+        finally:
+            self.to(home)
 
     @torch.inference_mode()
     def activations(self, features: Array) -> Array:

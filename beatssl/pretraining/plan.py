@@ -1,5 +1,6 @@
 """A job's pretraining, before and after the loop. Ray Train and a search's trials both use it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,6 +21,9 @@ from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.pretrain import Pretraining, validation_batches
 
 ONLY_TEST_AUDIO = "all usable audio belongs to the test set or the probe, and is never trained on"
+
+Finish = Callable[[RhythmModel, list[Arrays]], RhythmModel]
+"""Has the method's `finish` run elsewhere, and returns the adjusted model."""
 
 
 @dataclass(frozen=True)
@@ -74,12 +78,15 @@ def plan_pretraining(
 
 
 def finished_model(
-    job: Job, task: Pretraining, sample: list[Arrays], heard: set[str]
+    job: Job, task: Pretraining, sample: list[Arrays], heard: set[str], finish: Finish | None = None
 ) -> RhythmModel:
     """The model at its best validation loss."""
     model = task.model.cpu().eval()
     model.load_state_dict(task.checkpoints.best_model_weights())
-    job.method.finish(model, sample)
+    if finish:
+        model = finish(model, sample)
+    else:
+        job.method.finish(model, sample)
     model.heard |= heard
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings
     return model

@@ -37,6 +37,7 @@ from beatssl.sweeps.splits import sweep_splits
 
 if TYPE_CHECKING:
     from beatssl.distributed.resources import Capacity
+    from beatssl.evaluation.scoring import Pairs, Scores
     from beatssl.pretraining.plan import StoredSegments
 
 Item = TypeVar("Item")
@@ -50,6 +51,8 @@ class Context:
         self._clips: dict[tuple[FrontEnd, Uri], Clip] = {}
         self._copies: dict[str, set[str]] = {}
         self._capacity: Capacity | None = None
+        self.test_scores: tuple[Pairs, list[Scores]] | None = None
+        """The final model's, once it has been scored."""
         self.monitor = Monitor(job.out and storage.join(job.out, "tensorboard"), stack)
 
     @functools.cached_property

@@ -1,15 +1,19 @@
 """What the report shows that needs a model and audio. It is made once, and kept in the run."""
 
+import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from beatssl.common import storage
+from beatssl.common.units import Array
 from beatssl.evaluation.activation import shape_measures
 from beatssl.evaluation.scoring import main_score, mean_scores
 from beatssl.models.description import read_description
 from beatssl.pipeline.batches import Arrays
 from beatssl.workflow.context import Context
+from beatssl.workflow.inference import Tick, infer
 from beatssl.workflow.stages.evaluate import score_model
 
 if TYPE_CHECKING:
@@ -54,21 +58,36 @@ def listening_examples(context: Context) -> list[dict[str, Any]]:
     return examples
 
 
+def _branch_curves(
+    models: Sequence["RhythmModel"], stems: Sequence[Array], tick: Tick
+) -> list[list[Array]]:
+    """For each model and each segment, `(frames, branches)` activations."""
+    from scipy.special import expit
+
+    from beatssl.models.calibration import branch_logits
+
+    curves: list[list[Array]] = [[] for _ in models]
+    for model, own in zip(models, curves, strict=True):
+        with model.on_any_gpu():
+            for segment in stems:
+                own.append(expit(branch_logits(model, segment)))
+                tick()
+    return curves
+
+
 def branch_assets(context: Context, model: "RhythmModel", segments: list[Arrays]) -> dict[str, Any]:
     """For a model pretrained on stems: the six measures of its curves, and a figure of them."""
     if context.job.view.separator is None or model.head is None:
         return {}
-    from scipy.special import expit
-
-    from beatssl.models.calibration import branch_logits
     from beatssl.models.model import RhythmModel
     from beatssl.report import excerpts
 
     stems, fps = [s["features"] for s in segments[:_MEASURED_SEGMENTS]], model.spec.features.fps
     untrained = RhythmModel(model.spec).eval()
     untrained.encoder.standardise.fit(stems)
-    trained = [expit(branch_logits(model, segment)) for segment in stems]
-    curves = {"untrained": [expit(branch_logits(untrained, s)).max(axis=1) for s in stems]}
+    work = functools.partial(_branch_curves, [model, untrained], stems)
+    trained, chance = infer(context, "Measuring the branches", 2 * len(stems), work)
+    curves = {"untrained": [both.max(axis=1) for both in chance]}
     if model.spec.encoder.per_stem:
         curves |= {name: [c[:, i] for c in trained] for i, name in enumerate(("drums", "rest"))}
     curves["model"] = [np.max(both, axis=1) for both in trained]

@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import ray.data
@@ -17,7 +18,7 @@ from beatssl.distributed.failures import in_one_line
 from beatssl.distributed.operators import apply, numbers, unpack
 from beatssl.distributed.resources import Pools
 from beatssl.distributed.windows import numbers_in_windows
-from beatssl.job import ClusterConfig
+from beatssl.job import ClusterConfig, make_job
 from beatssl.pipeline.batches import BatchBuilder
 
 _connection = contextlib.ExitStack()
@@ -139,3 +140,38 @@ def with_a_step_that_kills_its_actor():
 
     with in_one_line("ray.log"):
         list(unpack(apply(numbers(1), "Crash", [crash], 1)))
+
+
+def network_results(labelled, out, *, on_workers):
+    """Calibration, the branches' measures and test scores of a made-up model, and the job's output.
+
+    With `on_workers`, a network that runs in this process is an error.
+    """
+    import torch
+
+    from beatssl.models.model import RhythmModel
+    from beatssl.models.saved import save_model
+    from beatssl.workflow.context import Context
+    from beatssl.workflow.report_assets import branch_assets
+    from beatssl.workflow.stages import evaluate, pretrain
+
+    keys = {"recipe": "stem-match-small", "audio": labelled, "test": labelled, "out": out}
+    job = make_job(keys, ["encoder={layers: 2, width: 8}"])
+    torch.manual_seed(0)
+    model = RhythmModel(job.model_spec(pretraining=True)).eval()
+    shape = (3, 300, 2, job.features.bands)
+    segments = [{"features": f} for f in np.random.default_rng(0).normal(-40, 9, shape).astype("f")]
+    with contextlib.ExitStack() as stack:
+        context = Context(job, stack)
+        context.material = SimpleNamespace(test=context.material.test[:2])
+        if on_workers:
+            context.cluster()
+            refuse = torch.nn.modules.module.register_module_forward_pre_hook(lambda *call: 1 / 0)
+            stack.enter_context(refuse)
+        said = stack.enter_context(mock.patch("beatssl.common.progress.say"))
+        model = pretrain._finish(context, model, segments)
+        save_model(model, context.run.model)
+        results = {name: value.tolist() for name, value in model.head.state_dict().items()}
+        results |= branch_assets(context, model, segments)["measures"]
+        results |= evaluate.score_model(context)[2][0]
+    return results, [call.args[0] for call in said.call_args_list]

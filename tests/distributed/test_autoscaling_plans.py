@@ -8,6 +8,7 @@ from beatssl.distributed.nodes import declared_nodes
 from beatssl.distributed.resources import (
     Capacity,
     check_job,
+    plan_inference,
     plan_prepare,
     plan_sweep,
     plan_training,
@@ -80,6 +81,18 @@ def test_separators_too_wide_for_the_cpu_nodes_may_use_a_gpu_node():
     for cpus, avoided in [(4, "gpu"), (5, None)]:
         config = job(nodes, f"cluster={{separation_actors: 1, cpus_per_separator: {cpus}}}").cluster
         assert plan_prepare(config, HEAD_ALONE, Hpss()).avoid == avoided
+
+
+@pytest.mark.parametrize(
+    ("settings", "task"),
+    [
+        ([NODES], (8, 1)),
+        ([NODES, "cluster.use_gpu=false"], (8, 0)),
+        (["cluster.nodes=[{cpus: 2}, {cpus: 6}]", "cluster.use_gpu=true"], (2, 0)),
+    ],
+)
+def test_a_trained_network_gets_a_gpu_if_there_is_one(settings, task):
+    assert plan_inference(job(*settings).cluster, HEAD_ALONE) == task
 
 
 def test_no_more_trials_share_a_gpu_node_than_it_has_cpus():

@@ -41,7 +41,10 @@ def test_the_cause_is_shown_and_the_traceback_logged(error, cause, capsys):
 
 
 def test_a_plain_exception_from_inside_ray_counts():
-    with pytest.raises(ClusterError, match="AssertionError: The @ray.remote"), in_one_line("ray.log"):
+    with (
+        pytest.raises(ClusterError, match="AssertionError: The @ray.remote"),
+        in_one_line("ray.log"),
+    ):
         ray.remote(3)
 
 

@@ -1,4 +1,4 @@
-"""Ray Data pools on a cluster whose nodes have no labels: windows, waits and failures."""
+"""Pools and tasks on a cluster whose nodes have no labels: windows, waits and failures."""
 
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
@@ -16,8 +16,8 @@ pytestmark = [pytest.mark.ray, pytest.mark.slow]
 def on_driver(tmp_path_factory):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
 
-        def call(function, *arguments):
-            return process.submit(function, *arguments).result()
+        def call(function, *arguments, **options):
+            return process.submit(function, *arguments, **options).result()
 
         call(drivers.start, str(tmp_path_factory.mktemp("pools") / "ray.log"))
         yield call
@@ -58,3 +58,19 @@ def test_a_failure_ends_in_one_line(on_driver, job, cause):
     with pytest.raises(ClusterError) as caught:
         on_driver(job)
     assert str(caught.value) == f"the job failed on Ray ({cause}); see ray.log"
+
+
+def test_trained_networks_run_on_workers_and_show_progress(on_driver, labelled, tmp_path):
+    def results(name, **options):
+        return on_driver(drivers.network_results, str(labelled), str(tmp_path / name), **options)
+
+    here, _ = results("here", on_workers=False)
+    there, lines = results("there", on_workers=True)
+    assert here.keys() == there.keys() >= {"f1", "delays", "untrained"}
+    for name, value in here.items():
+        if isinstance(value, dict):
+            assert there[name] == pytest.approx(value, abs=1e-3, nan_ok=True)
+        else:
+            np.testing.assert_allclose(there[name], value, atol=1e-3)
+    for end in ["Calibrating: 3/3", "Measuring the branches: 6/6", "Scoring the test tracks: 2/2"]:
+        assert any(line.startswith(end) for line in lines), lines

@@ -1,19 +1,38 @@
 """The evaluate stage: the job's model, and the baselines, on the test tracks."""
 
-from typing import Any
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from beatssl.common import progress
 from beatssl.common.tables import write_table
 from beatssl.errors import ConfigError
 from beatssl.evaluation import scoring
 from beatssl.evaluation.baselines import librosa_beats
+from beatssl.pipeline.labelled import Clip
 from beatssl.workflow.context import Context
+from beatssl.workflow.inference import Tick, infer
+
+if TYPE_CHECKING:
+    from beatssl.models.model import RhythmModel
 
 
 def check(context: Context) -> None:
     job = context.job
     if job.plan == ["evaluate"] and not job.start:
         raise ConfigError("the evaluate stage needs a model: set `from`")
+
+
+def _score(
+    model: "RhythmModel", clips: Sequence[Clip], tick: Tick
+) -> tuple[scoring.Pairs, list[scoring.Scores]]:
+    pairs, scores = [], []
+    with model.on_any_gpu():
+        for clip in clips:
+            pairs += scoring.predict(model, [clip])
+            scores += scoring.decode_and_score(model.spec, pairs[-1:], quick=False)
+            tick()
+    return pairs, scores
 
 
 def score_model(context: Context) -> tuple[Any, scoring.Pairs, list[scoring.Scores]]:
@@ -24,8 +43,10 @@ def score_model(context: Context) -> tuple[Any, scoring.Pairs, list[scoring.Scor
     if not context.job.finetunes:
         model.spec = model.spec.changed({"decoder": context.job.decoder})
     clips = context.clips(context.test_tracks, model.spec.front_end)
-    pairs = scoring.predict(model, clips)
-    return model, pairs, scoring.decode_and_score(model.spec, pairs, quick=False)
+    if context.test_scores is None:  # the report's examples need them again
+        work = functools.partial(_score, model, clips)
+        context.test_scores = infer(context, "Scoring the test tracks", len(clips), work)
+    return model, *context.test_scores
 
 
 def evaluate(context: Context) -> dict[str, Any]:

@@ -3,16 +3,20 @@
 import functools
 from typing import TYPE_CHECKING, Any
 
+from beatssl.methods import Method
+from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.chunks import FileTask
 from beatssl.pipeline.outcome import Collector, require_usable, write_summary
 from beatssl.pipeline.preflight import all_rejected
 from beatssl.pretraining.cache import Way
 from beatssl.workflow.context import Context
+from beatssl.workflow.inference import Tick, infer
 from beatssl.workflow.report_assets import branch_assets
 from beatssl.workflow.stages.caching import cached_or_streamed
 
 if TYPE_CHECKING:
     from beatssl.evaluation.probe import Probe
+    from beatssl.models.model import RhythmModel
 
 
 def check(context: Context) -> None:
@@ -26,6 +30,22 @@ def _probe(context: Context) -> "Probe | None":
 
     spec = context.job.model_spec()
     return Probe(spec, context.clips(context.probe_tracks, spec.front_end))
+
+
+def _finish_counting(
+    method: Method, model: "RhythmModel", segments: list[Arrays], tick: Tick
+) -> "RhythmModel":
+    with model.encoder.register_forward_hook(lambda *call: tick()):
+        method.finish(model, segments)
+    return model
+
+
+def _finish(context: Context, model: "RhythmModel", segments: list[Arrays]) -> "RhythmModel":
+    method = context.job.method
+    if type(method).finish is Method.finish:  # which does nothing
+        return model
+    work = functools.partial(_finish_counting, method, model, segments)
+    return infer(context, "Calibrating", len(segments), work)
 
 
 def _preflight(context: Context) -> None:
@@ -63,7 +83,8 @@ def _pretrain(context: Context, way: Way = "stream") -> dict[str, Any]:
         )
     )
     plan = resources.plan_training(job, capacity)
-    model, state, shown = pretrain.pretrain(job, run, feed, plan, context.monitor, _probe(context))
+    probe, finish = _probe(context), functools.partial(_finish, context)
+    model, state, shown = pretrain.pretrain(job, run, feed, plan, context.monitor, probe, finish)
     save_model(model, run.pretrained)
     copy_model(run.pretrained, run.model)
     run.record("corpus", ({"unread": 0} if way == "cache" else {}) | feed.summary())
