@@ -3,7 +3,7 @@
 python benchmarks/full_size.py
 
 The store has the ledger and the Parquet footers of 165,000 tracks and 1.4 million segments. Every
-row of a part points at the same bytes, so it takes under 2 GB. The job opens it, fits the input's
+row of a part points at the same bytes, so it takes about 2 GB. The job opens it, fits the input's
 scaling, builds the real network and starts four CPU workers on the 282,000 steps of `plp-paper`.
 Each worker stops when it has its first batch. For Linux.
 """

@@ -49,7 +49,7 @@ class _Steps:
 
     def __call__(self, table: pa.Table) -> Iterator[pa.Table]:
         if self.restarts >= _MAX_RESTARTS:
-            raise RuntimeError(f"a {type(self).__name__} actor has died {self.restarts} times")
+            raise RuntimeError(f"a data actor has died {self.restarts} times")
         try:
             yield from map(_row, chain(self.steps, _items(table)))
         except BeatsslError as error:

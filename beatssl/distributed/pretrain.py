@@ -81,7 +81,7 @@ def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str)
     )
     selector = dataset.context.execution_options.label_selector
     options = ExecutionOptions(resource_limits=limits, preserve_order=True, label_selector=selector)
-    dataset.context.custom_execution_callback_classes = [_Pace]
+    dataset.context.custom_execution_callback_classes.append(_Pace)
     trainer = TorchTrainer(
         _worker,
         train_loop_config=config,

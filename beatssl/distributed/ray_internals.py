@@ -5,7 +5,7 @@ from typing import Any
 import ray
 from ray._private import ray_constants, state
 from ray.data import DataContext
-from ray.data._internal.execution import backpressure_policy as backpressure
+from ray.data._internal.execution.execution_callback import ExecutionCallback
 
 
 def keep_to_loopback() -> None:
@@ -28,12 +28,17 @@ def actor_restarts() -> int:
 
 
 def limit_blocks_read_ahead(context: DataContext, blocks: int) -> None:
-    """Start no read task while `blocks` blocks wait. Ray's own limits count only bytes."""
+    """Start no read task while `blocks` of its blocks wait.
 
-    class ReadAhead(backpressure.BackpressurePolicy):
-        def can_add_input(self, op: Any) -> bool:
-            is_read = getattr(op, "is_read_op", False)
-            return not is_read or self._topology[op].total_enqueued_output_blocks() < blocks
+    Ray's own limits count only bytes, and are lifted while a pool waits for its actors.
+    """
 
-    policies = [*backpressure.ENABLED_BACKPRESSURE_POLICIES, ReadAhead]
-    context.set_config(backpressure.ENABLED_BACKPRESSURE_POLICIES_CONFIG_KEY, policies)
+    class ReadAhead(ExecutionCallback):
+        def before_execution_starts(self, executor: Any) -> None:
+            ((read, queue),) = (
+                pair for pair in executor._topology.items() if getattr(pair[0], "is_read_op", False)
+            )
+            is_free = read.can_add_input
+            read.can_add_input = lambda: is_free() and queue.total_enqueued_output_blocks() < blocks
+
+    context.custom_execution_callback_classes.append(ReadAhead)

@@ -82,7 +82,7 @@ def numbers_made_for_a_slow_pool(count, window):
         yield from items
 
     dataset = apply(numbers_in_windows(count, window), "Slow", [slowly], 1)
-    dataset.context.custom_execution_callback_classes = [Watch]
+    dataset.context.custom_execution_callback_classes.append(Watch)
     with contextlib.closing(unpack(dataset)) as items:
         return list(itertools.islice(items, 4 * window)), max(ahead)
 

@@ -51,7 +51,7 @@ def test_a_pool_outwaits_rays_timeout(on_driver):
     ("job", "cause"),
     [
         (drivers.with_a_step_that_raises, "ZeroDivisionError: division by zero"),
-        (drivers.with_a_step_that_kills_its_actor, "RuntimeError: a Crash actor has died 1 times"),
+        (drivers.with_a_step_that_kills_its_actor, "RuntimeError: a data actor has died 1 times"),
     ],
 )
 def test_a_failure_ends_in_one_line(on_driver, job, cause):
