@@ -13,7 +13,7 @@ from beatssl.corpora import AudioFile
 from beatssl.errors import AudioError, DataError
 from beatssl.pipeline.chunks import Chunk
 
-_REASONS = ("unreadable", "decoder stalled")
+_REASONS = ("unreadable", "decoder stalled", "separator crashed")
 _SAMPLE = 2000  # files; enough to tell 0.5 % from 2 %
 _THREADS = 32
 

@@ -39,7 +39,7 @@ def score_model(context: Context) -> tuple[Any, scoring.Pairs, list[scoring.Scor
     """The job's final model, its activations for the test tracks, and their scores."""
     from beatssl.tracker import load_tracking_model
 
-    model = load_tracking_model(context.final_model(), context.job.trusted)
+    model = load_tracking_model(context.final_model(), context.job.trusted, "cpu")
     if not context.job.finetunes:
         model.spec = model.spec.changed({"decoder": context.job.decoder})
     clips = context.clips(context.test_tracks, model.spec.front_end)
