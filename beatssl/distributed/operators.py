@@ -108,7 +108,7 @@ def through_pipeline(
     if not pools.separators:
         return apply(numbers(tasks), "Mine", decode + mine, min(pools.actors, tasks), pools.avoid)
     needs = {"num_cpus": pools.cpus_per_separator, "num_gpus": pools.gpus_per_separator}
-    stems = apply(numbers(tasks), "Separate", decode, min(pools.separators, tasks), **needs)
+    stems = apply(numbers(tasks), "Separate", decode, min(pools.separators, tasks), None, **needs)
     return apply(stems, "Mine", mine, min(pools.actors, tasks), pools.avoid)
 
 

@@ -31,9 +31,8 @@ class Windows(Datasource):
         return None
 
     def get_read_tasks(self, parallelism: int, *args: Any, **options: Any) -> list[ReadTask]:
-        unknown = {"size_bytes": None, "input_files": None, "exec_stats": None}
         return [
-            ReadTask(functools.partial(_blocks, window), BlockMetadata(len(window), **unknown))
+            ReadTask(functools.partial(_blocks, window), BlockMetadata(len(window), None, None))
             for window in self.windows
         ]
 
