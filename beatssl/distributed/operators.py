@@ -1,5 +1,6 @@
 """Runs the pipeline's steps as Ray Data actor pools. A row is one pickled item in transit."""
 
+import gc
 import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -73,6 +74,7 @@ def apply(
 
     `avoid` keeps the whole dataset off one kind of node.
     """
+    gc.collect()  # the actors of a pool that failed keep their CPUs until its handles are collected
     context = dataset.context
     # Ray's defaults end a job that waits half an hour for a node, or loses a starting actor.
     context.execution_no_progress_timeout_s = -1

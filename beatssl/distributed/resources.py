@@ -261,12 +261,15 @@ def gpus_to_finetune(config: ClusterConfig, capacity: Capacity) -> float:
 
 
 def plan_inference(config: ClusterConfig, capacity: Capacity) -> tuple[int, int]:
-    """The CPUs and GPUs of the one task that runs a trained network. It fits on any worker node."""
+    """The CPUs and GPUs of the one task that runs a trained network.
+
+    It takes at most half of any node, so that it need not wait for a node to be wholly idle.
+    """
     capacity = capacity.at_largest(config)
     smallest = min(filter(None, capacity.nodes or ()), default=1)
     gpus = int(_use_gpu(config, capacity) and capacity.gpus > 0)
     capacity.require("running the model", 1, gpus, "one task")
-    return min(smallest, _MAX_THREADS), gpus
+    return min(max(smallest // 2, 1), _MAX_THREADS), gpus
 
 
 def plan_sweep(config: ClusterConfig, capacity: Capacity) -> SweepPlan:

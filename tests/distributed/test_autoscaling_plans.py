@@ -86,9 +86,10 @@ def test_separators_too_wide_for_the_cpu_nodes_may_use_a_gpu_node():
 @pytest.mark.parametrize(
     ("settings", "task"),
     [
-        ([NODES], (8, 1)),
-        ([NODES, "cluster.use_gpu=false"], (8, 0)),
-        (["cluster.nodes=[{cpus: 2}, {cpus: 6}]", "cluster.use_gpu=true"], (2, 0)),
+        ([NODES], (4, 1)),
+        ([NODES, "cluster.use_gpu=false"], (4, 0)),
+        (["cluster.nodes=[{cpus: 64}]"], (8, 0)),
+        (["cluster.nodes=[{cpus: 2}, {cpus: 6}]", "cluster.use_gpu=true"], (1, 0)),
     ],
 )
 def test_a_trained_network_gets_a_gpu_if_there_is_one(settings, task):
