@@ -53,7 +53,7 @@ _MIN_STREAM_TASKS = 2000  # a small corpus is passed over many times before its 
 
 
 class Feed(Protocol):
-    def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
+    def survey(self, pools: Pools) -> tuple[Sequence[Arrays], Sequence[Arrays]]:
         """Some training segments, for the input's statistics, and the validation segments."""
 
     def begin(self, step: int, task: Pretraining) -> int:
@@ -85,7 +85,7 @@ class StoreFeed:
         self._phases = phases_of(job, stored, run_stage)
         self._segments: Segments = stored.train
 
-    def survey(self, pools: Pools) -> tuple[list[Arrays], list[Arrays]]:
+    def survey(self, pools: Pools) -> tuple[Sequence[Arrays], Sequence[Arrays]]:
         return self._phases.survey()
 
     def begin(self, step: int, task: Pretraining) -> int:

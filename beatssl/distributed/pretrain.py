@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import ray
@@ -188,7 +188,7 @@ def pretrain(
     monitor: Monitor,
     probe: Callable[[RhythmModel], Record] | None = None,
     finish: Finish | None = None,
-) -> tuple[RhythmModel, Progress, list[Arrays]]:
+) -> tuple[RhythmModel, Progress, Sequence[Arrays]]:
     """The model at its best validation loss, how it got there, and segments to show it on."""
     sample, held_out = feed.survey(plan.pools)
     if not held_out:

@@ -91,7 +91,7 @@ class OnePhase:
     def __init__(self, job: Job, stored: StoredSegments) -> None:
         self.job, self.stored = job, stored
 
-    def survey(self) -> tuple[list[Arrays], list[Arrays]]:
+    def survey(self) -> tuple[Sequence[Arrays], Sequence[Arrays]]:
         """Some training segments, for the input's statistics, and the validation segments."""
         return self.stored.survey(self.job)
 
@@ -125,10 +125,10 @@ class RhythmPhases(OnePhase):
         self._validation = SegmentIndex.of_parts(stage.paths()[:held_out])
         self._generated = SegmentIndex.of_parts(stage.paths()[held_out:])
 
-    def survey(self) -> tuple[list[Arrays], list[Arrays]]:
+    def survey(self) -> tuple[Sequence[Arrays], Sequence[Arrays]]:
         config, seed = self.job.pretrain, self.job.seed
-        sample = self.stored.train.sample(config.statistics_segments, seed)
-        return sample, self._validation.sample(config.validation_examples, seed)
+        sample = self.stored.train.lazy_sample(config.statistics_segments, seed)
+        return sample, self._validation.lazy_sample(config.validation_examples, seed)
 
     def begin(self, step: int, task: Pretraining) -> tuple[Segments, int]:
         method, total = self._method, self.job.pretrain.steps

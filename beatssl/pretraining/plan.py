@@ -1,6 +1,6 @@
 """A job's pretraining, before and after the loop. Ray Train and a search's trials both use it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -22,7 +22,7 @@ from beatssl.training.pretrain import Pretraining, validation_batches
 
 ONLY_TEST_AUDIO = "all usable audio belongs to the test set or the probe, and is never trained on"
 
-Finish = Callable[[RhythmModel, list[Arrays]], RhythmModel]
+Finish = Callable[[RhythmModel, Sequence[Arrays]], RhythmModel]
 """Has the method's `finish` run elsewhere, and returns the adjusted model."""
 
 
@@ -53,14 +53,18 @@ class StoredSegments:
         """Those of the training files, read from the store."""
         return dict(FingerprintFolder(self.folder).read(self.heard)) if self.folder else {}
 
-    def survey(self, job: Job) -> tuple[list[Arrays], list[Arrays]]:
+    def survey(self, job: Job) -> tuple[Sequence[Arrays], Sequence[Arrays]]:
         """Some training segments, for the input's statistics, and the validation segments."""
-        sample = self.train.sample(job.pretrain.statistics_segments, job.seed)
-        return sample, self.validation.sample(job.pretrain.validation_examples, job.seed)
+        sample = self.train.lazy_sample(job.pretrain.statistics_segments, job.seed)
+        return sample, self.validation.lazy_sample(job.pretrain.validation_examples, job.seed)
 
 
 def plan_pretraining(
-    job: Job, sample: list[Arrays], held_out: list[Arrays], workers: int, checkpoints: Checkpoints
+    job: Job,
+    sample: Sequence[Arrays],
+    held_out: Sequence[Arrays],
+    workers: int,
+    checkpoints: Checkpoints,
 ) -> tuple[BatchBuilder, Pretraining]:
     torch.manual_seed(job.seed)
     spec = job.model_spec(pretraining=True)
@@ -78,7 +82,11 @@ def plan_pretraining(
 
 
 def finished_model(
-    job: Job, task: Pretraining, sample: list[Arrays], heard: set[str], finish: Finish | None = None
+    job: Job,
+    task: Pretraining,
+    sample: Sequence[Arrays],
+    heard: set[str],
+    finish: Finish | None = None,
 ) -> RhythmModel:
     """The model at its best validation loss."""
     model = task.model.cpu().eval()

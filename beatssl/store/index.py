@@ -1,8 +1,8 @@
 """Random access to the segments of a store."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from beatssl.common.units import Array, Uri
 from beatssl.store.ledger import IO_THREADS, Ledger
 from beatssl.store.pages import read_arrays
 from beatssl.store.parts import read_layout
+
+_READ_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,29 @@ class SegmentIndex:
 
     def sample(self, count: int, seed: int) -> list[dict[str, Array]]:
         """Up to `count` different segments."""
+        return list(self.lazy_sample(count, seed))
+
+    def lazy_sample(self, count: int, seed: int) -> "LazySegments":
+        """The segments of `sample`, which are read whenever they are used and are not kept."""
         picks = np.random.default_rng(seed).permutation(len(self))[:count]
-        with IOPool(IO_THREADS) as pool:
-            return list(pool.map(self.__getitem__, picks.tolist()))
+        return LazySegments(SegmentIndex(self.parts, self.places[picks]))
+
+
+class LazySegments(Sequence[dict[str, Array]]):
+    def __init__(self, index: SegmentIndex) -> None:
+        self._index = index
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def __getitem__(self, place: int | slice) -> Any:
+        if isinstance(place, slice):
+            return LazySegments(SegmentIndex(self._index.parts, self._index.places[place]))
+        return self._index[place]
+
+    def __iter__(self) -> Iterator[dict[str, Array]]:
+        for first in range(0, len(self), _READ_AT_ONCE):
+            with IOPool(IO_THREADS) as pool:
+                numbers = range(len(self))[first : first + _READ_AT_ONCE]
+                segments = list(pool.map(self._index.__getitem__, numbers))
+            yield from segments

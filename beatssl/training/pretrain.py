@@ -1,5 +1,6 @@
 """One worker's part in pretraining. The engine supplies the batches and the process group."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,10 +31,10 @@ def validation_batches(segments: Sequence[Arrays], deal: BatchBuilder) -> list[A
     rng = np.random.default_rng([deal.seed, 2])
     size = deal.batch_size
     count = math.ceil(max(len(segments), _MIN_VALIDATION_EXAMPLES) / size) * size
-    examples = [
-        deal.method.example(segments[i % len(segments)], deal.features, rng) for i in range(count)
-    ]
-    return [stack(examples[first : first + size]) for first in range(0, count, size)]
+    # In order and a batch at a time, so that segments which are read on demand need no memory.
+    again = itertools.chain.from_iterable(itertools.repeat(segments))
+    examples = (deal.method.example(segment, deal.features, rng) for segment in again)
+    return [stack(list(itertools.islice(examples, size))) for _ in range(count // size)]
 
 
 @dataclass(frozen=True)

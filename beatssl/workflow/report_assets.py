@@ -75,7 +75,9 @@ def _branch_curves(
     return curves
 
 
-def branch_assets(context: Context, model: "RhythmModel", segments: list[Arrays]) -> dict[str, Any]:
+def branch_assets(
+    context: Context, model: "RhythmModel", segments: Sequence[Arrays]
+) -> dict[str, Any]:
     """For a model pretrained on stems: the six measures of its curves, and a figure of them."""
     if context.job.view.separator is None or model.head is None:
         return {}

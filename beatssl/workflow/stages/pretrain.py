@@ -1,6 +1,7 @@
 """The pretrain stage: an encoder learns from unlabelled audio."""
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from beatssl.methods import Method
@@ -33,14 +34,14 @@ def _probe(context: Context) -> "Probe | None":
 
 
 def _finish_counting(
-    method: Method, model: "RhythmModel", segments: list[Arrays], tick: Tick
+    method: Method, model: "RhythmModel", segments: Sequence[Arrays], tick: Tick
 ) -> "RhythmModel":
     with model.encoder.register_forward_hook(lambda *call: tick()):
         method.finish(model, segments)
     return model
 
 
-def _finish(context: Context, model: "RhythmModel", segments: list[Arrays]) -> "RhythmModel":
+def _finish(context: Context, model: "RhythmModel", segments: Sequence[Arrays]) -> "RhythmModel":
     method = context.job.method
     if type(method).finish is Method.finish:  # which does nothing
         return model
