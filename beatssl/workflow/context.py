@@ -91,6 +91,7 @@ class Context:
     def storing_in(self, folder: Uri) -> Iterator[None]:
         """In here, a job that has no store has one."""
         job = self.job
+        self.run  # noqa: B018 - its config.yaml must be that of the job as it was given
         self.job = job.model_copy(update={"store": folder})
         try:
             yield

@@ -171,6 +171,24 @@ def test_a_cache_is_forecast_with_its_size_and_the_time_to_fill_it(cli, music, s
     assert 1e6 * float(stated) == pytest.approx(bytes_under(str(store)), rel=0.05)
 
 
+def test_a_run_with_a_cache_is_forecast_after_it_has_begun(music, tmp_path):
+    RunFolder.start(job := tiny_job("pretrain.steps=500", audio=music, out=tmp_path / "run"))
+    assert [stage.name for stage in forecast(job, 2).stages] == ["prepare", "pretrain"]
+
+
+def test_adapting_may_take_longer_unless_the_run_began_without_it(labelled, tmp_path, monkeypatch):
+    speeds = steps.Tuning(steps.Pace(0.2, 2, 1, "a CPU"), 0.1, 0.1, 0.1, 0.0)
+    monkeypatch.setattr("beatssl.workflow.dry_run.labelled.time_finetuning", lambda *_: speeds)
+    keys = {"from": "bundled", "labelled": str(labelled), "out": str(tmp_path)}
+    job = make_job(keys, ["stages=finetune"])
+    config = RunFolder.start(job).config()
+    assert "twice as long" in " ".join(forecast(job).stages[0].basis)
+    del config["finetune"]["adapt"]
+    (tmp_path / "config.yaml").write_text(json.dumps(config))
+    basis = " ".join(forecast(job).stages[0].basis)
+    assert "twice as long" not in basis and f"Scaled to {job.finetune.steps} steps" in basis
+
+
 def test_gpus_that_this_machine_lacks_are_named(cli, store, labelled, tmp_path):
     gpus = "cluster={use_gpu: true, train_workers: 4}"
     code, text, _ = cli(gpus, store=store, labelled=labelled, out=tmp_path / "run")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from beatssl.common import storage
 from beatssl.job import Job, RunFolder
+from beatssl.job.run_folder import as_begun
 from beatssl.pretraining.cache import FeedPlan, Way, over, plan_feed
 from beatssl.store import Store
 from beatssl.sweeps.trials import TrialFiles
@@ -80,7 +81,7 @@ def _feed_note(job: Job, run: RunFolder, feed: FeedPlan, corpus: Corpus) -> str:
 def forecast(job: Job, sample: int | None = None) -> Forecast:
     """Raises what the job would raise before its first stage. `sample` is a number of files."""
     with contextlib.ExitStack() as stack:
-        context = places.stand_in(job, stack)
+        context = places.stand_in(job := as_begun(job), stack)
         check_inputs(context)
         pending = pending_stages(job, RunFolder(job.out).metrics() if job.out else {})
         run, planned, feed = RunFolder(job.out or context.run.folder), list(job.plan), None

@@ -75,6 +75,10 @@ class Labelled:
         ]
         if job.finetune.self_training.steps:
             basis.append("The time that self-training takes to label the store is not included.")
+        if job.finetune.adapt:
+            basis.append("Scoring the held-out tracks, to adapt to them, is not included.")
+        if "schedule" in job.finetune.adapt and job.has_pretrained:
+            basis.append("It may take up to twice as long if the starting model scores badly.")
         if self.gpus and not self.site.has_gpu:
             basis.append(f"{NO_GPU} CPUs would take {duration(seconds)}.")
             return StageTime(name, None, "unknown", resources, basis)
