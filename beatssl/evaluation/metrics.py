@@ -18,6 +18,11 @@ def f_measure(reference: Times, estimate: Times) -> float:
     return _f_measure(_trimmed(reference, "reference"), _trimmed(estimate, "estimated"))
 
 
+def can_score(reference: Times) -> bool:
+    """Whether any of these beats count. If none does, every estimate scores 0."""
+    return len(_trimmed(reference, "reference")) > 0
+
+
 def beat_scores(reference: Times, estimate: Times) -> dict[str, float]:
     """`f1`, `cmlc`, `cmlt`, `amlc` and `amlt`, each in [0, 1], for the arguments of `f_measure`.
 

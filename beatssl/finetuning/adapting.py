@@ -15,6 +15,8 @@ import numpy as np
 import torch
 
 from beatssl.decoding import DecoderConfig
+from beatssl.errors import ConfigError
+from beatssl.evaluation.metrics import can_score
 from beatssl.evaluation.scoring import Prediction, Scorer, Scores, mean_scores, predict
 from beatssl.finetuning import choices
 from beatssl.finetuning.schedule import FOLDS, Schedule
@@ -54,6 +56,13 @@ def blended(start: RhythmModel, end: RhythmModel, share: float) -> RhythmModel:
     return model.to(best_device()).eval()
 
 
+def _scorable(task: Finetuning, clips: Sequence[Clip]) -> list[Clip]:
+    """Without those that end before scoring begins: their 0 would pass for a wrong model."""
+    bars = task.config.head.task == "downbeats"
+    marks = (c.track.annotation.downbeats if bars else c.track.annotation.times for c in clips)
+    return [c for c, m in zip(clips, marks, strict=True) if m is not None and can_score(m)]
+
+
 def _folds(task: Finetuning, schedule: Schedule, train: Train) -> list[_Fold]:
     if schedule.fold is None:
         return []
@@ -84,7 +93,12 @@ class _Judge:
     def decoder(self, clips: Sequence[Clip], tight: bool, stiffness: float) -> DecoderConfig:
         decoder = self.task.spec.decoder.changed({"transition_lambda": stiffness})
         tracks = [clip.track for clip in clips]
-        return choices.with_tempo_range(decoder, tracks, self.task.config.adapt, tight=tight)
+        ranged = choices.with_tempo_range(decoder, tracks, self.task.config.adapt, tight=tight)
+        try:
+            ranged.interval_range(self.task.spec.features.fps)
+        except ConfigError:  # the frame rate cannot hold these tempi
+            return decoder
+        return ranged
 
     def scores(self, blend: float, decoder: Callable[[_Fold], DecoderConfig]) -> list[Scores]:
         if blend not in self._predictions:
@@ -144,7 +158,8 @@ def boldness_of(task: Finetuning, score: Scorer) -> float:
     if not task.config.adapt or not (origin := _origin(task)):
         return 1.0
     clips = task.train[:: math.ceil(len(task.train) / (FOLDS * _MOST_HELD_OUT))]
-    return choices.boldness(score(task.spec, predict(origin, clips), quick=True))
+    clips = _scorable(task, clips)
+    return choices.boldness(score(task.spec, predict(origin, clips), quick=True) if clips else [])
 
 
 def adapt(
@@ -161,7 +176,8 @@ def adapt(
     if task.validation:
         folds = [_Fold(model, task.train, task.validation)]
 
-    judge = _Judge(task, origin, folds, score)
+    folds = [fold._replace(held_out=_scorable(task, fold.held_out)) for fold in folds]
+    judge = _Judge(task, origin, [fold for fold in folds if fold.held_out], score)
     choice, after = _choose(judge, boldness)
     model = blended(origin or model, model, choice.blend)
     decoder = judge.decoder(task.train, choice.tight, choice.stiffness)

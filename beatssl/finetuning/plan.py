@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 
-from beatssl.common import storage
 from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.scoring import Pairs, Prediction, Scorer, decode_and_score, validation_score
@@ -73,8 +72,7 @@ def finetune_model(
         def tell(record: Record) -> None:
             on_record(counted_on(record) | {"total_steps": schedule.total_steps})
 
-        own = Checkpoints(storage.join(checkpoints.folder, name)) if checkpoints and name else None
-        place = own or checkpoints
+        place = checkpoints.within(name) if checkpoints and name else checkpoints
         with place.in_background() if place else contextlib.nullcontext() as saving:
             model, state = part.run(validate, tell, saving, label)
         history.extend(map(counted_on, state.history))

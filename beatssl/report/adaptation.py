@@ -24,7 +24,10 @@ def adaptation_summary(finetune: Mapping[str, Any]) -> list[str]:
         )
         score = f"Held-out score on {chosen['held_out_tracks']} {how}: {'; '.join(scores)}."
     else:
-        score = "There are too few tracks to know the held-out score; that takes four."
+        score = (
+            "There are too few tracks to know the held-out score; "
+            "that takes four with beats after their first 5 s."
+        )
     moved = f"The weights moved {chosen['blend']:.0%} of the way to the trained ones. "
     return [
         score,

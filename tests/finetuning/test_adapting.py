@@ -1,17 +1,24 @@
 """Adaptive fine-tuning of the bundled model, with a short schedule."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import soundfile
 import torch
 
 from beatssl import Tracker, load_model
+from beatssl.corpora import LabelledTrack
+from beatssl.corpora.annotations import Annotation
 from beatssl.evaluation.metrics import f_measure
-from beatssl.finetuning.adapting import blended
-from beatssl.finetuning.choices import usual_blend
+from beatssl.evaluation.scoring import decode_and_score
+from beatssl.finetuning.adapting import _Judge, blended
+from beatssl.finetuning.choices import boldness, usual_blend
 from beatssl.job import make_job
+from beatssl.pipeline.labelled import Clip
 from beatssl.report.text import summarise
 from beatssl.training.checkpoint import Checkpoints
+from beatssl.training.finetune import Finetuning
 from beatssl.workflow import run_job
 from tests.drum_machine import RATE, play
 
@@ -64,6 +71,27 @@ def test_five_tracks_teach_double_tempo(tmp_path):
 def test_one_track_is_too_few_to_know(tmp_path):
     tuned, text = tune(tmp_path, TEMPI[:1])
     assert "too few tracks to know" in text and tuned["adaptation"]["after"] is None
+
+
+def test_loops_too_short_to_score_do_not_pass_for_another_domain(tmp_path):
+    (labelled := tmp_path / "labelled").mkdir()
+    for bpm in TEMPI[:4]:
+        samples, beats = song(bpm)
+        soundfile.write(labelled / f"{bpm}.wav", samples[: 4 * RATE], RATE)
+        np.savetxt(labelled / f"{bpm}.beats", beats[beats < 4])
+    tuned, text = tune(tmp_path, ())
+    assert tuned["adaptation"]["blend"] == usual_blend(4, boldness([]))
+    assert tuned["adaptation"]["after"] is None and "too few tracks to know" in text
+
+
+def test_a_tempo_range_that_the_frame_rate_cannot_hold_is_not_taken():
+    job = make_job({"labelled": "labelled", "out": "nowhere"})
+    spec = job.model_spec()
+    spec = spec.model_copy(update={"features": SimpleNamespace(fps=8)})
+    beats = Annotation(np.arange(40) * 60 / 300)
+    clips = [Clip(LabelledTrack("a", "set", "a", "a", "a", beats, None, None), np.zeros(0), "")]
+    judge = _Judge(Finetuning(spec, None, job.finetune, clips, [], 0), None, [], decode_and_score)
+    assert judge.decoder(clips, True, spec.decoder.transition_lambda) == spec.decoder
 
 
 def test_a_new_model_is_not_blended(tmp_path):
