@@ -38,6 +38,7 @@ def with_adaptation(merged: Values, base: Values, own: Values) -> dict[str, Any]
     """`merged`, which is the user's keys `own` over `base`, adapting none of those keys."""
     given, finetune = _section(own, "finetune"), _section(merged, "finetune")
     wanted = ADAPTABLE if finetune.get("adapt") is True else finetune.get("adapt")
+    wanted = [wanted] if isinstance(wanted, str) else wanted
     if not wanted or not isinstance(wanted, list | tuple):  # a wrong one is reported later
         return dict(merged)
     fixed, scheduled = {*_section(own, "decoder")}, given.keys() & _OF_THE_SCHEDULE

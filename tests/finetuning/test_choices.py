@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import yaml
@@ -11,6 +13,7 @@ from beatssl.finetuning.schedule import Schedule
 from beatssl.job import RunFolder, load_job, make_job, recipe_names, vary
 from beatssl.job.run_folder import as_begun
 from beatssl.training.config import ADAPTABLE
+from beatssl.workflow.stages.finetune import split_of
 
 KEYS = {"labelled": "labelled", "out": "nowhere"}
 DECODER = ("min_bpm", "max_bpm", "transition_lambda")
@@ -26,6 +29,8 @@ DECODER = ("min_bpm", "max_bpm", "transition_lambda")
         (["decoder.min_bpm=70"], ("schedule", "weights", "max_bpm", "transition_lambda")),
         (["finetune={adapt: true, steps: 9}"], ("weights", *DECODER)),
         (["finetune.adapt=min_bpm", "decoder.min_bpm=70"], ("min_bpm",)),
+        (["finetune.adapt=schedule", "finetune.steps=9"], ()),
+        (["finetune=null"], ADAPTABLE),
         (["finetune.adapt=false"], ()),
         (["finetune.steps=80"], ()),
         (["finetune.freeze=true"], ()),
@@ -65,6 +70,14 @@ def test_a_run_from_before_adapting_resumes_without_it(tmp_path):
         job = as_begun(make_job(keys))
         assert (job.finetune.adapt, job.finetune.steps) == ((), 80)
         RunFolder.start(job)
+
+
+def test_with_no_validation_no_tracks_are_set_aside_for_it():
+    job = make_job(KEYS, ["sweep={protocol: few-shot, validation: false}", "finetune.steps=9"])
+    beats = Annotation(np.arange(20.0))
+    pool = [LabelledTrack(n, "set", n, n, n, beats, None, None) for n in map(str, range(16))]
+    split = split_of(SimpleNamespace(job=job, material=SimpleNamespace(pool=pool), test_tracks=[]))
+    assert (len(split.train), len(split.validation)) == (16, 0)
 
 
 def test_more_tracks_train_longer_and_move_further():

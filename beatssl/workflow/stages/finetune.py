@@ -22,9 +22,8 @@ if TYPE_CHECKING:
 def split_of(context: Context) -> Split:
     job, pool = context.job, context.material.pool
     test, config = context.test_tracks, job.finetune
-    split = protocols.finetuning_split(
-        pool, test, config.shots, job.seed, spare_a_fold=not config.adapt
-    )
+    spare = job.sweep.validation and not config.adapt
+    split = protocols.finetuning_split(pool, test, config.shots, job.seed, spare_a_fold=spare)
     return split if job.sweep.validation else dataclasses.replace(split, validation=[])
 
 
