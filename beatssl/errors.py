@@ -36,10 +36,10 @@ class TrainingError(BeatsslError):
     """Training cannot go on. The last good checkpoint is left in place."""
 
 
-class OutageError(BeatsslError):
+class OutageError(DataError):
     """Object storage did not answer for as long as we wait for it.
 
-    It is no `DataError`, so that nothing takes it for a fault of the file and leaves that out.
+    It is no fault of the file, so code that leaves a file out on a `DataError` must let it pass.
     """
 
     def __init__(self, path: str, detail: str) -> None:

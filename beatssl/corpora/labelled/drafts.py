@@ -1,6 +1,5 @@
 """Telling the model-labelled drafts of `beatssl suggest` from a person's corrections."""
 
-import contextlib
 import hashlib
 import posixpath
 import re
@@ -16,7 +15,7 @@ from beatssl.common.units import Array, Times, Uri
 from beatssl.corpora.annotations import read_annotation
 from beatssl.corpora.files import without_extension
 from beatssl.corpora.labelled.pairing import Pair
-from beatssl.errors import DataError
+from beatssl.errors import DataError, OutageError
 
 INDEX = "suggestions.json"
 _KEY = "model_labelled_drafts"
@@ -65,16 +64,22 @@ def _digests(files: Mapping[str, Uri]) -> dict[str, str]:
 def _named_in_layer(pair: Pair, files: Mapping[str, Uri]) -> str | None:
     for name in pair.labels:
         if name.lower().endswith(".svl"):
-            with contextlib.suppress(DataError):  # it is refused when the labels are read
+            try:
                 text = read_text(files[name], ascii_matters_only=True)
-                if match := re.search(f"{LAYER_NAME}([0-9a-f]+)", text):
-                    return match[1]
+            except OutageError:
+                raise
+            except DataError:
+                continue  # it is refused when the labels are read
+            if match := re.search(f"{LAYER_NAME}([0-9a-f]+)", text):
+                return match[1]
     return None
 
 
 def _is_unchanged(uri: Uri, drafted: str) -> bool:
     try:
         annotation = read_annotation(uri)
+    except OutageError:
+        raise
     except DataError:
         return False  # it is refused when the labels are read
     return digest(annotation.times, annotation.positions) == drafted

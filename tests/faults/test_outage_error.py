@@ -1,0 +1,58 @@
+"""An outage is a `DataError` to a program, and never a reason to leave a file out."""
+
+import pytest
+
+from beatssl import DataError, OutageError
+from beatssl.common import storage
+from beatssl.corpora import CorpusConfig, list_audio, load_labelled
+from beatssl.job import load_job
+from tests.audio.encoders import write_as
+from tests.support import clicks
+
+FILES = {
+    "a.beats": "0.5\n1.0\n",
+    "a.bpm": "120\n",
+    "b.svl": "<sv/>",
+    "notes.txt": "words\n",
+    "tempo.csv": "a.wav,120\n",
+    "list.csv": "some,words\n",
+}
+
+
+def lose(monkeypatch, name):
+    read = storage.read_bytes
+
+    def read_unless_lost(uri):
+        if uri.endswith(name):
+            raise OutageError(uri, "could not read it")
+        return read(uri)
+
+    monkeypatch.setattr(storage, "read_bytes", read_unless_lost)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    sound = write_as("16.wav", tmp_path, clicks(2), 16000).read_bytes()
+    (folder := tmp_path / "set").mkdir()
+    for name in "ab":
+        (folder / f"{name}.wav").write_bytes(sound)
+    for name, text in FILES.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_no_label_file_is_passed_over(folder, monkeypatch, name):
+    lose(monkeypatch, name)
+    with pytest.raises(DataError, match=name) as raised:
+        load_labelled(str(folder), skip_bad_labels=True)
+    assert raised.type is OutageError
+
+
+def test_nor_is_a_split_file_or_a_job_file(folder, monkeypatch):
+    (folder / "single.split").write_text("a\ttest\nb\ttrain\n")
+    lose(monkeypatch, "single.split")
+    with pytest.raises(OutageError):
+        list_audio([CorpusConfig(path=str(folder))])
+    with pytest.raises(OutageError):
+        load_job(folder / "single.split")
