@@ -11,14 +11,13 @@ from beatssl.common.import_paths import import_paths_in, require_trust
 from beatssl.common.invisible import trimmed
 from beatssl.common.settings import differences, explain
 from beatssl.common.units import Uri
-from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
 from beatssl.job.adaptation import with_adaptation
+from beatssl.job.bundled import began_with_first, inherited_decoder, starts_from_bundled
 from beatssl.job.recipes import DEFAULT_RECIPE, SECTIONS, find_recipe, recipe_names
-from beatssl.job.run_folder import RunFolder
 from beatssl.job.schema import Job
 from beatssl.job.yaml_files import parse_yaml, read_mapping
-from beatssl.models.description import BUNDLED, read_description
+from beatssl.models.description import BUNDLED, FIRST_BUNDLED, read_description
 from beatssl.pipeline.view import View
 
 __all__ = ["DEFAULT_RECIPE", "load_job", "make_job", "recipe_names", "vary", "views_of"]
@@ -58,21 +57,6 @@ def _override(text: str) -> dict[str, Any]:
     return _nested(key, value)
 
 
-def _inherited_decoder(decoder: DecoderConfig, own: Mapping[str, Any]) -> DecoderConfig:
-    """The starting model's decoder, with the defaults of the one that the job will use.
-
-    The bundled model once named `dbn`. A run that began with that goes on with it.
-    """
-    name = own["decoder"].get("name") if isinstance(own.get("decoder"), dict) else None
-    if name is None and own["from"] == BUNDLED and isinstance(own.get("out"), str) and own["out"]:
-        with contextlib.suppress(ConfigError):  # no run is there yet
-            if RunFolder(own["out"]).config().get("decoder", {}).get("name") == "dbn":
-                name = "dbn"
-    with contextlib.suppress(ConfigError):  # a wrong name is reported with the job's other keys
-        return decoder if name is None else decoder.overridden({"name": name})
-    return decoder
-
-
 def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: str = "") -> Job:
     """A job from the keys of a job file. `source` is the file to name in an error.
 
@@ -86,6 +70,20 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
         own = _merge(own, change)
     if not any(map(own.get, _SOURCES_OF_A_MODEL)) and (own.get("track") or own.get("test")):
         own["from"] = BUNDLED
+    if not starts_from_bundled(own):
+        return _job_of(own, source)
+    of_first = own | {"from": FIRST_BUNDLED}
+    if began_with_first(own):
+        return _job_of(of_first, source)
+    try:
+        return _job_of(own, source)
+    except ConfigError:
+        with contextlib.suppress(ConfigError):  # its keys may be those of the first model's recipe
+            return _job_of(of_first, source)
+        raise
+
+
+def _job_of(own: Mapping[str, Any], source: str) -> Job:
     trust = own.get("trust_code") is True or import_paths_in(own)
     start = read_description(own["from"], trust) if isinstance(own.get("from"), str) else None
     recipe = find_recipe(own, start)
@@ -95,7 +93,7 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
         base |= fixed | start.spec.model_dump(mode="json", include={"separator"}, exclude_none=True)
         if start.labelled_tracks and start.spec.head:  # go on with its task and its decoder
             base = _merge(base, {"finetune": {"head": start.spec.head.model_dump(mode="json")}})
-            base["decoder"] = _inherited_decoder(start.spec.decoder, own).model_dump(mode="json")
+            base["decoder"] = inherited_decoder(start.spec.decoder, own).model_dump(mode="json")
     merged = with_adaptation(_merge(base, own), base, own)
     if recipe.stored:
         require_trust(str(recipe.source), import_paths_in(merged), trust)

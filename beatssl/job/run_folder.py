@@ -17,6 +17,7 @@ from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
 from beatssl.job.schema import OWN_STORE, Job
 from beatssl.job.yaml_files import parse_yaml
+from beatssl.models.description import BUNDLED, FIRST_BUNDLED
 from beatssl.version import __version__
 
 FORMAT_VERSION = 1
@@ -61,6 +62,8 @@ class RunFolder:
             for stage in ("pretrain", "finetune"):
                 kept[stage].pop("compile", None)  # a run may go on where it cannot be compiled
             kept["sweep"].setdefault("validation", True)  # before the key, every sweep validated
+            if (kept.get("from"), job.start) == (BUNDLED, FIRST_BUNDLED):
+                del kept["from"]  # its name then; the encoder shows that it is the same model
             changed = differences(kept, config)
             if not changed and kept["sweep"]["space"] != config["sweep"]["space"]:
                 changed = ["sweep.space had other keys"]

@@ -18,6 +18,9 @@ FILE_NAME = "model.json"
 WEIGHTS_NAME = "model.safetensors"
 BUNDLED = "bundled"
 """The name of the model that comes with the package. A model folder of that name goes first."""
+FIRST_BUNDLED = "bundled-1"
+"""The model that `bundled` was at first, which is kept for the runs that began with it."""
+BUNDLED_FOLDERS = {BUNDLED: "bundled", FIRST_BUNDLED: "bundled/1"}
 
 
 class Description(Settings):
@@ -39,16 +42,16 @@ def _holds_model(place: Uri) -> bool:
 
 
 def model_place(place: Uri) -> Uri:
-    """`place` as an absolute path, or `BUNDLED`, which every installation finds for itself."""
-    if place == BUNDLED and not _holds_model(storage.absolute(place)):
-        return BUNDLED
+    """`place` as an absolute path, or the name of a bundled model, which is found anywhere."""
+    if place in BUNDLED_FOLDERS and not _holds_model(storage.absolute(place)):
+        return place
     return storage.absolute(place)
 
 
 def find_model(place: Uri) -> Uri:
     """The model folder that `place` names: itself, or the `model/` of a run."""
-    if (place := model_place(place)) == BUNDLED:
-        return str(Path(__file__).parents[1] / BUNDLED)
+    if (place := model_place(place)) in BUNDLED_FOLDERS:
+        return str(Path(__file__).parents[1] / BUNDLED_FOLDERS[place])
     for folder in (place, storage.join(place, "model")):
         if has_model(folder):
             return folder

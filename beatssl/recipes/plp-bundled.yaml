@@ -1,5 +1,4 @@
-# The bundled model's network. Fine-tuning is set to adapt it to a few tracks; ray_jobs/bundled.yaml
-# has the settings that made it.
+# The network of the first bundled model, `bundled-1`.
 features: {name: semitones}
 encoder: {name: harmonic, layers: 12, width: 96, dropout: 0.2, level_range_db: 50}
 method:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+import yaml
 
 from beatssl import Tracker, load_model
 from beatssl.corpora import LabelledTrack
@@ -14,7 +15,7 @@ from beatssl.evaluation.metrics import f_measure
 from beatssl.evaluation.scoring import decode_and_score
 from beatssl.finetuning.adapting import _Judge, blended
 from beatssl.finetuning.choices import boldness, usual_blend
-from beatssl.job import make_job
+from beatssl.job import RunFolder, load_job, make_job
 from beatssl.pipeline.labelled import Clip
 from beatssl.report.text import summarise
 from beatssl.training.checkpoint import Checkpoints
@@ -122,3 +123,20 @@ def test_a_blend_lies_between_its_ends():
     end.head.output.bias.data += 1
     moved = blended(start, end, 0.25).head.output.bias - start.head.output.bias
     assert moved.tolist() == pytest.approx([0.25, 0.25])
+
+
+@pytest.mark.parametrize("how", ["command", "config.yaml"])
+def test_a_run_begun_from_the_first_bundled_model_goes_on_with_it(tmp_path, labelled, how):
+    keys = {"labelled": str(labelled), "out": str(tmp_path), "stages": "finetune"}
+    settings = ["finetune={steps: 2, shots: 1}"]
+    config = RunFolder.start(make_job(keys | {"from": "bundled-1"}, settings)).config()
+    del config["finetune"]["adapt"]
+    (path := tmp_path / "config.yaml").write_text(yaml.safe_dump(config | {"from": "bundled"}))
+    if how == "command":
+        run_job(make_job(keys | {"from": "bundled"}, settings))
+        assert make_job(keys | {"from": "bundled"}, settings).start == "bundled-1"
+    else:
+        run_job(load_job(path, [f"out={(tmp_path := tmp_path / 'again')}"]))
+    first = load_model("bundled-1")
+    assert first.spec.encoder == load_model(tmp_path).spec.encoder != load_model().spec.encoder
+    assert load_model(tmp_path).labelled_tracks == first.labelled_tracks + 1

@@ -60,10 +60,10 @@ def test_the_summary_keeps_the_files_of_an_earlier_start(keys, tmp_path):
 def test_a_run_begun_when_the_bundled_model_named_dbn_resumes(keys, tmp_path, settings):
     assert make_job(keys).decoder.name == "flexible"
     then = "decoder={name: dbn, min_bpm: 55, transition_lambda: 100, beats_per_bar: [3, 4]}"
-    counts(keys, then, *settings)
+    counts(keys, "from=bundled-1", then, *settings)
     config = yaml.safe_load((path := tmp_path / "run/config.yaml").read_text())
-    del config["decoder"]["constant_tempo"]
-    path.write_text(yaml.safe_dump(config))
+    del config["decoder"]["constant_tempo"], config["finetune"]["adapt"]
+    path.write_text(yaml.safe_dump(config | {"from": "bundled"}))
     assert [counts(keys, *settings), counts(keys, *settings)] == [(0, 2), (0, 2)]
     with pytest.raises(ConfigError, match="decoder.name was"):
         counts(keys, "decoder.name=flexible")

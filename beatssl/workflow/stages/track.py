@@ -7,7 +7,7 @@ from beatssl.common import progress, storage
 from beatssl.common.tables import write_csv
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile
-from beatssl.models.description import BUNDLED, FILE_NAME, find_model
+from beatssl.models.description import BUNDLED, BUNDLED_FOLDERS, FILE_NAME, find_model
 from beatssl.summary import Summary
 from beatssl.workflow.context import Context
 
@@ -36,7 +36,7 @@ def outstanding(catalogue: Catalogue, files: list[AudioFile]) -> list[Item]:
     """The files that lack a result, or have one that is older than they or the model are."""
     written = {entry.path: entry.modified for entry in storage.walk(catalogue.out)}
     model, trained = catalogue.model or BUNDLED, 0
-    if model != BUNDLED:  # whose date is only that of its installation
+    if model not in BUNDLED_FOLDERS:  # whose date is only that of its installation
         trained = storage.stat(storage.join(find_model(model), FILE_NAME)).modified
     return [
         item
