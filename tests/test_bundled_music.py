@@ -49,7 +49,7 @@ def test_beats_are_finer_than_a_frame(tracker):
 
 @pytest.mark.parametrize(
     ("style", "bpm", "bars", "within"),
-    [("house", 120, 4, 0.1), ("house", 128, 4, 0.1), ("house", 140, 4, 0.1), ("dnb", 174, 2, 0.3)],
+    [("house", 120, 4, 0.1), ("house", 128, 4, 0.1), ("house", 140, 4, 0.1), ("dnb", 174, 2, 0.1)],
 )
 def test_a_loop_has_its_own_beats_and_tempo(tracker, style, bpm, bars, within):
     rhythm = tracker(play(style, bpm, [4] * bars, start=0).audio)

@@ -15,7 +15,7 @@ from beatssl.decoding.beats import Beats, no_beats
 from beatssl.decoding.classes import exclusive_classes
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.dbn import peak_frames
-from beatssl.decoding.edges import with_exact_ends
+from beatssl.decoding.edges import LOOP_BEATS, as_loop, with_exact_ends
 from beatssl.decoding.metre import likeliest_bars
 from beatssl.decoding.span import strong_span
 from beatssl.decoding.states import StateSpace, tolerant_space
@@ -31,7 +31,6 @@ _SLOWEST_WITH_BARS: Seconds = 1.1  # slower beats are proposed only without bars
 _NARROW, _WIDE = 3.5, (40.0, 250.0)  # a ratio of the fastest tempo to the slowest; BPM
 _SAME_TEMPO = 1.02
 _OTHER_LEVEL, _STRAY_SHARE = 1.4, 0.05  # so few beats may be this factor outside the range
-_LOOP_BEATS = (4, 8, 16, 32)
 _LOOP_BONUS = 8.0  # nats: few other recordings begin on a beat and last a whole number of bars
 
 
@@ -93,7 +92,7 @@ def _best_beats(
     frames, inside = peak_frames(beat[span], starts, widths)
     times = _peak_centres(beat, span.start + frames[inside], fps)
     if len(beat[span]) == len(beat):
-        times = with_exact_ends(times, duration)
+        times = as_loop(with_exact_ends(times, duration), duration)
     if downbeat is None:
         return Beats(times)
     positions = flexible_positions(times, beat, downbeat, fps, config)
@@ -148,7 +147,7 @@ def _paths(gains: Array, fps: float, config: DecoderConfig, with_bars: bool) -> 
 
 def _loops(gains: Array, frames: float, space: StateSpace) -> Iterator[_Proposal]:
     """Even grids that begin with the audio and end with it."""
-    for count in _LOOP_BEATS:
+    for count in LOOP_BEATS:
         if space.intervals[0] <= (interval := frames / count) <= space.intervals[-1]:
             width = space.widths[np.abs(space.intervals - interval).argmin()]
             starts = np.rint(np.arange(count) * interval - (width - 1) / 2).astype(np.int64)
