@@ -9,7 +9,8 @@ demo: .venv/installed
 	$(BIN)/beatssl demo
 
 test: .venv/installed
-	$(BIN)/pytest -m 'not slow'
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not slow and not ray'
+	$(BIN)/pytest -m 'ray and not slow'
 
 test-slow: .venv/installed
 	$(BIN)/pytest -m slow

@@ -14,6 +14,7 @@ from tests.support import TINY, beatssl, free_port, write_bad_files
 pytestmark = pytest.mark.ray
 
 
+@pytest.mark.slow
 def test_streamed_pretraining_then_a_few_shot_sweep(unlabelled, labelled, tmp_path):
     music, run = shutil.copytree(unlabelled, tmp_path / "music"), tmp_path / "run"
     reasons = write_bad_files(music)

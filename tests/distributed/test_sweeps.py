@@ -21,6 +21,7 @@ def on(head):
     ]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_repeats_no_trial_and_ends_with_the_same_table(head, labelled, tmp_path):
     def command(out):
         arguments = ["sweep", labelled, "--protocol", "cross-validation", "--out", tmp_path / out]
