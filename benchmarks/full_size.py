@@ -1,6 +1,6 @@
 """A rehearsal of `full_plp.yaml`: the time to its first step, and the memory that the head needs.
 
-python benchmarks/full_size.py
+python benchmarks/full_size.py [--keep FOLDER]
 
 The store has the ledger and the Parquet footers of 165,000 tracks and 1.4 million segments. Every
 row of a part points at the same bytes, so it takes about 2 GB. The job opens it, fits the input's
@@ -17,6 +17,7 @@ import itertools
 import json
 import multiprocessing
 import resource
+import shutil
 import struct
 import tempfile
 import time
@@ -36,9 +37,9 @@ WORKERS = 4
 ON_THE_HEAD = ("SplitCoordinator", "TrainController", "DatasetManager")
 
 
-def full_job(folder: str) -> Job:
+def full_job(folder: str, store: Path) -> Job:
     cluster = {"train_workers": WORKERS, "cpus_per_worker": 1, "feed_actors": 2, "use_gpu": False}
-    places = {"store": f"{folder}/store", "out": f"{folder}/run"}
+    places = {"store": str(store), "out": f"{folder}/run"}
     return make_job(places | {"recipe": "plp-paper", "cluster": cluster})
 
 
@@ -73,12 +74,12 @@ def part_template(job: Job, scratch: Path) -> tuple[bytes, bytes]:
     return whole[: -8 - length], listing.getvalue()[4:]
 
 
-def write_store(folder: str, parts: int) -> None:
+def write_store(folder: str, store: Path, parts: int) -> None:
     from beatssl.corpora import AudioFile
     from beatssl.pipeline.outcome import FileOutcome
     from beatssl.store import Store
 
-    job = full_job(folder)
+    job = full_job(folder, store)
     ledger = Store(str(job.store)).add(job.view)
     data, footer = part_template(job, Path(folder, "template"))
     Path(ledger.folder).mkdir(exist_ok=True)
@@ -109,6 +110,7 @@ class FirstStep:
     def run(self, batches: Iterator[Any], *rest: Callable[[Any], None]) -> None:
         import torch.distributed
 
+        list(self.task.validation)
         next(batches)
         torch.distributed.barrier()
         titles = {p: " ".join(p.info["cmdline"] or ()) for p in psutil.process_iter(["cmdline"])}
@@ -118,12 +120,13 @@ class FirstStep:
         rest[-1]({"step": 1, "loss": 0, "time": time.time(), "helpers": memory})
 
 
-def rehearse(folder: str) -> None:
+def rehearse(folder: str, store: Path) -> None:
     marks = [("", time.time())]
     from beatssl.common.monitor import Monitor
     from beatssl.distributed import pretrain
     from beatssl.distributed.feeds import StoreFeed
     from beatssl.distributed.resources import plan_training
+    from beatssl.distributed.shared import SharedItems
     from beatssl.pretraining.plan import plan_pretraining
     from beatssl.training.checkpoint import Checkpoints
     from beatssl.workflow.context import Context
@@ -134,7 +137,7 @@ def rehearse(folder: str) -> None:
             self.last = record
 
     with contextlib.ExitStack() as stack:
-        context = Context(job := full_job(folder), stack)
+        context = Context(job := full_job(folder, store), stack)
         check_inputs(context)
         marks.append(("importing and checking", time.time()))
         plan = plan_training(job, context.cluster())
@@ -142,7 +145,8 @@ def rehearse(folder: str) -> None:
         feed = StoreFeed(job, stored := context.stored(job.view))
         marks.append(("indexing the store", time.time()))
         checkpoints = Checkpoints(f"{folder}/checkpoints")
-        builder, task = plan_pretraining(job, *feed.survey(plan.pools), WORKERS, checkpoints)
+        sample, held_out = feed.survey(plan.pools)
+        builder, task = plan_pretraining(job, sample, held_out, WORKERS, checkpoints, SharedItems)
         marks.append(("sampling, and building the network", time.time()))
         listener = Listener(None, stack)
         pretrain._train_phase(job, context.run, feed, plan, builder, FirstStep(task), listener)
@@ -161,15 +165,22 @@ def rehearse(folder: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--segments", type=int, default=1_400_000)
-    parts = -(-parser.parse_args().segments // SEGMENTS_A_PART)
+    parser.add_argument("--keep", metavar="FOLDER", help="write the store here, or use it again")
+    options = parser.parse_args()
+    parts = -(-options.segments // SEGMENTS_A_PART)
     with tempfile.TemporaryDirectory() as folder:
-        # In another process, so that neither its imports nor its memory count.
-        writer = multiprocessing.Process(target=write_store, args=(folder, parts))
-        writer.start()
-        writer.join()
-        if writer.exitcode:
-            raise SystemExit(writer.exitcode)
-        rehearse(folder)
+        store = Path(options.keep or folder, f"store-{parts}").absolute()
+        if not store.exists():
+            unfinished = store.with_suffix(".partial")
+            shutil.rmtree(unfinished, ignore_errors=True)
+            # In another process, so that neither its imports nor its memory count.
+            writer = multiprocessing.Process(target=write_store, args=(folder, unfinished, parts))
+            writer.start()
+            writer.join()
+            if writer.exitcode:
+                raise SystemExit(writer.exitcode)
+            unfinished.rename(store)
+        rehearse(folder, store)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from beatssl.distributed.feeds import Feed
 from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import unpack
 from beatssl.distributed.resources import TrainingPlan
+from beatssl.distributed.shared import SharedItems
 from beatssl.errors import BeatsslError, OutageError, TrainingError
 from beatssl.evaluation.scoring import probe_summary
 from beatssl.job import Job, RunFolder
@@ -194,7 +195,7 @@ def pretrain(
     if not held_out:
         progress.say("No track fell into the validation share; the last step's model is kept.")
     checkpoints = Checkpoints(run.path("checkpoints", "pretrain"))
-    builder, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints)
+    builder, task = plan_pretraining(job, sample, held_out, plan.workers, checkpoints, SharedItems)
     train(job, run, feed, plan, builder, dataclasses.replace(task, probe=probe), monitor)
     storage.remove(run.scratch)
     model = finished_model(job, task, sample, feed.heard(), finish)

@@ -1,6 +1,6 @@
 """A job's pretraining, before and after the loop. Ray Train and a search's trials both use it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,7 +18,7 @@ from beatssl.pipeline.batches import Arrays, BatchBuilder
 from beatssl.store import SegmentIndex
 from beatssl.store.ledger import Ledger
 from beatssl.training.checkpoint import Checkpoints
-from beatssl.training.pretrain import Pretraining, validation_batches
+from beatssl.training.pretrain import Pretraining, each_validation_batch
 
 ONLY_TEST_AUDIO = "all usable audio belongs to the test set or the probe, and is never trained on"
 
@@ -46,8 +46,8 @@ class StoredSegments:
         train = {
             o.digest for o in usable if not is_validation(o.file, validation_share)
         } or everything
-        validation = SegmentIndex.of(ledger, everything - train)
-        return cls(SegmentIndex.of(ledger, train), validation, train, ledger.folder)
+        training, validation = SegmentIndex.of_each(ledger, [train, everything - train])
+        return cls(training, validation, train, ledger.folder)
 
     def fingerprints(self) -> dict[str, bytes]:
         """Those of the training files, read from the store."""
@@ -65,7 +65,9 @@ def plan_pretraining(
     held_out: Sequence[Arrays],
     workers: int,
     checkpoints: Checkpoints,
+    keep: Callable[[Iterator[Arrays]], Sequence[Arrays]] = list,
 ) -> tuple[BatchBuilder, Pretraining]:
+    """`keep` holds the validation batches, which it gets one at a time."""
     torch.manual_seed(job.seed)
     spec = job.model_spec(pretraining=True)
     if job.start:
@@ -74,7 +76,7 @@ def plan_pretraining(
         model = RhythmModel(spec)
         model.encoder.standardise.fit(arrays["features"] for arrays in sample)
     builder = BatchBuilder(job.method, job.features, job.pretrain.batch_size, workers, job.seed)
-    validation = validation_batches(held_out, builder)
+    validation = keep(each_validation_batch(held_out, builder))
     keeps_best = not isinstance(job.method, RhythmMethod)  # it validates on generated songs alone
     return builder, Pretraining(
         model, job.method, job.pretrain, validation, checkpoints, job.seed, keeps_best

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from beatssl.common import storage
+from beatssl.common.machine import usable_cores
 from beatssl.common.retry import IOPool
 from beatssl.common.units import Array, Uri
 from beatssl.store.ledger import IO_THREADS, Ledger
@@ -27,27 +28,40 @@ class SegmentIndex:
 
     @classmethod
     def of(cls, ledger: Ledger, digests: Container[str]) -> Self:
-        chosen = {
-            path: o.digest
-            for path, o in ledger.outcomes.items()
-            if o.accepted and o.digest in digests
-        }
-        ranks = {path: rank for rank, path in enumerate(sorted(chosen, key=chosen.__getitem__))}
-        live = {name: files & ranks.keys() for name, files in sorted(ledger.live_files().items())}
-        names = [name for name, files in live.items() if files]
+        return cls.of_each(ledger, [digests])[0]
+
+    @classmethod
+    def of_each(cls, ledger: Ledger, groups: Sequence[Container[str]]) -> list[Self]:
+        """An index for each group of digests, from one reading of the parts' footers."""
+        files = sorted((o for o in ledger.outcomes.values() if o.accepted), key=lambda o: o.digest)
+        ranks = {outcome.file.path: rank for rank, outcome in enumerate(files)}
+        chosen = np.array([[o.digest in group for o in files] for group in groups], bool)
+        wanted, live = chosen.any(axis=0), ledger.live_files()
+        names = [name for name in sorted(live) if any(wanted[ranks[path]] for path in live[name])]
         paths = [storage.join(ledger.folder, name) for name in names]
-        parts, tables = [], [np.zeros((0, 5))]
-        with IOPool(IO_THREADS) as pool:
-            for part, layout in enumerate(pool.map(read_layout, paths)):
-                parts.append((paths[part], layout.arrays))
-                rows = [
-                    (ranks[path], start, part, *span)
-                    for (path, start), span in zip(layout.keys, layout.spans, strict=True)
-                    if path in live[names[part]]
-                ]
-                tables.append(np.array(rows).reshape(-1, 5))
-        table = np.concatenate(tables)
-        return cls(parts, table[np.lexsort((table[:, 1], table[:, 0])), 2:].astype(np.int64))
+
+        def read(part: int) -> tuple[tuple[str, ...], Array]:
+            """Of each footer, only the arrays' names and a table of numbers are kept."""
+            layout, counted = read_layout(paths[part]), live[names[part]]
+            rows = [
+                (ranks[path], start, part, *span)
+                for (path, start), span in zip(layout.keys, layout.spans, strict=True)
+                if path in counted
+            ]
+            return layout.arrays, np.array(rows, float).reshape(-1, 5)
+
+        # From a disk the time goes into parsing, which more threads than cores slow down.
+        threads = IO_THREADS if storage.is_remote(ledger.folder) else usable_cores()
+        with IOPool(min(threads, IO_THREADS)) as pool:
+            found = list(pool.map(read, range(len(paths))))
+        table = np.concatenate([np.zeros((0, 5)), *(rows for _, rows in found)])
+        order = np.lexsort((table[:, 1], table[:, 0]))
+        indexes = []
+        for members in chosen:
+            places = table[order[members[table[order, 0].astype(np.int64)]], 2:].astype(np.int64)
+            used, places[:, 0] = np.unique(places[:, 0], return_inverse=True)
+            indexes.append(cls([(paths[part], found[part][0]) for part in used], places))
+        return indexes
 
     @classmethod
     def of_parts(cls, paths: Sequence[Uri]) -> Self:

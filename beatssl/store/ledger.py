@@ -22,7 +22,7 @@ _FULL, _ADDED = ".full.jsonl", ".jsonl"
 
 def _parse(path: Uri) -> list[FileOutcome]:
     try:
-        records = [json.loads(line) for line in storage.read_bytes(path).splitlines()]
+        records = map(json.loads, storage.read_bytes(path).splitlines())
         return [FileOutcome(**record | {"file": AudioFile(**record["file"])}) for record in records]
     except (ValueError, TypeError, KeyError) as error:
         raise DataError(f"{path}: damaged ledger; delete it and run prepare again") from error

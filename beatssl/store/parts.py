@@ -112,7 +112,8 @@ class PartLayout(NamedTuple):
 
 def read_layout(path: Uri) -> PartLayout:
     footer, spans = read_footer(path), []
-    names = footer.schema.names
+    # `footer.schema` makes a cycle, which keeps the footer's megabytes until Python collects it.
+    names = parquet.ParquetSchema(footer).names
     for row in map(footer.row_group, range(footer.num_row_groups)):
         first, last = row.column(len(_PLAIN_COLUMNS)), row.column(len(names) - 1)
         end = last.data_page_offset + last.total_compressed_size

@@ -25,16 +25,21 @@ class Pretext(Protocol):
 
 
 def validation_batches(segments: Sequence[Arrays], deal: BatchBuilder) -> list[Arrays]:
+    return list(each_validation_batch(segments, deal))
+
+
+def each_validation_batch(segments: Sequence[Arrays], deal: BatchBuilder) -> Iterator[Arrays]:
     """Whole global batches, the same at every validation, in which each segment appears."""
     if not segments:
-        return []
+        return
     rng = np.random.default_rng([deal.seed, 2])
     size = deal.batch_size
     count = math.ceil(max(len(segments), _MIN_VALIDATION_EXAMPLES) / size) * size
     # In order and a batch at a time, so that segments which are read on demand need no memory.
     again = itertools.chain.from_iterable(itertools.repeat(segments))
     examples = (deal.method.example(segment, deal.features, rng) for segment in again)
-    return [stack(list(itertools.islice(examples, size))) for _ in range(count // size)]
+    for _ in range(count // size):
+        yield stack(list(itertools.islice(examples, size)))
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Pretraining:
     """Before the first step. A checkpoint, if there is one, replaces its weights."""
     method: Pretext
     config: PretrainConfig
-    validation: list[Arrays]
+    validation: Sequence[Arrays]
     checkpoints: Checkpoints
     seed: int
     keeps_best: bool = True
