@@ -5,7 +5,9 @@ import pytest
 from beatssl import DataError, OutageError
 from beatssl.common import storage
 from beatssl.corpora import CorpusConfig, list_audio, load_labelled
-from beatssl.job import load_job
+from beatssl.distributed.nodes import declared_nodes
+from beatssl.job import ClusterConfig, load_job
+from beatssl.separation.stems import Stems
 from tests.audio.encoders import write_as
 from tests.support import clicks
 
@@ -56,3 +58,15 @@ def test_nor_is_a_split_file_or_a_job_file(folder, monkeypatch):
         list_audio([CorpusConfig(path=str(folder))])
     with pytest.raises(OutageError):
         load_job(folder / "single.split")
+
+
+def test_nor_is_a_clusters_file_or_a_folder_of_stems(folder, monkeypatch):
+    def walk(uri, **options):
+        raise OutageError(uri, "could not list it")
+
+    lose(monkeypatch, "notes.txt")
+    with pytest.raises(OutageError):
+        declared_nodes(ClusterConfig(nodes=str(folder / "notes.txt")))
+    monkeypatch.setattr(storage, "walk", walk)
+    with pytest.raises(OutageError):
+        list(Stems().load().stream(str(folder / "mixture.wav"), 16000))
