@@ -114,10 +114,15 @@ class FirstStep:
         next(batches)
         torch.distributed.barrier()
         titles = {p: " ".join(p.info["cmdline"] or ()) for p in psutil.process_iter(["cmdline"])}
-        family = psutil.Process().parent().children(recursive=True)
+        raylet = psutil.Process().parent()
+        family = raylet.parent().children(recursive=True)
         helpers = [p for p in family if any(name in titles.get(p, "") for name in ON_THE_HEAD)]
         memory = sum(process.memory_info().rss for process in helpers)
-        rest[-1]({"step": 1, "loss": 0, "time": time.time(), "helpers": memory})
+        cpu = 0.0
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                cpu += sum(process.cpu_times()[:4])  # its own and its ended children's
+        rest[-1]({"step": 1, "loss": 0, "time": time.time(), "helpers": memory, "cpu": cpu})
 
 
 def rehearse(folder: str, store: Path) -> None:
@@ -159,6 +164,7 @@ def rehearse(folder: str, store: Path) -> None:
     print(f"{marks[-1][1] - marks[0][1]:6.1f} s  to step 1 (target: 60)")
     print(f"The driver took {usage.ru_utime + usage.ru_stime:.0f} s of CPU time.")
     print(f"Its peak memory was {usage.ru_maxrss * 1024 / 1e9:.2f} GB (target: 2).")
+    print(f"Ray's processes had taken {listener.last['cpu']:.0f} s of CPU time by step 1.")
     print(f"Ray's coordinators beside it held {listener.last['helpers'] / 1e9:.2f} GB at step 1.")
 
 

@@ -14,7 +14,7 @@ from beatssl.common import progress, retry, storage
 from beatssl.common.monitor import Monitor
 from beatssl.corpora import AudioFile, is_validation
 from beatssl.distributed.mailbox import Mailbox
-from beatssl.distributed.operators import Together, apply, in_order, through_pipeline, unpack
+from beatssl.distributed.operators import apply, as_one, in_order, through_pipeline, unpack
 from beatssl.distributed.resources import Pools
 from beatssl.distributed.windows import numbers_in_windows
 from beatssl.errors import DataError, OutageError
@@ -74,11 +74,6 @@ class Feed(Protocol):
     def summary(self) -> dict[str, Any]: ...
 
 
-def _as_one(batches: Iterable[Arrays]) -> Iterator[Together]:
-    """A task's batches are all one worker's, so they must stay in one block."""
-    yield Together(batches)
-
-
 class StoreFeed:
     def __init__(self, job: Job, stored: StoredSegments, run_stage: RunStage = run_here) -> None:
         self.job, self.stored = job, stored
@@ -98,7 +93,7 @@ class StoreFeed:
         readers = _REMOTE_READERS if self.stored.train.is_remote else 1
         step = StoredBatches(deal, self._segments, steps, run, readers)
         actors = min(pools.actors, len(step))
-        return apply(numbers_in_windows(len(step)), "Feed", [step, _as_one], actors, pools.avoid)
+        return apply(numbers_in_windows(len(step)), "Feed", [step, as_one], actors, pools.avoid)
 
     def count(self, work: Chunk) -> None:
         pass

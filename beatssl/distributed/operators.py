@@ -29,6 +29,11 @@ class Together(list[Any]):
     """Items that travel as one row, and come out one by one."""
 
 
+def as_one(items: Iterable[Any]) -> Iterator[Together]:
+    """A last step that keeps a task's items in one block, and so for one worker."""
+    yield Together(items)
+
+
 def _row(item: Any) -> pa.Table:
     return pa.table({_COLUMN: pa.array([pickle.dumps(item, 5)], pa.large_binary())})
 

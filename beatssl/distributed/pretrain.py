@@ -3,7 +3,6 @@
 import dataclasses
 import signal
 import threading
-import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -19,6 +18,7 @@ from beatssl.common.monitor import Monitor
 from beatssl.distributed.feeds import Feed
 from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import unpack
+from beatssl.distributed.pace import Pace
 from beatssl.distributed.resources import TrainingPlan
 from beatssl.distributed.shared import SharedItems
 from beatssl.errors import BeatsslError, OutageError, TrainingError
@@ -32,7 +32,6 @@ from beatssl.training.loop import Batch, Progress, Record
 from beatssl.training.pretrain import Pretraining
 
 _BUFFER_BYTES_A_WORKER = 256 * 2**20  # of batches made ahead
-_SCHEDULER_PERIOD = 0.05  # seconds
 
 
 def _endless(shard: Any) -> Iterator[Batch]:
@@ -59,22 +58,6 @@ def _worker(config: dict[str, Any]) -> None:
         raise
 
 
-class _Pace:
-    """Ray Data's scheduler spins while its output buffer is full, which costs half a core.
-
-    These are the four hooks of `DataContext.custom_execution_callback_classes`.
-    """
-
-    def before_execution_starts(self, executor: Any) -> None: ...
-    def after_execution_succeeds(self, executor: Any) -> None: ...
-    def after_execution_fails(self, executor: Any, error: Exception) -> None: ...
-
-    def on_execution_step(self, executor: Any) -> None:
-        if (idle := getattr(self, "_next", 0.0) - time.monotonic()) > 0:
-            time.sleep(idle)
-        self._next = time.monotonic() + _SCHEDULER_PERIOD
-
-
 def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str) -> None:
     # In order and without regard to locality, equal blocks go to the workers in turn.
     limits = ExecutionResources.for_limits(
@@ -82,7 +65,7 @@ def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str)
     )
     selector = dataset.context.execution_options.label_selector
     options = ExecutionOptions(resource_limits=limits, preserve_order=True, label_selector=selector)
-    dataset.context.custom_execution_callback_classes.append(_Pace)
+    dataset.context.custom_execution_callback_classes.append(Pace)
     trainer = TorchTrainer(
         _worker,
         train_loop_config=config,
