@@ -36,7 +36,7 @@ class SegmentIndex:
         files = sorted((o for o in ledger.outcomes.values() if o.accepted), key=lambda o: o.digest)
         ranks = {outcome.file.path: rank for rank, outcome in enumerate(files)}
         chosen = np.array([[o.digest in group for o in files] for group in groups], bool)
-        wanted, live = chosen.any(axis=0), ledger.live_files()
+        wanted, live = chosen.sum(axis=0), ledger.live_files()
         names = [name for name in sorted(live) if any(wanted[ranks[path]] for path in live[name])]
         paths = [storage.join(ledger.folder, name) for name in names]
 
