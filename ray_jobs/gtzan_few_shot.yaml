@@ -3,9 +3,9 @@
 from: runs/gtzan-plp/pretrained
 out: runs/gtzan-few-shot
 labelled: data/gtzan
-baselines: [librosa]
 sweep:
   protocol: few-shot
-  shots: [1, 2, 4, 8, 16, 32]
+  arms: [pretrained] # add scratch to compare with a new network
+  shots: [1, 4, 16, 64]
   draws: 5
   validation: false
