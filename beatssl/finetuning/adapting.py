@@ -119,6 +119,10 @@ class _Choice(NamedTuple):
     stiffness: float
 
 
+def _is_supervised(task: Finetuning) -> bool:
+    return choices.is_supervised(task.start.labelled_tracks if task.start else 0, len(task.train))
+
+
 def _choose(judge: _Judge, boldness: float) -> tuple[_Choice, list[Scores]]:
     """The blend first, then the tempo range, then the stiffness. Each stays unless it is beaten."""
     task, adapt = judge.task, judge.task.config.adapt
@@ -140,7 +144,7 @@ def _choose(judge: _Judge, boldness: float) -> tuple[_Choice, list[Scores]]:
     for name, values in others.items():
         options = {choice._replace(**{name: value}): None for value in values}
         tried = {choice: rows} | {o: scores(o) for o in options if o != choice}
-        choice = choices.proven_best(tried, choice)
+        choice = choices.proven_best(tried, choice, supervised=_is_supervised(task))
         rows = tried[choice]
     return choice, rows
 
@@ -159,7 +163,8 @@ def boldness_of(task: Finetuning, score: Scorer) -> float:
         return 1.0
     clips = task.train[:: math.ceil(len(task.train) / (FOLDS * _MOST_HELD_OUT))]
     clips = _scorable(task, clips)
-    return choices.boldness(score(task.spec, predict(origin, clips), quick=True) if clips else [])
+    scores = score(task.spec, predict(origin, clips), quick=True) if clips else []
+    return choices.boldness(scores, supervised=_is_supervised(task))
 
 
 def adapt(

@@ -14,8 +14,12 @@ Option = TypeVar("Option")
 
 _WEIGHTS = {"f1": 3.0, "downbeat_f1": 1.0}  # one shifted bar line flips a track's downbeat score
 _LEAST_DEVIATION = 0.1  # of a gain over tracks: a few tracks can agree by chance
-_ORDINARY_MERIT, _ORDINARY_TRACKS = 0.85, 6
-_MERITS, _BOLDNESS = (0.65, 0.85, 0.95), (2.4, 1.1, 0.5)
+_ORDINARY_TRACKS, _OUTNUMBERED = 6, 4
+# By whether the model is supervised: its merit on ordinary music, some merits, and their boldness.
+_CURVES = {
+    False: (0.85, (0.65, 0.85, 0.95), (2.4, 1.1, 0.5)),
+    True: (0.88, (0.65, 0.76, 0.84), (2.4, 1.6, 0.1)),
+}
 _FAR_BLEND, _TRACKS_TO_GO_ALL_THE_WAY = 0.8, 100
 _STIFFNESS_FACTORS = (1 / 8, 1 / 3, 2.5)
 _TEMPO_MARGIN = 1.15
@@ -29,10 +33,13 @@ def merit(scores: Scores) -> float:
     return sum(scores[name] * weight for name, weight in known.items()) / sum(known.values())
 
 
-def proven_best(scores: Mapping[Option, Sequence[Scores]], default: Option) -> Option:
+def proven_best(
+    scores: Mapping[Option, Sequence[Scores]], default: Option, *, supervised: bool = False
+) -> Option:
     """The best option that beats `default` by more than chance on the same tracks, or `default`.
 
-    Its mean gain must exceed the standard error, by more the fewer the tracks are.
+    Its mean gain must exceed the standard error, by more the fewer the tracks are. To change a
+    `supervised` model takes one standard error more.
     """
     base = np.array([merit(row) for row in scores[default]])
     best, most, count = default, 0.0, len(base)
@@ -41,19 +48,26 @@ def proven_best(scores: Mapping[Option, Sequence[Scores]], default: Option) -> O
         # Among many tracks, a small and steady gain is real.
         floor = _LEAST_DEVIATION * min(1, 4 / math.sqrt(count))
         deviation = max(float(gains.std(ddof=1)) if count > 1 else 1.0, floor)
-        if gains.mean() > max(most, (1 + 4 / count) * deviation / math.sqrt(count)):
+        if gains.mean() > max(most, (1 + supervised + 4 / count) * deviation / math.sqrt(count)):
             best, most = option, float(gains.mean())
     return best
 
 
-def boldness(scores: Sequence[Scores]) -> float:
+def is_supervised(earlier_tracks: int, tracks: int) -> bool:
+    """Whether a model has learned from so many labels that `tracks` more of the kind add little."""
+    return earlier_tracks > _OUTNUMBERED * tracks
+
+
+def boldness(scores: Sequence[Scores], *, supervised: bool = False) -> float:
     """How far to go, from the starting model's scores on the labelled tracks. About 1 is usual.
 
     It is low for a model that is already right, and high in another domain or convention. A few
-    hard tracks prove little, so they are averaged with some of ordinary music.
+    hard tracks prove little, so they are averaged with some of ordinary music. On such music a
+    `supervised` model has nothing to gain, and all but stays where it is.
     """
-    total = sum(map(merit, scores)) + _ORDINARY_TRACKS * _ORDINARY_MERIT
-    return float(np.interp(total / (len(scores) + _ORDINARY_TRACKS), _MERITS, _BOLDNESS))
+    ordinary, merits, values = _CURVES[supervised]
+    total = sum(map(merit, scores)) + _ORDINARY_TRACKS * ordinary
+    return float(np.interp(total / (len(scores) + _ORDINARY_TRACKS), merits, values))
 
 
 def _furthest_blend(tracks: int) -> float:

@@ -35,7 +35,8 @@ class Schedule:
         if "schedule" not in config.adapt:
             short = {"steps": math.ceil(config.steps / FOLDS), "self_training": SelfTraining()}
             return cls(config, config.changed(short) if folded else None)
-        steps = round(_STEPS_OF_ONE_TRACK * math.sqrt(tracks) * min(boldness, _MOST_STRETCH))
+        stretch = min(max(boldness, 1 / _MOST_STRETCH), _MOST_STRETCH)
+        steps = round(_STEPS_OF_ONE_TRACK * math.sqrt(tracks) * stretch)
         continues = folded and pretrained
         last = max(steps if continues else 2 * steps, _CROPS_A_TRACK * tracks // config.batch_size)
         if not pretrained:

@@ -81,7 +81,7 @@ def test_loops_too_short_to_score_do_not_pass_for_another_domain(tmp_path):
         soundfile.write(labelled / f"{bpm}.wav", samples[: 4 * RATE], RATE)
         np.savetxt(labelled / f"{bpm}.beats", beats[beats < 4])
     tuned, text = tune(tmp_path, ())
-    assert tuned["adaptation"]["blend"] == usual_blend(4, boldness([]))
+    assert tuned["adaptation"]["blend"] == usual_blend(4, boldness([], supervised=True))
     assert tuned["adaptation"]["after"] is None and "too few tracks to know" in text
 
 

@@ -127,3 +127,9 @@ def test_the_tempo_range_holds_the_annotated_tempi(tempi, free, tight, expected)
 def test_many_wrong_tracks_make_it_bolder_than_one():
     right, wrong = [{"f1": 1.0}], [{"f1": 0.5}]
     assert boldness(16 * right) < boldness(right) < 1 < boldness(wrong) < 1.5 < boldness(16 * wrong)
+
+
+def test_a_supervised_model_moves_only_when_it_is_wrong():
+    ordinary, wrong = ([{"f1": score}] * 16 for score in (0.87, 0.55))
+    assert boldness(ordinary, supervised=True) < 0.2 < 0.9 < boldness(ordinary)
+    assert boldness(wrong, supervised=True) > 2
