@@ -65,6 +65,8 @@ def boldness(scores: Sequence[Scores], *, supervised: bool = False) -> float:
     hard tracks prove little, so they are averaged with some of ordinary music. On such music a
     `supervised` model has nothing to gain, and all but stays where it is.
     """
+    if not scores:
+        return 1.0
     ordinary, merits, values = _CURVES[supervised]
     total = sum(map(merit, scores)) + _ORDINARY_TRACKS * ordinary
     return float(np.interp(total / (len(scores) + _ORDINARY_TRACKS), merits, values))

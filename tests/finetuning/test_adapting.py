@@ -14,7 +14,7 @@ from beatssl.corpora.annotations import Annotation
 from beatssl.evaluation.metrics import f_measure
 from beatssl.evaluation.scoring import decode_and_score
 from beatssl.finetuning.adapting import _Judge, blended
-from beatssl.finetuning.choices import boldness, usual_blend
+from beatssl.finetuning.choices import usual_blend
 from beatssl.job import RunFolder, load_job, make_job
 from beatssl.pipeline.labelled import Clip
 from beatssl.report.text import summarise
@@ -81,7 +81,7 @@ def test_loops_too_short_to_score_do_not_pass_for_another_domain(tmp_path):
         soundfile.write(labelled / f"{bpm}.wav", samples[: 4 * RATE], RATE)
         np.savetxt(labelled / f"{bpm}.beats", beats[beats < 4])
     tuned, text = tune(tmp_path, ())
-    assert tuned["adaptation"]["blend"] == usual_blend(4, boldness([], supervised=True))
+    assert tuned["adaptation"]["blend"] == usual_blend(4)
     assert tuned["adaptation"]["after"] is None and "too few tracks to know" in text
 
 
