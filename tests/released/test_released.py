@@ -48,3 +48,10 @@ def test_a_run_resumes_and_reports(release):
     assert len(loop.optimiser.state) == len(list(objective.parameters()))
     write_report(run)
     assert "Pretraining" in Path(run.report).read_text()
+
+
+@pytest.mark.parametrize("name", ["model", "run"])
+def test_a_model_keeps_the_fingerprints_that_it_had(release, name):
+    model = load_model(release / name)
+    had = any((release / name).rglob("fingerprints.safetensors"))
+    assert model.heard and set(model.fingerprints) == (model.heard if had else set())
