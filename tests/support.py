@@ -9,6 +9,9 @@ import numpy as np
 import soundfile
 
 from beatssl.job import make_job
+from beatssl.pipeline.chunks import chain
+from beatssl.pipeline.steps import Decode, Extract
+from beatssl.store import WriteParts
 
 SONG_SECONDS = 15.0
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -35,6 +38,15 @@ def tiny_job(*settings, **places):
     """`plp-small`, shrunk. The keyword `start` stands for `from`."""
     values = {("from" if key == "start" else key): str(value) for key, value in places.items()}
     return make_job(values, [*TINY, *settings])
+
+
+def prepare_without_ray(monkeypatch):
+    """Make the prepare stage run its steps in this process."""
+
+    def process(context, tasks, views):
+        return chain([Decode(views), Extract(views), WriteParts(context.job.store)], tasks)
+
+    monkeypatch.setattr("beatssl.workflow.stages.prepare._process", process)
 
 
 def beatssl(*arguments, timeout=300, **options):

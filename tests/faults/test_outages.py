@@ -9,14 +9,11 @@ import pytest
 from beatssl import run_job
 from beatssl.common import storage
 from beatssl.models.saved import save_model
-from beatssl.pipeline.chunks import chain
-from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pretraining.local import pretrain_here
-from beatssl.store import WriteParts
 from beatssl.workflow.context import Context
 from tests.faults.harm import Running, stored_rows, summary, wait_for
 from tests.faults.proxy import Proxy
-from tests.support import TINY, tiny_job
+from tests.support import TINY, prepare_without_ray, tiny_job
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow, pytest.mark.timeout(1200)]
 
@@ -68,10 +65,7 @@ def copy(source, target):
 def unbroken_run(inputs, folder, monkeypatch):
     """The same stages in this process, which reaches S3 directly. Gives their metrics."""
 
-    def process(context, tasks, views):
-        return chain([Decode(views), Extract(views), WriteParts(context.job.store)], tasks)
-
-    monkeypatch.setattr("beatssl.workflow.stages.prepare._process", process)
+    prepare_without_ray(monkeypatch)
     run_job(tiny_job("stages=prepare", audio=inputs["audio"], store=folder / "store"))
     job, history = tiny_job(*SETTINGS, **inputs, store=folder / "store", out="run"), []
     model = pretrain_here(job, Context(job, None).stored(job.view), lambda r, _: history.append(r))

@@ -11,20 +11,16 @@ from beatssl.errors import DataError, OutageError
 from beatssl.pipeline.chunks import FileTask, chain
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pipeline.unreadable import UnreadLimit
-from beatssl.store import WriteParts
 from beatssl.workflow.context import Context
 from beatssl.workflow.stages.caching import cached_or_streamed
-from tests.support import clicks, tiny_job
+from tests.support import clicks, prepare_without_ray, tiny_job
 
 STOPPED = r"at least 2 of 4 audio files cannot be read, such as .*wav: unreadable .*max_unreadable"
 
 
 @pytest.fixture(autouse=True)
 def without_ray(monkeypatch):
-    def process(context, tasks, views):
-        return chain([Decode(views), Extract(views), WriteParts(context.job.store)], tasks)
-
-    monkeypatch.setattr("beatssl.workflow.stages.prepare._process", process)
+    prepare_without_ray(monkeypatch)
 
 
 @pytest.fixture

@@ -9,23 +9,18 @@ import numpy as np
 import pytest
 
 from beatssl.pipeline.batches import BatchBuilder, StreamedBatches
-from beatssl.pipeline.chunks import Chunk, ChunkResult, FileTask, chain
-from beatssl.pipeline.steps import Decode, Extract
+from beatssl.pipeline.chunks import Chunk, ChunkResult, FileTask
 from beatssl.pipeline.view import Segment
 from beatssl.pretraining import cache
-from beatssl.store import WriteParts
 from beatssl.workflow.context import Context
 from beatssl.workflow.stages.caching import cached_or_streamed
 from beatssl.workflow.stages.prepare import prepare
-from tests.support import tiny_job
+from tests.support import prepare_without_ray, tiny_job
 
 
 @pytest.fixture(autouse=True)
 def without_ray(monkeypatch):
-    def process(context, tasks, views):
-        return chain([Decode(views), Extract(views), WriteParts(context.job.store)], tasks)
-
-    monkeypatch.setattr("beatssl.workflow.stages.prepare._process", process)
+    prepare_without_ray(monkeypatch)
 
 
 @pytest.fixture
