@@ -21,14 +21,14 @@ ROOT = "s3://music/storm"
 OUTAGE_SECONDS = 45
 NUISANCES = ["slow down", "429", "500", "reset", "lost reply", "cut body", "reset in body"]
 NUISANCE_SHARE = 0.1
-# Each outage begins with the nth request of some kind since the one before, and refuses all.
+# Once the job has printed some words, the nth request of some kind begins an outage of all.
 OUTAGES = [
-    ("prepare", r"GET /music/storm/unlabelled/", 6, "503"),
-    ("pretrain", r"GET /music/storm/store/.*parquet", 70, "reset"),
-    ("sweep", r"POST /music/storm/run/trials/", 1, "slow down"),
-    ("finetune", r"POST /music/storm/run/checkpoints/finetune/", 1, "hang"),
-    ("evaluate", r"GET /music/storm/run/model/", 1, "500"),
-    ("track", r"GET /music/storm/unlabelled/", 6, "429"),
+    ("prepare", "Preparing: 0/", r"GET /music/storm/unlabelled/", 6, "503"),
+    ("pretrain", "Pretraining on", r"GET /music/storm/store/.*parquet", 30, "reset"),
+    ("sweep", "Sweep: 0/", r"POST /music/storm/run/trials/", 1, "slow down"),
+    ("finetune", "Fine-tuning on", r"POST /music/storm/run/checkpoints/finetune/", 1, "hang"),
+    ("evaluate", "Fine-tuning on", r"GET /music/storm/run/model/", 1, "500"),
+    ("track", "Tracking: 0/", r"GET /music/storm/unlabelled/", 6, "429"),
 ]
 RATE = "finetune.learning_rate=1e-3"
 SETTINGS = [
@@ -44,11 +44,12 @@ class Storm:
 
     def __init__(self):
         self.begun, self._matches, self._until, self._random = 0, 0, 0.0, random.Random(0)
+        self.job = None
 
     def __call__(self, request):
         if time.monotonic() >= self._until and self.begun < len(OUTAGES):
-            _, pattern, nth, _ = OUTAGES[self.begun]
-            self._matches += bool(re.match(pattern, request))
+            _, words, pattern, nth, _ = OUTAGES[self.begun]
+            self._matches += bool(re.match(pattern, request)) and words in self.job.stderr
             if self._matches == nth:
                 self.begun, self._matches = self.begun + 1, 0
                 self._until = time.monotonic() + OUTAGE_SECONDS
@@ -87,6 +88,7 @@ def test_a_job_ends_as_if_nothing_had_happened(s3, unlabelled, labelled, tmp_pat
         # The decoder waits for longer than this, and must not be taken to have stalled.
         env = {"AWS_ENDPOINT_URL": proxy.url, "BEATSSL_DECODE_TIMEOUT": "30"}
         with Running("run", f"{ROOT}/job.yaml", *TINY, *SETTINGS, env=env) as job:
+            storm.job = job
             job.until(lambda: storm.begun, "the first outage")
             expected = unbroken_run(inputs, tmp_path / "unbroken", monkeypatch)
             wait_for(lambda: job.process.poll() is not None, "the job's end", 1000)
