@@ -16,7 +16,7 @@ from beatssl.models.model import RhythmModel
 from beatssl.pipeline.batches import Arrays
 from beatssl.store import SegmentIndex
 from beatssl.store.labels import LabelFiles
-from beatssl.store.ledger import IO_THREADS
+from beatssl.store.parts import IO_THREADS
 from beatssl.training.loop import autocast, best_device
 from beatssl.training.self_training import agreements
 

@@ -14,7 +14,8 @@ from beatssl.common.units import Array, Uri
 from beatssl.errors import ConfigError
 from beatssl.pipeline.view import View
 from beatssl.store.index import SegmentIndex
-from beatssl.store.ledger import IO_THREADS, Ledger
+from beatssl.store.ledger import Ledger
+from beatssl.store.parts import IO_THREADS
 from beatssl.store.store import Store
 
 

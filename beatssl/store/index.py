@@ -7,12 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from beatssl.common import storage
-from beatssl.common.machine import usable_cores
 from beatssl.common.retry import IOPool
 from beatssl.common.units import Array, Uri
-from beatssl.store.ledger import IO_THREADS, Ledger
+from beatssl.store.ledger import Ledger
 from beatssl.store.pages import read_arrays
-from beatssl.store.parts import read_layout
+from beatssl.store.parts import IO_THREADS, read_layout
 
 _READ_AT_ONCE = 128
 
@@ -32,35 +31,14 @@ class SegmentIndex:
 
     @classmethod
     def of_each(cls, ledger: Ledger, groups: Sequence[Container[str]]) -> list[Self]:
-        """An index for each group of digests, from one reading of the parts' footers."""
-        files = sorted((o for o in ledger.outcomes.values() if o.accepted), key=lambda o: o.digest)
-        ranks = {outcome.file.path: rank for rank, outcome in enumerate(files)}
-        chosen = np.array([[o.digest in group for o in files] for group in groups], bool)
-        wanted, live = chosen.sum(axis=0), ledger.live_files()
-        names = [name for name in sorted(live) if any(wanted[ranks[path]] for path in live[name])]
-        paths = [storage.join(ledger.folder, name) for name in names]
-
-        def read(part: int) -> tuple[tuple[str, ...], Array]:
-            """Of each footer, only the arrays' names and a table of numbers are kept."""
-            layout, counted = read_layout(paths[part]), live[names[part]]
-            rows = [
-                (ranks[path], start, part, *span)
-                for (path, start), span in zip(layout.keys, layout.spans, strict=True)
-                if path in counted
-            ]
-            return layout.arrays, np.array(rows, float).reshape(-1, 5)
-
-        # From a disk the time goes into parsing, which more threads than cores slow down.
-        threads = IO_THREADS if storage.is_remote(ledger.folder) else usable_cores()
-        with IOPool(min(threads, IO_THREADS)) as pool:
-            found = list(pool.map(read, range(len(paths))))
-        table = np.concatenate([np.zeros((0, 5)), *(rows for _, rows in found)])
-        order = np.lexsort((table[:, 1], table[:, 0]))
-        indexes = []
-        for members in chosen:
-            places = table[order[members[table[order, 0].astype(np.int64)]], 2:].astype(np.int64)
+        """An index for each group of digests."""
+        rows, indexes = ledger.rows(), []
+        parts = [(storage.join(ledger.folder, name), arrays) for name, arrays in rows.parts]
+        for group in groups:
+            members = np.array([outcome.digest in group for outcome in rows.files], bool)
+            places = rows.table[members[rows.table[:, 0]], 1:]
             used, places[:, 0] = np.unique(places[:, 0], return_inverse=True)
-            indexes.append(cls([(paths[part], found[part][0]) for part in used], places))
+            indexes.append(cls([parts[part] for part in used], places))
         return indexes
 
     @classmethod

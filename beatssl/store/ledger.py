@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import posixpath
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from beatssl.common import storage
@@ -14,9 +13,9 @@ from beatssl.errors import DataError
 from beatssl.fingerprints.files import FingerprintFolder
 from beatssl.pipeline.outcome import FileOutcome, mark_duplicates
 from beatssl.pipeline.unreadable import is_unread
-from beatssl.store.parts import keep_files
+from beatssl.store.parts import IO_THREADS, keep_files
+from beatssl.store.rows import Rows, file_sizes, live_files
 
-IO_THREADS = 16
 _FULL, _ADDED = ".full.jsonl", ".jsonl"
 
 
@@ -62,14 +61,11 @@ class Ledger:
         if not any(outcome.accepted for outcome in self.outcomes.values()):
             raise DataError(f"{self.folder}: holds no usable audio")
 
-    def _stored(self) -> set[str]:
-        return {posixpath.basename(e.path) for e in storage.walk(self.folder, recursive=False)}
-
     def missing(self, files: Sequence[AudioFile], roots: Sequence[Uri]) -> set[Uri]:
         """The files that have no valid outcome yet. Forgets those that have left `roots`."""
         listed = {file.path: file for file in files}
         folders = tuple(storage.join(root, "") for root in roots)
-        stored = self._stored()
+        stored = set(file_sizes(self.folder))
         for path, outcome in list(self.outcomes.items()):
             file = listed.get(path)
             if file is None:
@@ -106,26 +102,29 @@ class Ledger:
 
     def live_files(self) -> dict[str, set[Uri]]:
         """For each part, the files whose rows in it count."""
-        files = defaultdict(set)
-        for path, outcome in self.outcomes.items():
-            for part in outcome.parts if outcome.accepted else ():
-                files[part].add(path)
-        return files
+        return live_files(self.outcomes.values())
+
+    def rows(self) -> Rows:
+        """Where the segments of the accepted files lie."""
+        outcomes = self.outcomes.values()
+        return Rows.saved(self.folder, outcomes) or Rows.read(self.folder, outcomes)
 
     def settle(self) -> None:
-        """Resolve duplicates, write the whole ledger, then delete all that it does not count."""
+        """Resolve duplicates, write the whole ledger, delete what it does not count, and index."""
         mark_duplicates(self.outcomes.values())
         self.fingerprints.settle({o.digest for o in self.outcomes.values() if o.accepted})
         self._write((outcome for _, outcome in sorted(self.outcomes.items())), _FULL)
         while len(self._pages) > 1:
             storage.remove(self._pages.pop(0))
-        live = self.live_files()
+        live, indexed = self.live_files(), Rows.saved(self.folder, self.outcomes.values())
 
         def tidy(name: str) -> None:
-            if name in live:
-                keep_files(storage.join(self.folder, name), live[name])
-            elif name.endswith((".parquet", ".partial")):
+            if name not in live and name.endswith((".parquet", ".partial")):
                 storage.remove(storage.join(self.folder, name))
+            elif name in live and not indexed:
+                keep_files(storage.join(self.folder, name), live[name])
 
         with IOPool(IO_THREADS) as pool:
-            list(pool.map(tidy, self._stored()))
+            list(pool.map(tidy, file_sizes(self.folder)))
+        if not indexed:
+            Rows.read(self.folder, self.outcomes.values()).save(self.folder)

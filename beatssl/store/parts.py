@@ -24,6 +24,7 @@ from beatssl.errors import DataError
 from beatssl.pipeline.chunks import Chunk
 from beatssl.pipeline.view import Segment
 
+IO_THREADS = 16
 _ROWS_KEY = b"beatssl.rows"
 _PLAIN_COLUMNS = ("track", "path", "start")
 _PART_BYTES = 64 * 2**20

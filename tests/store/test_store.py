@@ -8,6 +8,7 @@ import pytest
 import soundfile
 from pyarrow import parquet
 
+from beatssl import open_store
 from beatssl.errors import ConfigError, DataError
 from beatssl.job import make_job
 from beatssl.pipeline.chunks import chain
@@ -122,6 +123,43 @@ def test_a_lost_part_is_made_again(prepare, tmp_path):
     prepare()
     next(tmp_path.rglob("*.parquet")).unlink()
     assert len(prepare()) == 4
+
+
+def segments(tmp_path):
+    return [segment["features"].tobytes() for segment in open_store(tmp_path / "store")]
+
+
+def test_a_prepared_store_opens_and_is_prepared_again_without_its_footers(
+    prepare, tmp_path, monkeypatch
+):
+    prepare()
+    monkeypatch.setattr("beatssl.store.parts.read_footer", None)
+    assert prepare() == [] and len(set(segments(tmp_path))) == 8
+
+
+@pytest.mark.parametrize("harm", ["deleted", "cut", "flipped", "outdated"])
+def test_the_footers_stand_in_for_an_index_that_is_not_right(harm, prepare, music, tmp_path):
+    prepare()
+    (index,) = tmp_path.rglob("index.safetensors")
+    outdated = index.read_bytes()
+    (music / "0.wav").unlink()
+    prepare()
+    expected, whole = segments(tmp_path), index.read_bytes()
+    flipped = bytearray(whole)
+    flipped[8 + int.from_bytes(whole[:8], "little") + 16] ^= 1  # the first row's offset
+    index.unlink()
+    if content := {"cut": whole[:-9], "flipped": flipped, "outdated": outdated}.get(harm):
+        index.write_bytes(content)
+    assert segments(tmp_path) == expected and len(expected) == 6
+    assert prepare() == [] and index.read_bytes() == whole
+
+
+def test_a_part_that_was_cut_after_indexing_is_named_on_opening(prepare, tmp_path):
+    prepare()
+    (part,) = tmp_path.rglob("*.parquet")
+    part.write_bytes(part.read_bytes()[:-100])
+    with pytest.raises(DataError, match=f"{part.name}: damaged"):
+        open_store(tmp_path / "store")
 
 
 def test_other_settings_never_reuse_features(prepare, tmp_path):

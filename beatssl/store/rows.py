@@ -1,0 +1,110 @@
+"""Where each segment of a view lies, from the parts' footers or from a saved copy of them."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from beatssl.common import storage
+from beatssl.common.machine import usable_cores
+from beatssl.common.retry import IOPool
+from beatssl.common.units import Array, Uri
+from beatssl.pipeline.outcome import FileOutcome
+from beatssl.store.parts import IO_THREADS, read_layout
+
+_NAME = "index.safetensors"
+
+
+def live_files(outcomes: Iterable[FileOutcome]) -> dict[str, set[Uri]]:
+    """For each part, the files whose rows in it count."""
+    files = defaultdict(set)
+    for outcome in outcomes:
+        for part in outcome.parts if outcome.accepted else ():
+            files[part].add(outcome.file.path)
+    return files
+
+
+def file_sizes(folder: Uri) -> dict[str, int]:
+    """The bytes of each file in a view's folder, by its name."""
+    entries = storage.walk(folder, recursive=False)
+    return {entry.path.rpartition("/")[2]: entry.size for entry in entries}
+
+
+def _accepted(outcomes: Iterable[FileOutcome]) -> list[FileOutcome]:
+    return sorted((o for o in outcomes if o.accepted), key=lambda o: o.digest)
+
+
+def _seal(folder: Uri, files: list[FileOutcome], arrays: Mapping[str, Array]) -> Array:
+    """A digest of a saved table, and of the files and parts that it is true of."""
+    sizes = file_sizes(folder)
+    described = [(o.file.path, o.digest, [(p, sizes.get(p)) for p in o.parts]) for o in files]
+    digest = hashlib.sha256(json.dumps(described).encode())
+    for _, array in sorted(arrays.items()):
+        digest.update(array.tobytes())
+    return np.frombuffer(digest.digest(), np.uint8)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of a view that count, in order of content and time."""
+
+    files: list[FileOutcome]
+    """The accepted files, in order of their digests."""
+    parts: list[tuple[str, tuple[str, ...]]]
+    """Each part's name, and the names of its arrays."""
+    table: Array
+    """`(rows, 4)`: the file, the part, and the offset and length of the row's bytes in it."""
+
+    @classmethod
+    def read(cls, folder: Uri, outcomes: Iterable[FileOutcome]) -> Self:
+        """From the footer of every part."""
+        files = _accepted(outcomes)
+        ranks = {outcome.file.path: rank for rank, outcome in enumerate(files)}
+        live = live_files(files)
+        names = sorted(live)
+
+        def read(part: int) -> tuple[tuple[str, ...], Array]:
+            """Of each footer, only the arrays' names and a table of numbers are kept."""
+            layout, counted = read_layout(storage.join(folder, names[part])), live[names[part]]
+            rows = [
+                (start, ranks[path], part, *span)
+                for (path, start), span in zip(layout.keys, layout.spans, strict=True)
+                if path in counted
+            ]
+            return layout.arrays, np.array(rows, float).reshape(-1, 5)
+
+        # From a disk the time goes into parsing, which more threads than cores slow down.
+        threads = IO_THREADS if storage.is_remote(folder) else usable_cores()
+        with IOPool(min(threads, IO_THREADS)) as pool:
+            found = list(pool.map(read, range(len(names))))
+        table = np.concatenate([np.zeros((0, 5)), *(rows for _, rows in found)])
+        ordered = table[np.lexsort((table[:, 0], table[:, 1])), 1:].astype(np.int64)
+        parts = [(name, arrays) for name, (arrays, _) in zip(names, found, strict=True)]
+        return cls(files, parts, ordered)
+
+    @classmethod
+    def saved(cls, folder: Uri, outcomes: Iterable[FileOutcome]) -> Self | None:
+        """None if there is no saved table, or it is damaged, or the view has changed since."""
+        if not storage.is_file(path := storage.join(folder, _NAME)):
+            return None
+        try:
+            arrays = safetensors.numpy.load(storage.read_bytes(path))
+        except SafetensorError:
+            return None
+        files, seal = _accepted(outcomes), arrays.pop("seal", np.zeros(0))
+        if not np.array_equal(seal, _seal(folder, files, arrays)):
+            return None
+        parts = [(name, tuple(columns)) for name, columns in json.loads(arrays["parts"].tobytes())]
+        return cls(files, parts, arrays["table"])
+
+    def save(self, folder: Uri) -> None:
+        parts = np.frombuffer(json.dumps(self.parts).encode(), np.uint8)
+        arrays = {"parts": parts, "table": np.ascontiguousarray(self.table)}
+        content = safetensors.numpy.save(arrays | {"seal": _seal(folder, self.files, arrays)})
+        storage.write_bytes(storage.join(folder, _NAME), content)
