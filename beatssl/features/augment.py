@@ -3,21 +3,48 @@
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
 
 from beatssl.audio.stretch import TimeMap
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array
-from beatssl.features.spectrum import SILENCE_DB
+from beatssl.features.spectrum import SILENCE_DB, decibels
 
 _MAX_RATE_CHANGES = 4
 _MAX_TIME_MASKS = 3
 _EQ_POINTS = 6
 _MASK_DB = 40.0
+_HIT_FRAMES = (2, 5)  # of the longest sound that softening takes for a drum hit
+_DECAY_FRAMES = (20, 150)  # in which reverberation falls by 60 dB
+_WET_DB = (-10.0, 5.0)
+_SWELL_POINTS, _SWELL_DB = 8, 6.0
+
+
+def _softened(level: Array, rng: np.random.Generator) -> Array:
+    """A running median drops short sounds, and leaves the start of a held note where it is."""
+    reach = rng.integers(_HIT_FRAMES[0], _HIT_FRAMES[1] + 1)
+    padded = level.take(np.arange(-reach, len(level) + reach), axis=0, mode="clip")
+    median = np.sort(sliding_window_view(padded, 2 * reach + 1, axis=0))[..., reach]
+    return level - rng.uniform(0.6, 1) * np.maximum(level - median, 0)
+
+
+def _reverberant(level: Array, rng: np.random.Generator) -> Array:
+    from scipy.signal import lfilter
+
+    kept, power = 1e-6 ** (1 / rng.uniform(*_DECAY_FRAMES)), 10 ** (level.astype(np.float32) / 10)
+    tail = lfilter([0, 1 - kept], [1, -kept], power, axis=0)
+    return decibels((power + 10 ** (rng.uniform(*_WET_DB) / 10) * tail).astype(np.float32))
+
+
+def _swelling(level: Array, rng: np.random.Generator) -> Array:
+    points = rng.uniform(-_SWELL_DB, _SWELL_DB, _SWELL_POINTS)
+    gain = np.interp(np.linspace(0, _SWELL_POINTS - 1, len(level)), range(_SWELL_POINTS), points)
+    return (level.T + gain.astype(np.float32)).T
 
 
 class Augment(Settings):
-    """Time stretch, then pitch shift, equalisation, contrast and masking."""
+    """Time stretch, then changes of dynamics and room, pitch shift, equalisation and masking."""
 
     min_rate: float = Field(default=0.8, ge=0.25)
     max_rate: float = Field(default=1.2, le=4)
@@ -30,6 +57,12 @@ class Augment(Settings):
     """Up to three stretches, each at most this long, are blurred to their mean."""
     contrast: float = Field(default=0.0, ge=0, lt=1)
     """Levels are drawn together or apart by up to this share, as a compressor or expander would."""
+    soften: float = Field(default=0.0, ge=0, le=1)
+    """Share of examples whose drum hits and other short sounds are turned down."""
+    reverb: float = Field(default=0.0, ge=0, le=1)
+    """Share of examples that get the reverberation of a room or hall."""
+    swell: float = Field(default=0.0, ge=0, le=1)
+    """Share of examples whose level slowly rises and falls."""
 
     @model_validator(mode="after")
     def _check_rates(self) -> Self:
@@ -46,6 +79,10 @@ class Augment(Settings):
 
     def colour(self, level: Array, rng: np.random.Generator) -> Array:
         """`level` `(frames, ..., bands)` with another timbre; it may be changed in place."""
+        shares = {_softened: self.soften, _reverberant: self.reverb, _swelling: self.swell}
+        for change, share in shares.items():
+            if share and rng.random() < share:
+                level = change(level, rng)
         bands = np.arange(level.shape[-1])
         if self.shift_bands:
             shift = rng.integers(-self.shift_bands, self.shift_bands + 1)
