@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from beatssl.training.config import ADAPTABLE, FinetuneConfig
+from beatssl.training.config import ADAPTABLE, NOT_OF_TRAINING, FinetuneConfig
 
 Values = Mapping[str, Any]
 
-# These say what to learn from, or on what machine, and leave open how to learn it.
-_NOT_OF_TRAINING = {"adapt", "shots", "shares", "head", "precision", "compile", "accumulate"}
 _OF_THE_SCHEDULE = {
     "optimiser",
     "steps",
@@ -28,7 +26,7 @@ def _settles_training(own: Values, merged: Values) -> bool:
     """Whether the job says how to train, or has a sweep find that out on validation tracks."""
     sweep, head = _section(merged, "sweep"), _section(_section(merged, "finetune"), "head")
     return bool(
-        _section(own, "finetune").keys() - _NOT_OF_TRAINING
+        _section(own, "finetune").keys() - NOT_OF_TRAINING
         or (sweep.get("protocol") and sweep.get("validation", True))
         or head.get("task") == "tempo"
     )

@@ -1,5 +1,6 @@
 """Settings of pretraining and fine-tuning. Importable without torch."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -18,6 +19,8 @@ from beatssl.models.spec import HeadSpec
 
 Adaptable = Literal["schedule", "weights", "min_bpm", "max_bpm", "transition_lambda"]
 ADAPTABLE = get_args(Adaptable)
+NOT_OF_TRAINING = {"adapt", "shots", "shares", "head", "precision", "compile", "accumulate"}
+"""These keys say what to learn from, or on what machine, and leave open how to learn it."""
 
 
 class LoopConfig(Settings):
@@ -141,6 +144,11 @@ class FinetuneConfig(LoopConfig):
         ):
             raise ValueError("sparsity, periodicity and self_training do not apply to tempo")
         return self
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """As in a job file, a training setting turns `adapt` off unless that is given too."""
+        off = {"adapt": False} if changes.keys() - NOT_OF_TRAINING else {}
+        return super().changed(off | dict(changes))
 
     @property
     def uses_unlabelled(self) -> bool:

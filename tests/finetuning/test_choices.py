@@ -55,6 +55,8 @@ def test_a_wrong_value_is_named(value):
 def test_steps_set_on_a_finished_job_are_obeyed(tmp_path):
     job = make_job(KEYS | {"out": str(tmp_path)})
     assert vary(job, {"finetune.steps": 7}).finetune.adapt == ()
+    assert job.finetune.changed({"steps": 7}).adapt == ()
+    assert job.finetune.changed({"shots": 7}).adapt == ADAPTABLE
     assert vary(job, {"seed": 7}).finetune.adapt == ADAPTABLE
     path = RunFolder.start(job).path("config.yaml")
     assert load_job(path) == job
