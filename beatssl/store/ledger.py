@@ -53,6 +53,10 @@ class Ledger:
         """Whether the last `prepare` ran to its end."""
         return bool(self._pages) and self._pages[-1].endswith(_FULL)
 
+    def is_whole(self) -> bool:
+        """Whether it is settled, and none of its parts has been deleted since."""
+        return self.settled and self.live_files().keys() <= file_sizes(self.folder).keys()
+
     def require_ready(self) -> None:
         """Raise `DataError` unless the view can be trained on."""
         if not self.settled:

@@ -9,11 +9,13 @@ import soundfile
 from pyarrow import parquet
 
 from beatssl import open_store
+from beatssl.common import storage
 from beatssl.errors import ConfigError, DataError
 from beatssl.job import make_job
 from beatssl.pipeline.chunks import chain
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.store import WriteParts
+from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow import run_job
 from beatssl.workflow.context import Context
 from tests.support import TINY, clicks, tiny_job, write_bad_files
@@ -160,6 +162,16 @@ def test_a_part_that_was_cut_after_indexing_is_named_on_opening(prepare, tmp_pat
     part.write_bytes(part.read_bytes()[:-100])
     with pytest.raises(DataError, match=f"{part.name}: damaged"):
         open_store(tmp_path / "store")
+
+
+def test_a_run_that_has_begun_to_pretrain_adds_nothing_but_repairs(prepare, music, tmp_path):
+    run = f"out={tmp_path / 'run'}"
+    assert len(prepare(run)) == 4
+    storage.write_bytes(Checkpoints(f"{tmp_path}/run/checkpoints/pretrain").path("latest"), b"")
+    soundfile.write(music / "new.wav", clicks(15, seed=9), 16000)
+    assert prepare(run) == [] and rows(tmp_path) == both_segments(0, 1, 2, 3)
+    next(tmp_path.rglob("*.parquet")).unlink()
+    assert len(prepare(run)) == 5
 
 
 def test_other_settings_never_reuse_features(prepare, tmp_path):

@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from beatssl.common import progress
+from beatssl.common import progress, storage
 from beatssl.common.monitor import Monitor
 from beatssl.common.retry import saving_after
+from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
 from beatssl.pipeline.chunks import Chunk, FileTask, Step
 from beatssl.pipeline.outcome import Collector, describe, require_usable, write_summary
@@ -20,6 +21,7 @@ from beatssl.store.ledger import Ledger
 from beatssl.workflow.context import Context
 
 _SAVE_EVERY = 2.0  # seconds; at most this much finished work is redone after a kill
+_LATEST = "latest.safetensors"  # of `Checkpoints`, whose module imports torch
 
 
 def _enter(
@@ -57,6 +59,17 @@ def _process(
     return write_parts(file_tasks, views, str(job.store), job.cluster, context.cluster())
 
 
+def _missing(context: Context, ledgers: Mapping[str, Ledger]) -> dict[str, set[Uri]]:
+    """Each view's files to process. One more would reshuffle a pretraining that is under way."""
+    job = context.job
+    begun = job.out and storage.is_file(context.run.path("checkpoints", "pretrain", _LATEST))
+    if begun and all(ledger.is_whole() for ledger in ledgers.values()):
+        progress.say("Pretraining has begun, so the store stays as it is.")
+        return {key: set() for key in ledgers}
+    roots = [corpus.path for corpus in job.audio]
+    return {key: ledger.missing(context.files, roots) for key, ledger in ledgers.items()}
+
+
 def prepare(context: Context, watch: Step = iter) -> dict[str, Any]:
     """Bring the store up to date with the job's audio; returns its summary.
 
@@ -66,8 +79,7 @@ def prepare(context: Context, watch: Step = iter) -> dict[str, Any]:
     assert job.store is not None
     store, views = Store(job.store), context.views
     ledgers = {view.key: store.add(view) for view in views}
-    roots = [corpus.path for corpus in job.audio]
-    missing = {key: ledger.missing(context.files, roots) for key, ledger in ledgers.items()}
+    missing = _missing(context, ledgers)
     limit = UnreadLimit(len(context.files), job.cluster.max_unreadable)
     pending = defaultdict(list)
     for file in context.files:
@@ -85,7 +97,7 @@ def prepare(context: Context, watch: Step = iter) -> dict[str, Any]:
     )
     require_usable(job.store, summary)
     progress.say(f"{job.store}: {describe(summary)}")
-    if earlier := len(ledgers[views[0].key].outcomes) - len(context.files):
+    if (earlier := len(ledgers[views[0].key].outcomes) - len(context.files)) > 0:
         progress.say(f"That includes {earlier} files from folders that were prepared before.")
     return summary
 
