@@ -75,6 +75,7 @@ def _outlasting(stage: Callable[[Context], Value], context: Context) -> Value:
             if (failures := failures + 1) > context.job.cluster.max_failures:
                 raise outage from None
             say(f"{outage.path}: {outage.detail}; starting this stage again")
+            del outage  # its traceback keeps the stage's actors, and their CPUs
 
 
 def _record(context: Context, section: str, stage: Callable[[Context], Any]) -> None:

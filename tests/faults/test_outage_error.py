@@ -1,5 +1,8 @@
 """An outage is a `DataError` to a program, and never a reason to leave a file out."""
 
+import gc
+from types import SimpleNamespace
+
 import pytest
 
 from beatssl import DataError, OutageError
@@ -8,6 +11,7 @@ from beatssl.corpora import CorpusConfig, list_audio, load_labelled
 from beatssl.distributed.nodes import declared_nodes
 from beatssl.job import ClusterConfig, load_job
 from beatssl.separation.stems import Stems
+from beatssl.workflow.runner import _outlasting
 from tests.audio.encoders import write_as
 from tests.support import clicks
 
@@ -70,3 +74,24 @@ def test_nor_is_a_clusters_file_or_a_folder_of_stems(folder, monkeypatch):
     monkeypatch.setattr(storage, "walk", walk)
     with pytest.raises(OutageError):
         list(Stems().load().stream(str(folder / "mixture.wav"), 16000))
+
+
+def test_a_stage_that_starts_again_has_let_go_of_its_pool():
+    pools = []
+
+    def pool():
+        pools.append("running")
+        try:
+            yield
+        finally:
+            pools[0] = "ended"
+
+    def stage(context):
+        gc.collect()
+        if pools:
+            return pools[0]
+        next(chunks := pool())  # noqa: F841 - the traceback holds it
+        raise OutageError("s3://music/ledger", "could not write it")
+
+    job = SimpleNamespace(cluster=ClusterConfig())
+    assert _outlasting(stage, SimpleNamespace(job=job)) == "ended"
