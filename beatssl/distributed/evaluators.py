@@ -7,6 +7,7 @@ from typing import Any
 
 import ray
 
+from beatssl.distributed.placement import Avoided, label_selector
 from beatssl.evaluation.scoring import Pairs, Scores, decode_and_score
 from beatssl.models.spec import ModelSpec
 
@@ -33,8 +34,10 @@ class Evaluators:
 
 
 @contextlib.contextmanager
-def evaluators(count: int) -> Iterator[Evaluators]:
-    actor = ray.remote(EvaluationWorker).options(num_cpus=1, max_restarts=-1, max_task_retries=3)
+def evaluators(count: int, avoid: Avoided = None) -> Iterator[Evaluators]:
+    actor = ray.remote(EvaluationWorker).options(
+        num_cpus=1, max_restarts=-1, max_task_retries=3, label_selector=label_selector(avoid)
+    )
     workers: list[Any] = [actor.remote() for _ in range(count)]
     try:
         yield Evaluators(workers)

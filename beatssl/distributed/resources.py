@@ -1,5 +1,6 @@
 """How many actors each stage gets. Ray waits for ever on a plan that cannot fit; we refuse it."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
@@ -15,6 +16,7 @@ from beatssl.separation import Separator
 _FEEDERS_A_GPU = 3
 _STREAMERS_A_GPU = 16  # decoding is far slower than reading a store
 _LABELLERS_A_GPU = 4  # each also reads and decodes, so one alone would leave the GPU idle
+_GPU_UNITS = 10_000  # Ray counts a GPU in so many parts
 _TRIALS_AN_EVALUATOR = 4
 _MAX_THREADS = 8  # of a CPU worker, by default
 
@@ -140,6 +142,8 @@ class SweepPlan:
     trials: int
     gpus_per_trial: float
     evaluators: int
+    avoid: Avoided = None
+    """The kind of node that the evaluators keep off."""
 
 
 def embedded_cpus(config: ClusterConfig) -> int:
@@ -233,8 +237,9 @@ def plan_data_stage(job: Job, capacity: Capacity, *, runs_network: bool) -> tupl
     """
     config, capacity = job.cluster, capacity.at_largest(job.cluster)
     if runs_network and (training := plan_training(job, capacity)).use_gpu:
-        share = 1 / _LABELLERS_A_GPU
-        most = min(training.workers * _LABELLERS_A_GPU, capacity.room(1, share))
+        each = max(math.ceil((config.label_actors or 0) / training.workers), _LABELLERS_A_GPU)
+        share = _GPU_UNITS // each / _GPU_UNITS
+        most = min(training.workers * each, capacity.room(1, share))
         actors = config.label_actors or most
     else:
         share = 0.0
@@ -282,7 +287,7 @@ def plan_sweep(config: ClusterConfig, capacity: Capacity) -> SweepPlan:
     trials = config.concurrent_trials or max(min(most, free), 1)
     parts = f"{trials} trials at once and {evaluators} evaluation workers"
     capacity.require("the sweep", trials + evaluators, trials * gpus, parts)
-    return SweepPlan(trials, gpus, evaluators)
+    return SweepPlan(trials, gpus, evaluators, capacity.avoided(trials + evaluators, trials * gpus))
 
 
 def check_job(job: Job, capacity: Capacity, separator: Separator | None = None) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import torch
 from ray import tune
+from ray.exceptions import RayError
 from ray.tune.schedulers import ASHAScheduler
 
 from beatssl.common import progress, storage
@@ -65,8 +66,12 @@ class _Watcher(tune.Callback):
         files: TrialFiles,
         trial_of: Callable[[Any], Trial],
         note: Callable[[Trial, Result], None],
+        *,
+        last_try: bool,
     ) -> None:
-        self.files, self.trial_of, self.note = files, trial_of, note
+        self.files, self.trial_of, self.note, self.last_try = files, trial_of, note, last_try
+        self.lost: list[Trial] = []
+        """Trials whose process or node died. Tune's own retries would repeat every failure."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {}  # Tune pickles its callbacks into snapshots that we never resume from
@@ -84,10 +89,15 @@ class _Watcher(tune.Callback):
         self.note(ours, result)
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        if isinstance(outage := getattr(trial.get_error(), "cause", None), OutageError):
-            raise outage  # no fault of this trial, so the others must not be compared without it
+        ours, raised = self.trial_of(trial.config), getattr(trial.get_error(), "cause", None)
+        # Neither of these is the trial's fault, so the others must not be compared without it.
+        if isinstance(raised, OutageError):
+            raise raised
+        if not self.last_try and (raised is None or isinstance(raised, RayError)):
+            progress.say(f"{ours.name} lost its process, and will run again.")
+            self.lost.append(ours)
+            return
         # Not written to the run, so the next start tries it again.
-        ours = self.trial_of(trial.config)
         cause = str(trial.get_error() or "the trial's process died").strip().splitlines()[-1]
         progress.say(f"{ours.name} failed: {cause}")
         self.note(ours, {"status": "failed", "error": cause})
@@ -142,15 +152,13 @@ def run_trials(
         rounds = [listed([trial for trial in rest if trial.arm in group]) for group in arms]
     else:
         rounds = [sampled(job, splits, done)]
-    with evaluators(plan.evaluators) as pool:
+    with evaluators(plan.evaluators, plan.avoid) as pool:
         shared = _Shared(bench, files, max(splits, key=lambda split: split.shots or 0), pool)
         for pending in rounds:
-            if pending.samples:
-                _tune(
-                    shared,
-                    pending,
-                    plan,
-                    _Watcher(files, pending.trial_of, on_result),
-                    run.scratch,
-                )
+            for tries_left in reversed(range(job.cluster.max_failures + 1)):
+                if not pending.samples:
+                    break
+                watcher = _Watcher(files, pending.trial_of, on_result, last_try=not tries_left)
+                _tune(shared, pending, plan, watcher, run.scratch)
+                pending = listed(watcher.lost)
     storage.remove(run.scratch)

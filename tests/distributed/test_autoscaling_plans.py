@@ -142,3 +142,8 @@ def test_a_wrong_cluster_file_is_named(home, text, message):
     (home / "mine.yaml").write_text(text)
     with pytest.raises(ConfigError, match=f"mine.yaml.*{message}"):
         declared_nodes(job(f"cluster.nodes={home}/mine.yaml").cluster)
+
+
+@pytest.mark.parametrize(("use_gpu", "avoid"), [("true", "cpu"), ("false", "gpu")])
+def test_evaluators_keep_off_the_nodes_that_the_trials_do_not_need(use_gpu, avoid):
+    assert plan_sweep(job(NODES, f"cluster.use_gpu={use_gpu}").cluster, HEAD_ALONE).avoid == avoid
