@@ -47,7 +47,7 @@ from beatssl.store import Store
 from beatssl.training.pretrain import Pretraining
 
 _SAVE_EVERY = 10.0  # seconds
-_BLOCK_BYTES = 32 * 2**20
+BLOCK_BYTES = 32 * 2**20
 _REMOTE_READERS = 32  # enough for 600 examples a second at 50 ms a request
 _MIN_STREAM_TASKS = 2000  # a small corpus is passed over many times before its actors restart
 
@@ -89,7 +89,7 @@ class StoreFeed:
 
     def batches(self, deal: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox) -> Dataset:
         size = sum(array.nbytes for array in deal.share(self._segments, 0, 0).values())
-        run = max(min(_BLOCK_BYTES // size, len(steps)), 1)
+        run = max(min(BLOCK_BYTES // size, len(steps)), 1)
         readers = _REMOTE_READERS if self.stored.train.is_remote else 1
         step = StoredBatches(deal, self._segments, steps, run, readers)
         actors = min(pools.actors, len(step))

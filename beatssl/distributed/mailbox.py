@@ -38,16 +38,24 @@ def on_this_node() -> dict[str, Any]:
 
 @contextlib.contextmanager
 def open_mailbox(receive: Callable[[Any], None]) -> Iterator[Mailbox]:
-    """`receive` is called in a background thread; every message is delivered before the exit."""
+    """`receive` is called in a background thread; every message is delivered before the exit.
+
+    If it raises, the other messages are still delivered, and the exit raises its first error.
+    """
     box: Any = ray.remote(_Box).options(num_cpus=0, **on_this_node()).remote()
     closing = threading.Event()
+    failure: Exception | None = None
 
     def deliver() -> None:
+        nonlocal failure
         last = False
         while not last:
             last = closing.wait(_POLL_SECONDS)
             for message in ray.get(box.take.remote()):
-                receive(message)
+                try:
+                    receive(message)
+                except Exception as error:
+                    failure = failure or error
 
     thread = threading.Thread(target=deliver, daemon=True)
     thread.start()
@@ -57,3 +65,5 @@ def open_mailbox(receive: Callable[[Any], None]) -> Iterator[Mailbox]:
         closing.set()
         thread.join(timeout=30)
         ray.kill(box)
+    if failure:
+        raise failure

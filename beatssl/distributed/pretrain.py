@@ -1,6 +1,7 @@
 """Pretraining on Ray Train, for any method."""
 
 import dataclasses
+import os
 import signal
 import threading
 import uuid
@@ -15,7 +16,7 @@ from ray.train.torch import TorchTrainer, get_device
 
 from beatssl.common import progress, storage
 from beatssl.common.monitor import Monitor
-from beatssl.distributed.feeds import Feed
+from beatssl.distributed.feeds import BLOCK_BYTES, Feed
 from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import unpack
 from beatssl.distributed.pace import Pace
@@ -32,6 +33,8 @@ from beatssl.training.loop import Batch, Progress, Record
 from beatssl.training.pretrain import Pretraining
 
 _BUFFER_BYTES_A_WORKER = 256 * 2**20  # of batches made ahead
+# Ray Data charges each running task a block, and keeps back a share for reading and handing out.
+_BLOCKS_A_FEEDER = 6
 
 
 def _endless(shard: Any) -> Iterator[Batch]:
@@ -58,12 +61,19 @@ def _worker(config: dict[str, Any]) -> None:
         raise
 
 
+def buffer_bytes(plan: TrainingPlan, object_store_bytes: float) -> int:
+    """Room for every feeder to work, as far as half of the cluster's object store allows."""
+    wanted = min(_BLOCKS_A_FEEDER * BLOCK_BYTES * plan.pools.actors, int(object_store_bytes) // 2)
+    return max(_BUFFER_BYTES_A_WORKER * plan.workers, wanted)
+
+
 def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str) -> None:
-    # In order and without regard to locality, equal blocks go to the workers in turn.
-    limits = ExecutionResources.for_limits(
-        object_store_memory=_BUFFER_BYTES_A_WORKER * plan.workers
-    )
+    # We have no use for this actor of Ray Train's, which may land on a spot node and keep it up.
+    os.environ.setdefault("RAY_TRAIN_ENABLE_PREEMPTION_WATCHER", "0")
+    room = buffer_bytes(plan, ray.cluster_resources().get("object_store_memory", 0))
+    limits = ExecutionResources.for_limits(object_store_memory=room)
     selector = dataset.context.execution_options.label_selector
+    # In order and without regard to locality, equal blocks go to the workers in turn.
     options = ExecutionOptions(resource_limits=limits, preserve_order=True, label_selector=selector)
     dataset.context.custom_execution_callback_classes.append(Pace)
     trainer = TorchTrainer(
@@ -160,7 +170,8 @@ def _train_phase(
                 failures = 1 if state.step > first else failures + 1
                 cause = str(watcher.error or error).strip().splitlines()[-1]
                 if failures > job.cluster.max_failures:
-                    raise TrainingError(f"pretraining failed: {cause} (see {run.log})") from error
+                    failed = TrainingError(f"pretraining failed: {cause} (see {run.log})")
+                    raise watcher.error or failed from error
                 progress.say(f"A worker failed ({cause}); going on from step {state.step}")
 
 

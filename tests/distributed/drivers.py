@@ -15,6 +15,7 @@ import ray.data
 from beatssl.distributed import feeds, operators
 from beatssl.distributed.cluster import connect
 from beatssl.distributed.failures import in_one_line
+from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import apply, numbers, unpack
 from beatssl.distributed.resources import Pools
 from beatssl.distributed.windows import numbers_in_windows
@@ -175,3 +176,19 @@ def network_results(labelled, out, *, on_workers):
         results |= branch_assets(context, model, segments)["measures"]
         results |= evaluate.score_model(context)[2][0]
     return results, [call.args[0] for call in said.call_args_list]
+
+
+def mail_past_errors():
+    received = []
+
+    def receive(number):
+        if number % 2 == 0:
+            raise ValueError(f"message {number}")
+        received.append(number)
+
+    try:
+        with open_mailbox(receive) as mailbox:
+            for number in range(4):
+                mailbox.send(number)
+    except ValueError as error:
+        return received, str(error)

@@ -74,3 +74,7 @@ def test_trained_networks_run_on_workers_and_show_progress(on_driver, labelled, 
             np.testing.assert_allclose(there[name], value, atol=1e-3)
     for end in ["Calibrating: 3/3", "Measuring the branches: 6/6", "Scoring the test tracks: 2/2"]:
         assert any(line.startswith(end) for line in lines), lines
+
+
+def test_a_mailbox_delivers_on_after_an_error_and_then_raises_it(on_driver):
+    assert on_driver(drivers.mail_past_errors) == ([1, 3], "message 0")

@@ -1,9 +1,11 @@
 import pytest
 
+from beatssl.distributed.pretrain import buffer_bytes
 from beatssl.distributed.resources import (
     Capacity,
     check_job,
     embedded_cpus,
+    plan_data_stage,
     plan_prepare,
     plan_sweep,
     plan_training,
@@ -75,3 +77,17 @@ def test_default_workers_fit_on_the_nodes_there_are():
 def test_wide_separators_leave_a_cpu_to_list_files():
     pools = plan_prepare(job("cluster.cpus_per_separator=2").cluster, cluster(8), Hpss())
     assert pools.actors + 2 * pools.separators < 8
+
+
+@pytest.mark.parametrize(
+    ("setting", "plan"), [("null", (16, 0.25)), (8, (8, 0.25)), (24, (24, 0.1666))]
+)
+def test_labellers_share_the_training_gpus(setting, plan):
+    planned = job(f"cluster.label_actors={setting}")
+    assert plan_data_stage(planned, cluster(48, 4), runs_network=True) == plan
+
+
+@pytest.mark.parametrize(("feeders", "store", "room"), [(2, 20, 1), (32, 20, 6), (32, 4, 2)])
+def test_the_buffer_of_batches_grows_with_the_feeders(feeders, store, room):
+    plan = plan_training(job(f"cluster.feed_actors={feeders}"), cluster(48, 4))
+    assert buffer_bytes(plan, store * 2**30) == room * 2**30
