@@ -86,6 +86,9 @@ class LazySegments(Sequence[dict[str, Array]]):
         return self._index[place]
 
     def __iter__(self) -> Iterator[dict[str, Array]]:
+        if not self._index.is_remote:  # threads only slow down reading from a disk
+            yield from map(self._index.__getitem__, range(len(self)))
+            return
         for first in range(0, len(self), _READ_AT_ONCE):
             with IOPool(IO_THREADS) as pool:
                 numbers = range(len(self))[first : first + _READ_AT_ONCE]

@@ -50,6 +50,7 @@ class Context:
         self._stack = stack
         self._clips: dict[tuple[FrontEnd, Uri], Clip] = {}
         self._copies: dict[str, set[str]] = {}
+        self._checked: dict[str, Ledger] = {}
         self._capacity: Capacity | None = None
         self.test_scores: tuple[Pairs, list[Scores]] | None = None
         """The final model's, once it has been scored."""
@@ -103,10 +104,14 @@ class Context:
         ledger.require_ready()
         return ledger
 
+    def check_store(self, view: View) -> None:
+        """For a job that leaves its store as it is. A large ledger takes seconds, so it is kept."""
+        self._checked[view.key] = self.ledger(view)
+
     def stored(self, view: View) -> "StoredSegments":
         from beatssl.pretraining.plan import StoredSegments
 
-        ledger = self.ledger(view)
+        ledger = self._checked.pop(view.key, None) or self.ledger(view)
         if view.key not in self._copies:
             self._copies[view.key] = stored_copies(ledger, self.test_audio)
         excluded = self.held_out | self._copies[view.key]

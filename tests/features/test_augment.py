@@ -7,7 +7,7 @@ from beatssl.features.augment import Augment
 
 
 def coloured(shape, seed, **shares):
-    """A quiet spectrogram with a hit at frame 20 and a note from 100 to 140, and the same changed."""
+    """A hit at frame 20 and a note from 100 to 140, before and after the change."""
     level = np.full((200, *shape), -60, np.float32)
     level[20], level[100:140] = -10, -20
     changed = Augment(**shares).colour(level.copy(), np.random.default_rng(seed))

@@ -110,7 +110,7 @@ def check(context: Context) -> None:
         )
     for view in context.views if job.audio or job.store else ():
         if not job.audio:
-            context.ledger(view)
+            context.check_store(view)
         elif view.separator and not job.cluster.target:  # a cluster's nodes check their own
             view.separator.check()
     if job.audio:
