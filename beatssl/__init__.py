@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from beatssl.common import moved
 from beatssl.errors import (
+    AccessError,
     AudioError,
     BeatsslError,
     ConfigError,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from beatssl.workflow import run_job
 
 __all__ = [
+    "AccessError",
     "Arrays",
     "AudioError",
     "Augment",

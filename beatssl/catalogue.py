@@ -18,7 +18,13 @@ from beatssl.common.import_paths import Trust
 from beatssl.common.settings import suggest
 from beatssl.common.units import Seconds, Uri
 from beatssl.corpora import AudioFile
-from beatssl.errors import AudioError, ConfigError, DataError, OutageError, TempoWarning
+from beatssl.errors import (
+    AudioError,
+    ConfigError,
+    DataError,
+    StorageError,
+    TempoWarning,
+)
 from beatssl.models.description import BUNDLED, read_description
 
 if TYPE_CHECKING:
@@ -200,7 +206,7 @@ class Catalogue:
         try:
             for form, target in targets.items():
                 exports.write(form, rhythm, item.audio, target)
-        except OutageError:
+        except StorageError:
             raise
         except DataError as error:
             return TrackingOutcome(item.audio, "failed", error=str(error))

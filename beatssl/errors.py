@@ -36,11 +36,19 @@ class TrainingError(BeatsslError):
     """Training cannot go on. The last good checkpoint is left in place."""
 
 
-class OutageError(DataError):
-    """Object storage did not answer for as long as we wait for it.
+class StorageError(DataError):
+    """Object storage cannot be used.
 
     It is no fault of the file, so code that leaves a file out on a `DataError` must let it pass.
     """
+
+
+class AccessError(ConfigError, StorageError):
+    """The bucket, credentials, region or endpoint of object storage are wrong."""
+
+
+class OutageError(StorageError):
+    """Object storage did not answer for as long as we wait for it."""
 
     def __init__(self, path: str, detail: str) -> None:
         super().__init__(path, detail)

@@ -8,7 +8,7 @@ import os
 import re
 
 from beatssl.common.units import Uri
-from beatssl.errors import ConfigError
+from beatssl.errors import AccessError
 
 _AWS = re.compile(r"AWS Error (\w+)(?: \(HTTP status (\d+)\))? during \w+ operation: (.*)", re.S)
 _GOOGLE = re.compile(r"google::cloud::Status\((\w+): (.*)", re.S)
@@ -63,12 +63,12 @@ def passing_cause(error: OSError) -> str | None:
     return _cause(name, status, words) if passing else None
 
 
-def no_such_bucket(uri: Uri) -> ConfigError:
-    return ConfigError(f"{uri}: there is no bucket '{uri.split('/')[2]}'")
+def no_such_bucket(uri: Uri) -> AccessError:
+    return AccessError(f"{uri}: there is no bucket '{uri.split('/')[2]}'")
 
 
 def explained(uri: Uri, verb: str, error: OSError) -> Exception:
-    """A lasting failure as a `ConfigError`, or as an `OSError` if it may concern one file alone."""
+    """A lasting failure as an `AccessError`, or an `OSError` if it may concern one file alone."""
     name, status, words = _parse(error)
     plain, cause = _plain(name), _cause(name, status, words)
     if plain == "NOSUCHBUCKET":
@@ -81,11 +81,11 @@ def explained(uri: Uri, verb: str, error: OSError) -> Exception:
         hint = "access denied; check the credentials and what they may do"
         if verb == "read":
             return PermissionError(errno.EACCES, hint, uri)
-        return ConfigError(f"{uri}: cannot {verb} it: {hint}")
+        return AccessError(f"{uri}: cannot {verb} it: {hint}")
     if _CREDENTIALS.search(plain) or status == 401:
-        return ConfigError(f"{uri}: the credentials are wrong or have expired ({cause})")
+        return AccessError(f"{uri}: the credentials are wrong or have expired ({cause})")
     # The reply to a look-up has no body, so an expired token is a bare 400 there.
     if 300 <= status <= 400 or _CURL.search(words):
         hint = "check the credentials, the region and the endpoint"
-        return ConfigError(f"{uri}: cannot {verb} it ({cause}); {hint}")
+        return AccessError(f"{uri}: cannot {verb} it ({cause}); {hint}")
     return OSError(errno.EIO, cause, uri)

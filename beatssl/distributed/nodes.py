@@ -9,7 +9,7 @@ from beatssl.common import storage
 from beatssl.common.settings import explain
 from beatssl.common.text import read_text
 from beatssl.common.units import Uri
-from beatssl.errors import ConfigError, DataError, OutageError
+from beatssl.errors import ConfigError, DataError, StorageError
 from beatssl.job import ClusterConfig
 from beatssl.job.yaml_files import parse_yaml
 
@@ -55,7 +55,7 @@ def _read_launcher(path: Uri) -> list[Node]:
         raise ConfigError(f"{path}: no such file (cluster.nodes)")
     try:
         values = parse_yaml(read_text(path), path)
-    except OutageError:
+    except StorageError:
         raise
     except DataError as error:
         raise ConfigError(str(error)) from error

@@ -9,7 +9,7 @@ from beatssl.common.progress import say
 from beatssl.common.retry import IOPool
 from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack, load_labelled
-from beatssl.errors import DataError, LabelError, OutageError
+from beatssl.errors import DataError, LabelError, StorageError
 from beatssl.evaluation.leaks import copies_among, say_left_out
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import has_labels
@@ -67,7 +67,7 @@ def _overrun(track: LabelledTrack) -> str | None:
     try:
         if seconds := stated_seconds(track.audio, exact_above=0):  # slower, but never a guess
             track.check_duration(seconds)
-    except OutageError:
+    except StorageError:
         raise
     except DataError as error:
         return str(error)

@@ -9,7 +9,7 @@ from beatssl.common import storage
 from beatssl.common.invisible import ODD_SPACES, without_zero_width
 from beatssl.common.text import read_text
 from beatssl.common.units import Uri
-from beatssl.errors import ConfigError, DataError, OutageError
+from beatssl.errors import ConfigError, DataError, StorageError
 
 _QUOTED = re.compile(r"""((?<![^\s\[{,])(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\n]|'')*'))""")
 _LAYOUT_SPACE = re.compile(r"(?:^\s*-|^|[:,\[{])\s+|\s+(?:$|[:,\]}#])", re.MULTILINE)
@@ -39,7 +39,7 @@ def read_mapping(path: Uri, kind: str, example: str) -> dict[str, Any]:
         raise ConfigError(f"{path}: no such {kind} file")
     try:
         values = parse_yaml(read_text(path), path)
-    except OutageError:
+    except StorageError:
         raise
     except DataError as error:
         raise ConfigError(str(error)) from error

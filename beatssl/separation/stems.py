@@ -15,7 +15,7 @@ from beatssl.common.retry import IOPool
 from beatssl.common.units import Samples, Uri
 from beatssl.corpora import AUDIO_EXTENSIONS, AudioFile
 from beatssl.corpora.files import is_audio, preferred, without_extension
-from beatssl.errors import AudioError, ConfigError, DataError, OutageError
+from beatssl.errors import AudioError, ConfigError, DataError, StorageError
 from beatssl.separation.base import Engine, Separator, Source
 
 _PARTS = ("other", "bass", "vocals", "guitar", "piano")
@@ -96,7 +96,7 @@ class _Reader(Engine):
             raise AudioError(source, "no stems", "not named as a mixture or a stem")
         try:
             song = _song_in(posixpath.dirname(source))
-        except OutageError:
+        except StorageError:
             raise
         except (DataError, OSError) as error:
             raise AudioError(source, "unreadable", str(error)) from error

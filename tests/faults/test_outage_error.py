@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from beatssl import DataError, OutageError
+from beatssl import AccessError, DataError, OutageError
 from beatssl.common import storage
 from beatssl.corpora import CorpusConfig, list_audio, load_labelled
 from beatssl.distributed.nodes import declared_nodes
@@ -25,12 +25,12 @@ FILES = {
 }
 
 
-def lose(monkeypatch, name):
+def lose(monkeypatch, name, error=None):
     read = storage.read_bytes
 
     def read_unless_lost(uri):
         if uri.endswith(name):
-            raise OutageError(uri, "could not read it")
+            raise error or OutageError(uri, "could not read it")
         return read(uri)
 
     monkeypatch.setattr(storage, "read_bytes", read_unless_lost)
@@ -95,3 +95,10 @@ def test_a_stage_that_starts_again_has_let_go_of_its_pool():
 
     job = SimpleNamespace(cluster=ClusterConfig())
     assert _outlasting(stage, SimpleNamespace(job=job)) == "ended"
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_nor_is_one_passed_over_when_the_credentials_expire(folder, monkeypatch, name):
+    lose(monkeypatch, name, AccessError("the credentials have expired"))
+    with pytest.raises(AccessError):
+        load_labelled(str(folder), skip_bad_labels=True)

@@ -120,9 +120,9 @@ def test_a_refusal_fails_at_once(fault, message, proxy, file):
         (lambda: storage.write_bytes(file, b""), message),
     ]:
         proxy.fail(fault)
-        with pytest.raises(ConfigError, match=f"^{ROOT}.*{words}"):
+        with pytest.raises(ConfigError, match=f"^{ROOT}.*{words}") as raised:
             request()
-        assert proxy.faults == 1
+        assert proxy.faults == 1 and isinstance(raised.value, DataError)
 
 
 def test_a_wrong_bucket_is_not_an_empty_one(proxy):

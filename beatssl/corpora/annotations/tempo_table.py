@@ -9,7 +9,7 @@ from typing import NamedTuple
 from beatssl.common.text import read_text
 from beatssl.common.units import Bpm, Uri
 from beatssl.corpora.annotations import bpm
-from beatssl.errors import DataError, OutageError
+from beatssl.errors import DataError, StorageError
 
 _HEADER_WITHIN_LINES = 20
 _DELIMITERS = "\t;,| "
@@ -41,7 +41,7 @@ def read_tempo_table(uri: Uri) -> list[TempoRow]:
     is_declared = bool(re.search("tempo|bpm", posixpath.basename(uri), re.IGNORECASE))
     try:
         text = read_text(uri, ascii_matters_only=True)
-    except OutageError:
+    except StorageError:
         raise
     except DataError:
         if is_declared:

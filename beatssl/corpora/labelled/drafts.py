@@ -15,7 +15,7 @@ from beatssl.common.units import Array, Times, Uri
 from beatssl.corpora.annotations import read_annotation
 from beatssl.corpora.files import without_extension
 from beatssl.corpora.labelled.pairing import Pair
-from beatssl.errors import DataError, OutageError
+from beatssl.errors import DataError, StorageError
 
 INDEX = "suggestions.json"
 _KEY = "model_labelled_drafts"
@@ -66,7 +66,7 @@ def _named_in_layer(pair: Pair, files: Mapping[str, Uri]) -> str | None:
         if name.lower().endswith(".svl"):
             try:
                 text = read_text(files[name], ascii_matters_only=True)
-            except OutageError:
+            except StorageError:
                 raise
             except DataError:
                 continue  # it is refused when the labels are read
@@ -78,7 +78,7 @@ def _named_in_layer(pair: Pair, files: Mapping[str, Uri]) -> str | None:
 def _is_unchanged(uri: Uri, drafted: str) -> bool:
     try:
         annotation = read_annotation(uri)
-    except OutageError:
+    except StorageError:
         raise
     except DataError:
         return False  # it is refused when the labels are read

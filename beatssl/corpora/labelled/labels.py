@@ -10,7 +10,7 @@ from beatssl.corpora.annotations import Annotation, read_annotation, read_tempo
 from beatssl.corpora.annotations.tempo import is_tempo_only, states_tempo
 from beatssl.corpora.annotations.tempo_table import read_tempo_table
 from beatssl.corpora.names import AudioIndex
-from beatssl.errors import DataError, LabelError, OutageError
+from beatssl.errors import DataError, LabelError, StorageError
 
 _ROUNDING: Seconds = 0.001
 
@@ -47,14 +47,14 @@ def read_labels(files: Sequence[Uri], listed: Stated | None) -> Labels | None:
         if source := next(filter(states_tempo, files), None):
             tempo = read_tempo(source)
             stated = Stated(source, tempo) if tempo else None
-    except OutageError:
+    except StorageError:
         raise
     except DataError as error:
         refused.append(str(error))
     try:
         if beats := next((file for file in files if not is_tempo_only(file)), None):
             annotation = read_annotation(beats)
-    except OutageError:
+    except StorageError:
         raise
     except DataError as error:
         refused.append(str(error))
@@ -84,7 +84,7 @@ def read_tables(candidates: Iterable[tuple[Uri, AudioIndex]]) -> Tables:
     for uri, audio in candidates:
         try:
             tables = _with_table(tables, uri, audio)
-        except OutageError:
+        except StorageError:
             raise
         except DataError as error:
             tables = tables._replace(

@@ -24,7 +24,7 @@ from beatssl.corpora.labelled.published import ballroom
 from beatssl.corpora.labelled.track import LabelledSet, LabelledTrack
 from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_folds, read_splits
-from beatssl.errors import ConfigError, DataError, LabelError, OutageError
+from beatssl.errors import ConfigError, DataError, LabelError, StorageError
 
 _TEXT = (".txt", ".csv", ".tsv")
 
@@ -159,7 +159,7 @@ def _read_all(
         try:
             if labels := _read(pair, files, tables):
                 labelled[name] = labels
-        except OutageError:
+        except StorageError:
             raise
         except DataError as error:
             faults[name] = error.refused if isinstance(error, LabelError) else [str(error)]
@@ -209,7 +209,7 @@ def _is_annotation(uri: Uri) -> bool:
         return False
     try:
         return len(read_annotation(uri).times) > 0
-    except OutageError:
+    except StorageError:
         raise
     except DataError:
         return False

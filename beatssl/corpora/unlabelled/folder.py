@@ -12,7 +12,7 @@ from beatssl.corpora.labelled import apart, beat_this, published
 from beatssl.corpora.names import AudioIndex
 from beatssl.corpora.splits import find_split_file, read_splits
 from beatssl.corpora.unlabelled.layout import Facts
-from beatssl.errors import DataError, OutageError
+from beatssl.errors import DataError, StorageError
 
 _STEMS = {"mixture", "mix", "drums", "bass", "vocals", "other", "accompaniment"}
 
@@ -37,7 +37,7 @@ def splits(config: CorpusConfig, root: Uri, names: Sequence[str]) -> dict[str, s
         if file is None:
             return None
         return read_splits(file, _index(names, prefixed=apart.has_conventional_folder(home)))
-    except OutageError:
+    except StorageError:
         raise
     except DataError:
         # Other tools write `.split` files too; one that nobody asked for need not be ours.
