@@ -109,10 +109,13 @@ class RunFolder:
 
 
 def as_begun(job: Job) -> Job:
-    """`job`, adapting nothing if its run began before fine-tuning could adapt."""
-    if not (job.out and job.finetune.adapt):
+    """`job` as its run began: adapting nothing, and with any number of unreadable files, if old."""
+    if not (job.out and storage.is_file((run := RunFolder(job.out)).path("config.yaml"))):
         return job
-    run = RunFolder(job.out)
-    if not storage.is_file(run.path("config.yaml")) or "adapt" in run.config()["finetune"]:
-        return job
-    return job.model_copy(update={"finetune": job.finetune.changed({"adapt": False})})
+    config, changes = run.config(), dict[str, Any]()
+    if "adapt" not in config["finetune"]:
+        changes["finetune"] = job.finetune.changed({"adapt": False})
+    if "max_unreadable" not in job.cluster.model_fields_set:
+        share = config["cluster"].get("max_unreadable", 1.0)
+        changes["cluster"] = job.cluster.model_copy(update={"max_unreadable": share})
+    return job.model_copy(update=changes)

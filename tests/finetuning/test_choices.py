@@ -74,6 +74,18 @@ def test_a_run_from_before_adapting_resumes_without_it(tmp_path):
         RunFolder.start(job)
 
 
+def test_a_run_from_before_the_limit_on_unreadable_files_resumes_without_it(tmp_path):
+    keys = KEYS | {"out": str(tmp_path)}
+    config = RunFolder.start(make_job(keys)).config()
+    assert as_begun(make_job(keys)).cluster.max_unreadable == 0.01
+    del config["cluster"]["max_unreadable"]
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    for _ in range(2):
+        assert (job := as_begun(make_job(keys))).cluster.max_unreadable == 1
+        RunFolder.start(job)
+    assert as_begun(make_job(keys, ["cluster.max_unreadable=0"])).cluster.max_unreadable == 0
+
+
 def test_with_no_validation_no_tracks_are_set_aside_for_it():
     job = make_job(KEYS, ["sweep={protocol: few-shot, validation: false}", "finetune.steps=9"])
     beats = Annotation(np.arange(20.0))
