@@ -23,7 +23,7 @@ _SWELL_POINTS, _SWELL_DB = 8, 6.0
 
 def _softened(level: Array, rng: np.random.Generator) -> Array:
     """A running median drops short sounds, and leaves the start of a held note where it is."""
-    reach = rng.integers(_HIT_FRAMES[0], _HIT_FRAMES[1] + 1)
+    reach = int(rng.integers(_HIT_FRAMES[0], _HIT_FRAMES[1] + 1))
     padded = level.take(np.arange(-reach, len(level) + reach), axis=0, mode="clip")
     median = np.sort(sliding_window_view(padded, 2 * reach + 1, axis=0))[..., reach]
     return level - rng.uniform(0.6, 1) * np.maximum(level - median, 0)

@@ -48,3 +48,11 @@ def with_adaptation(merged: Values, base: Values, own: Values) -> dict[str, Any]
     fixed |= {"schedule"} if scheduled else set()
     kept = [name for name in wanted if str(name) not in fixed]
     return {**merged, "finetune": {**finetune, "adapt": kept}}
+
+
+def with_overrides_obeyed(own: Values, overrides: Values) -> dict[str, Any]:
+    """`own`, whose list of what to adapt no longer names anything that `overrides` sets."""
+    listed, given = _section(own, "finetune").get("adapt"), _section(overrides, "finetune")
+    if "adapt" in given or not isinstance(listed, list | tuple):
+        return dict(own)
+    return with_adaptation(own, {}, {**overrides, "finetune": {**given, "adapt": True}})

@@ -7,12 +7,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from beatssl.common import progress
 from beatssl.common.import_paths import import_paths_in, require_trust
 from beatssl.common.invisible import trimmed
 from beatssl.common.settings import differences, explain
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
-from beatssl.job.adaptation import with_adaptation
+from beatssl.job.adaptation import with_adaptation, with_overrides_obeyed
 from beatssl.job.bundled import began_with_first, inherited_decoder, starts_from_bundled
 from beatssl.job.recipes import DEFAULT_RECIPE, SECTIONS, find_recipe, recipe_names
 from beatssl.job.schema import Job
@@ -63,11 +64,13 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
     job = beatssl.make_job({"audio": "music", "out": "runs/first"}, ["pretrain.steps=500"])
     """
     own = {key: value for key, value in values.items() if key != "versions"}
+    changes: dict[str, Any] = {}
     for text in overrides:
         change = _override(text)
         if "recipe" in change:
             own.pop("recipe_settings", None)
-        own = _merge(own, change)
+        own, changes = _merge(own, change), _merge(changes, change)
+    own = with_overrides_obeyed(own, changes)
     if not any(map(own.get, _SOURCES_OF_A_MODEL)) and (own.get("track") or own.get("test")):
         own["from"] = BUNDLED
     if not starts_from_bundled(own):
@@ -79,7 +82,9 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
         return _job_of(own, source)
     except ConfigError:
         with contextlib.suppress(ConfigError):  # its keys may be those of the first model's recipe
-            return _job_of(of_first, source)
+            job = _job_of(of_first, source)
+            progress.say(f"These settings fit only {FIRST_BUNDLED}, so the job starts from that.")
+            return job
         raise
 
 

@@ -61,6 +61,8 @@ def test_steps_set_on_a_finished_job_are_obeyed(tmp_path):
     path = RunFolder.start(job).path("config.yaml")
     assert load_job(path) == job
     assert "schedule" not in load_job(path, ["finetune.steps=7"]).finetune.adapt
+    assert "schedule" not in load_job(path, [f"finetune.steps={job.finetune.steps}"]).finetune.adapt
+    assert {*ADAPTABLE} - {*load_job(path, ["decoder.min_bpm=90"]).finetune.adapt} == {"min_bpm"}
 
 
 def test_a_run_from_before_adapting_resumes_without_it(tmp_path):
@@ -81,7 +83,8 @@ def test_a_run_from_before_the_limit_on_unreadable_files_resumes_without_it(tmp_
     del config["cluster"]["max_unreadable"]
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     for _ in range(2):
-        assert (job := as_begun(make_job(keys))).cluster.max_unreadable == 1
+        job = as_begun(make_job(keys))
+        assert job.cluster.max_unreadable == 1
         RunFolder.start(job)
     assert as_begun(make_job(keys, ["cluster.max_unreadable=0"])).cluster.max_unreadable == 0
 
