@@ -127,7 +127,7 @@ def _choose(judge: _Judge, boldness: float) -> tuple[_Choice, list[Scores]]:
     """The blend first, then the tempo range, then the stiffness. Each stays unless it is beaten."""
     task, adapt = judge.task, judge.task.config.adapt
     blends = judge.origin is not None and "weights" in adapt
-    usual = choices.usual_blend(len(task.train), boldness) if blends else 1.0
+    usual = choices.usual_blend(len(task.train), boldness) if blends else task.config.blend
     choice = _Choice(usual, False, task.spec.decoder.transition_lambda)
     if not judge.folds:
         return choice, []
@@ -155,6 +155,17 @@ def _origin(task: Finetuning) -> RhythmModel | None:
     if task.start and old and new and old.name == new.name and {*new.outputs} <= {*old.outputs}:
         return task.start.respecified(task.spec).to(best_device()).eval()
     return None
+
+
+def with_given_blend(
+    task: Finetuning, model: RhythmModel, progress: Progress, validate: Callable[..., float]
+) -> tuple[RhythmModel, Progress]:
+    """The result of a run that adapts nothing, taken back towards its start if it asks for that."""
+    if task.config.blend == 1 or not (origin := _origin(task)):
+        return model, progress
+    model = blended(origin, model, task.config.blend)
+    found = [model.activations(clip.features) for clip in task.validation]
+    return model, dataclasses.replace(progress, best_score=validate(found) if found else None)
 
 
 def boldness_of(task: Finetuning, score: Scorer) -> float:

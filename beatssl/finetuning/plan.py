@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.scoring import Pairs, Prediction, Scorer, decode_and_score, validation_score
-from beatssl.finetuning.adapting import adapt, boldness_of
+from beatssl.finetuning.adapting import adapt, boldness_of, with_given_blend
 from beatssl.finetuning.schedule import Schedule
 from beatssl.job import Job
 from beatssl.models.model import RhythmModel
@@ -83,7 +83,7 @@ def finetune_model(
     if job.finetune.adapt:
         model, progress = adapt(task, schedule, boldness, run, score)
     else:
-        model, progress = run(task, "")
+        model, progress = with_given_blend(task, *run(task, ""), validate)
     model.heard |= stored.heard if stored else set()
     model.fingerprints |= stored.fingerprints() if stored else {}
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings

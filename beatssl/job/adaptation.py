@@ -40,12 +40,14 @@ def with_adaptation(merged: Values, base: Values, own: Values) -> dict[str, Any]
     if not wanted or not isinstance(wanted, list | tuple):  # a wrong one is reported later
         return dict(merged)
     fixed, scheduled = {*_section(own, "decoder")}, given.keys() & _OF_THE_SCHEDULE
+    blends = given.get("blend", 1) != 1 or ("blend" in given and given.get("adapt") is True)
     if "adapt" not in given:
         wanted = () if _settles_training(own, merged) else wanted
     elif given["adapt"] is not True:  # as in a run's config.yaml, which has every key
         usual = FinetuneConfig().model_dump() | dict(_section(base, "finetune"))
         fixed, scheduled = set(), {key for key in scheduled if given[key] != usual[key]}
     fixed |= {"schedule"} if scheduled else set()
+    fixed |= {"weights"} if blends else set()
     kept = [name for name in wanted if str(name) not in fixed]
     return {**merged, "finetune": {**finetune, "adapt": kept}}
 

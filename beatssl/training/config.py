@@ -98,6 +98,8 @@ class FinetuneConfig(LoopConfig):
 
     adapt: tuple[Adaptable, ...] = ()
     """What fine-tuning chooses for itself, by held-out tracks. True is all of it."""
+    blend: float = Field(default=1.0, gt=0, le=1)
+    """The model's weights lie this share of the way from the starting model's to the trained."""
     head: HeadSpec = HeadSpec()
     head_learning_rate: PositiveFloat = 1e-2
     scratch_learning_rate: PositiveFloat = 2e-3

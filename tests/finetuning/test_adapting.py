@@ -39,7 +39,7 @@ def song(bpm, beats_a_beat=1):
     return played.audio[0], np.interp(places, np.arange(len(played.beats)), played.beats)
 
 
-def tune(folder, tempi, beats_a_beat=1, out="run", start="bundled"):
+def tune(folder, tempi, beats_a_beat=1, out="run", start="bundled", settings=()):
     if not (labelled := folder / "labelled").exists():
         labelled.mkdir()
         for bpm in tempi:
@@ -47,7 +47,7 @@ def tune(folder, tempi, beats_a_beat=1, out="run", start="bundled"):
             soundfile.write(labelled / f"{bpm}.wav", samples, RATE)
             np.savetxt(labelled / f"{bpm}.beats", beats)
     keys = {"from": start, "labelled": str(labelled), "out": str(folder / out)}
-    metrics = run_job(make_job(keys, ["finetune.precision=float32"]))
+    metrics = run_job(make_job(keys, ["finetune.precision=float32", *settings]))
     return metrics["finetune"], summarise(metrics, keys["out"])
 
 
@@ -60,6 +60,18 @@ def test_a_model_that_is_right_stays_near(tmp_path):
         model.labelled_tracks == start.labelled_tracks + 4 and len(model.heard - start.heard) == 4
     )
     assert "on 4 tracks, by cross-validation: beat F1 0.9" in text and " before and " in text
+
+
+def test_a_given_blend_is_obeyed(tmp_path):
+    for out, blend in (("whole", 1), ("part", 0.25)):
+        tune(tmp_path, TEMPI[:1], out=out, settings=[f"finetune={{steps: 3, blend: {blend}}}"])
+    start, whole, part = (
+        load_model(place).head.output.weight
+        for place in ("bundled", tmp_path / "whole", tmp_path / "part")
+    )
+    assert not torch.equal(whole, start) and torch.equal(part, torch.lerp(start, whole, 0.25))
+    tuned, _ = tune(tmp_path, TEMPI[:1], settings=["finetune={adapt: true, blend: 0.25}"])
+    assert tuned["adaptation"]["blend"] == 0.25
 
 
 def test_five_tracks_teach_double_tempo(tmp_path):
