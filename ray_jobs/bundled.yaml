@@ -11,17 +11,20 @@ labelled:
   - bundling-data/improvised
   - bundling-data/groove
   - bundling-data/pop909
-pretrain: {steps: 6000}
+method:
+  augment: {soften: 0.25, reverb: 0.25, swell: 0.25}
+pretrain: {steps: 12000}
 finetune:
+  blend: 0.5 # the fully trained weights are worse on music unlike GTZAN
   shares: {rendered: 0.16, improvised: 0.17, groove: 0.04, pop909: 0.05}
   optimiser: muon
   precision: fastest
-  steps: 4500
+  steps: 3000
   batch_size: 10
-  learning_rate: 1.8e-3
-  weight_decay: 0.15
+  learning_rate: 1.5e-3
+  weight_decay: 0.1
   warmup_steps: 100
   floor: 0.02
-  validate_every: 2250
-  augment: {eq_db: 10, mask_bands: 28, mask_frames: 50}
+  validate_every: 3000
+  augment: {eq_db: 10, mask_bands: 28, mask_frames: 50, soften: 0.3, reverb: 0.3, swell: 0.3}
 cluster: {train_workers: 1, cpus_per_worker: 1}
