@@ -18,13 +18,7 @@ from beatssl.common.import_paths import Trust
 from beatssl.common.settings import suggest
 from beatssl.common.units import Seconds, Uri
 from beatssl.corpora import AudioFile
-from beatssl.errors import (
-    AudioError,
-    ConfigError,
-    DataError,
-    StorageError,
-    TempoWarning,
-)
+from beatssl.errors import AudioError, ConfigError, DataError, StorageError, TempoWarning
 from beatssl.models.description import BUNDLED, read_description
 
 if TYPE_CHECKING:

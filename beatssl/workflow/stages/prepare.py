@@ -62,7 +62,7 @@ def _process(
 def _missing(context: Context, ledgers: Mapping[str, Ledger]) -> dict[str, set[Uri]]:
     """Each view's files to process. One more would reshuffle a pretraining that is under way."""
     job = context.job
-    begun = job.out and storage.is_file(context.run.path("checkpoints", "pretrain", _LATEST))
+    begun = job.out and storage.is_file(storage.join(job.out, "checkpoints", "pretrain", _LATEST))
     if begun and all(ledger.is_whole() for ledger in ledgers.values()):
         progress.say("Pretraining has begun, so the store stays as it is.")
         return {key: set() for key in ledgers}
