@@ -11,6 +11,8 @@ import torch
 from beatssl.job import RunFolder, load_job
 from beatssl.models.saved import load_model
 from beatssl.report.page import write_report
+from beatssl.store.ledger import Ledger
+from beatssl.store.rows import Rows
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Loop
 from beatssl.training.supervised import EventLoss
@@ -55,3 +57,10 @@ def test_a_model_keeps_the_fingerprints_that_it_had(release, name):
     model = load_model(release / name)
     had = any((release / name).rglob("fingerprints.safetensors"))
     assert model.heard and set(model.fingerprints) == (model.heard if had else set())
+
+
+def test_a_stored_index_is_still_trusted_and_right():
+    (index,) = Path(__file__).parent.glob("format1-fingerprints/store/*/index.safetensors")
+    ledger = Ledger(str(index.parent))
+    saved, read = (get(ledger.folder, ledger.outcomes.values()) for get in (Rows.saved, Rows.read))
+    assert saved.parts == read.parts and saved.table.tolist() == read.table.tolist() != []
