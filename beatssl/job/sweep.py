@@ -105,7 +105,7 @@ class SweepConfig(Settings):
     samples: PositiveInt = 20
     asha: bool = True
     variants: _Variants = Field(default_factory=dict)
-    """For a study: each variant's dotted job keys, and any `hours` or `minutes` of its own."""
+    """For a study: each variant's dotted job keys, and any `hours`, `minutes` or `against`."""
     hours: _Amounts = ("all",)
     seeds: PositiveInt = 3
     minutes: PositiveFloat | None = None

@@ -18,3 +18,18 @@ sweep:
   variants:
     quick: {}
     contrast: {method.contrast_weight: 0.03, method.contrast_width: 64, hours: [3]}
+    # Three networks of 0.9 M parameters, from scratch and on generated songs alone.
+    convolutions: &scratch
+      recipe: rhythm-small
+      method.generated: {songs: 1000, preset: both}
+      pretrain: {steps: 1000, batch_size: 8, average_steps: 100, validate_every: 1000}
+      hours: [0]
+    with-attention:
+      <<: *scratch
+      encoder: {band_channels: 16, attention_layers: 2, slow_layers: 9}
+      against: convolutions
+    transformer:
+      <<: *scratch
+      encoder:
+        {name: harmonic-transformer, layers: 6, width: 128, heads: 4, feed_forward: 240, level_range_db: 50}
+      against: convolutions

@@ -86,6 +86,14 @@ def test_a_study_trains_on_nested_audio_resumes_and_grows(ran, store, labelled, 
         run("sweep.variants={rhythm-small: {encoder.width: 8}}")
 
 
+def test_a_variant_is_compared_with_the_one_that_it_names(ran, store, labelled, tmp_path):
+    variants = "variants: {a: {}, b: {encoder.width: 8}, c: {encoder.width: 12, against: b}}"
+    places = {"store": store, "labelled": labelled, "out": tmp_path}
+    study = run_job(study_job(f"sweep={{hours: 0, seeds: 1, {variants}}}", **places))["study"]
+    pairs = [(row["cell"], row["other"]) for row in study["comparisons"]]
+    assert pairs == [("b on 0 h", "a on 0 h"), ("c on 0 h", "b on 0 h")]
+
+
 @pytest.mark.slow
 def test_a_study_at_equal_time_from_a_model(ran, store, labelled, tmp_path):
     variants = "sweep.variants={new: {}, old: {from: bundled-2, minutes: null}}"
@@ -139,6 +147,7 @@ def test_sets_that_overlap_the_audio_are_refused_or_left_out(ran, labelled, tmp_
         ("sweep.variants={a: {from: bundled, encoder.width: 8}}", "encoder are fixed"),
         ("sweep.variants={a: {recipe: tempo-small}}", "trains no head"),
         ("sweep={hours: 0, variants: {a: {recipe: plp-small}}}", "plp cannot train on 0 hours"),
+        ("sweep.variants={wide: {}, a: {against: wyde}}", "wyde is not a variant.*wide"),
         ("sweep.variants={a/b: {}}", "name a variant with letters"),
         ("sweep.hours=[3h]", "give numbers of hours from 0 up"),
         ("sweep.hours=[-1]", "give numbers of hours from 0 up"),

@@ -86,10 +86,10 @@ def _pairs(cells: Sequence[Cell]) -> Iterator[tuple[str, Cell, Cell]]:
     for group in groups:
         yield from (("hours", cell, group[0]) for cell in group[1:])
         yield from (("hours", more, less) for less, more in itertools.pairwise(group[1:]))
-    for group in groups[1:]:
-        for cell, usual in itertools.product(group, groups[0]):
-            if cell.first.hours == usual.first.hours:
-                yield "variants", cell, usual
+    for cell, other in itertools.permutations(trained, 2):
+        wanted = (cell.first.variant.against, cell.first.hours)
+        if (other.first.variant.name, other.first.hours) == wanted:
+            yield "variants", cell, other
     for start, cell in itertools.product(cells, trained):
         if start.first.kind == "start" and start.first.variant.job.start == cell.first.job.start:
             yield "start", cell, start
@@ -99,7 +99,8 @@ def compare_cells(cells: Sequence[Cell], sets: Sequence[str]) -> list[Row]:
     """Give the paired differences that a study is run for, on each set and pooled.
 
     Each amount of audio is set against the least and the next smaller one, each variant against
-    the first, and each cell against the model that it started from. Trials are paired by seed.
+    the first or the one that it names, and each cell against the model that it started from. Trials
+    are paired by seed.
     """
     rows = []
     for question, cell, other in _pairs(cells):

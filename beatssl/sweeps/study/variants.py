@@ -16,6 +16,7 @@ from beatssl.job.sweep import Hours
 VARIED = ("recipe", "from", *PRETRAINING_SECTIONS, "decoder")
 """The keys of a job that a variant may change."""
 _OF_A_MODEL = ("features", "separator", "encoder")
+_OF_THE_STUDY = ("hours", "minutes", "against")
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,13 @@ class Variant:
     minutes: float | None
     labelled: tuple[str, ...]
     """The sets that it is scored on."""
+    against: str
+    """The variant that it is compared with, which for the first is itself."""
 
 
 def _override(key: str, value: Any) -> str:
     if key.split(".")[0] not in VARIED:
-        hint = suggest(key.split(".")[0], [*VARIED, "hours", "minutes"])
+        hint = suggest(key.split(".")[0], [*VARIED, *_OF_THE_STUDY])
         raise ConfigError(f"{key} is not a setting of pretraining; {hint}")
     return f"{key}={value if key == 'from' and value else json.dumps(value, default=str)}"
 
@@ -58,9 +61,13 @@ def _job_of(study: Job, name: str, settings: Mapping[str, Any]) -> Job:
 def study_variants(study: Job) -> list[Variant]:
     """List the variants of a study. Raises `ConfigError`, naming the variant, for a wrong one."""
     config, variants = study.sweep, []
-    for name, given in (config.variants or {study.recipe: {}}).items():
-        settings = {key: value for key, value in given.items() if key not in ("hours", "minutes")}
+    named = config.variants or {study.recipe: {}}
+    for name, given in named.items():
+        settings = {key: value for key, value in given.items() if key not in _OF_THE_STUDY}
+        against = str(given.get("against", next(iter(named))))
         try:
+            if against not in named:
+                raise ConfigError(f"against: {against} is not a variant; {suggest(against, named)}")
             own = config.of_variant(name)
             job = _job_of(study, name, settings)
             if 0 in own.hours and job.method.without_audio() is None:
@@ -68,5 +75,5 @@ def study_variants(study: Job) -> list[Variant]:
         except ConfigError as error:
             where = f"sweep.variants.{name}" if config.variants else "sweep"
             raise ConfigError(f"{where}: {error}") from None
-        variants.append(Variant(name, job, own.hours, own.minutes, study.labelled))
+        variants.append(Variant(name, job, own.hours, own.minutes, study.labelled, against))
     return variants

@@ -17,7 +17,7 @@ from beatssl.models.encoders.harmonic import (
     SPANS,
     HarmonicSpec,
 )
-from beatssl.models.encoders.layers import TimeConv, rise, rotated
+from beatssl.models.encoders.layers import TimeConv, attended, rise, rotated
 from beatssl.models.encoders.network import Network
 from beatssl.models.front_end import Features
 
@@ -106,13 +106,8 @@ class Attention(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         qkv = self.qkv(self.norm(x)).unflatten(-1, (3, -1, HEAD_WIDTH)).permute(2, 0, 3, 1, 4)
-        query, key = rotated(qkv[:2]).flatten(1, 2)
-        frames = torch.arange(x.shape[1], device=x.device)
-        far = ((frames[:, None] - frames).abs() >= REACH).to(query.dtype) * -1e4
-        # On a CPU in bfloat16, this is three times as fast as torch's fused attention.
-        odds = torch.baddbmm(far, query, key.mT, alpha=HEAD_WIDTH**-0.5).softmax(-1)
-        attended = (odds @ qkv[2].flatten(0, 1)).unflatten(0, qkv.shape[1:3])
-        return x + self.mix(attended.transpose(1, 2).flatten(2))
+        query, key = rotated(qkv[:2])
+        return x + self.mix(attended(query, key, qkv[2], REACH).transpose(1, 2).flatten(2))
 
 
 class BandStem(nn.Module):

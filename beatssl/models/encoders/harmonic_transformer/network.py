@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from beatssl.models.encoders.harmonic.network import HarmonicStem
 from beatssl.models.encoders.harmonic_transformer import HarmonicTransformerSpec
-from beatssl.models.encoders.layers import rotated
+from beatssl.models.encoders.layers import attended, rotated
 from beatssl.models.front_end import Features
 
 # Frames attend this far, 12 s at the usual rate, so a whole track looks like a training crop.
@@ -35,8 +35,11 @@ class _Layer(nn.Module):
         if not self.training or x.shape[1] > _REACH:
             frames = torch.arange(x.shape[1], device=x.device)
             near = (frames[:, None] - frames).abs() < _REACH
-        attended = functional.scaled_dot_product_attention(query, key, qkv[2], near)
-        x = x + self.dropout(self.merge(attended.transpose(1, 2).flatten(2)))
+        if x.is_cpu and query.dtype == torch.bfloat16:
+            found = attended(query, key, qkv[2], _REACH)
+        else:
+            found = functional.scaled_dot_product_attention(query, key, qkv[2], near)
+        x = x + self.dropout(self.merge(found.transpose(1, 2).flatten(2)))
         return x + self.dropout(self.feed_forward(x))
 
 
