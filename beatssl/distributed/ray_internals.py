@@ -1,8 +1,11 @@
 """What Ray has no public interface for. Check each of these before raising Ray's upper bound."""
 
+import contextlib
+from pathlib import Path
 from typing import Any
 
 import ray
+from ray import cloudpickle
 from ray._private import ray_constants, state
 from ray.data import DataContext
 from ray.data._internal.execution.execution_callback import ExecutionCallback
@@ -25,6 +28,16 @@ def actor_restarts() -> int:
     """Count how often Ray has started the calling actor again."""
     record = state.actors(actor_id=ray.get_runtime_context().get_actor_id())
     return int(record["NumRestarts"]) if record else 0
+
+
+def error_raised_in(trial: Any) -> Exception | None:
+    """Give the error that a failed Tune trial raised, or None if its process died.
+
+    Tune's own `get_pickled_error` looks in the run's storage, which gets the file only later.
+    """
+    with contextlib.suppress(Exception):  # there is no file, or the error cannot be rebuilt
+        return cloudpickle.loads(Path(trial.pickled_error_file).read_bytes()).cause
+    return None
 
 
 def limit_blocks_read_ahead(context: DataContext, blocks: int) -> None:

@@ -3,17 +3,16 @@
 A trial's result is a file in the run, so a run that is started again goes on with the rest.
 """
 
-import contextlib
 import os
 import uuid
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from ray import cloudpickle, tune
+from ray import tune
 from ray.exceptions import RayError
 
 from beatssl.common import progress
+from beatssl.distributed.ray_internals import error_raised_in
 from beatssl.distributed.searchers import Proposals, listed
 from beatssl.errors import OutageError
 from beatssl.sweeps.trials import Result, TrialFiles
@@ -23,16 +22,6 @@ _TUNE_ENVIRONMENT = {
     # Tune would turn Ctrl-C into a normal return, and a partial sweep into a finished one.
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
 }
-
-
-def _raised_in(trial: Any) -> Exception | None:
-    """Give the error that a failed trial raised, or None if its process died.
-
-    Tune's own `get_pickled_error` looks in the run's storage, which gets the file only later.
-    """
-    with contextlib.suppress(Exception):  # there is no file, or the error cannot be rebuilt
-        return cloudpickle.loads(Path(trial.pickled_error_file).read_bytes()).cause
-    return None
 
 
 class _Watcher(tune.Callback):
@@ -64,7 +53,7 @@ class _Watcher(tune.Callback):
         self.note(ours, result)
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        ours, raised = self.trial_of(trial.config), _raised_in(trial)
+        ours, raised = self.trial_of(trial.config), error_raised_in(trial)
         # None of these is the trial's fault, so the others must not be compared without it.
         if not self.last_try and (raised is None or isinstance(raised, RayError | OutageError)):
             progress.say(f"{ours.name} lost its process or its storage, and will run again.")

@@ -57,6 +57,8 @@ class Run:
                 self.submit()
 
     def until_work_is_saved(self) -> None:
+        while self.killed:  # what a dead driver's actors still save does not show a recovery
+            self.tend()
         seen = self.cluster.proxy.seen
         seen.clear()
         while not self.done and not any(_SAVED_WORK.match(line) for line, _ in list(seen)):

@@ -17,7 +17,7 @@ from typing import Any
 import psutil
 
 from tests.distributed.conftest import RAY, answers
-from tests.faults.harm import is_alive, kill, titled, wait_for
+from tests.faults.harm import drain, is_alive, kill, titled, wait_for
 from tests.faults.proxy import Proxy
 
 BUCKET = "s3://music"
@@ -125,14 +125,7 @@ class Cluster:
                 host.start_ray()
 
     def drain(self, host: Host, seconds: int) -> None:
-        """Give a node notice, as Kubernetes and a spot market do."""
-        raylet = host.raylet()
-        assert raylet is not None
-        (node,) = (word.partition("=")[2] for word in raylet.cmdline() if "--node_id=" in word)
-        command = [RAY, "drain-node", f"--address={_GCS}", f"--node-id={node}"]
-        command += ["--reason=DRAIN_NODE_REASON_PREEMPTION", "--reason-message=soak"]
-        command += [f"--deadline-remaining-seconds={seconds}"]
-        subprocess.run(command, check=True, capture_output=True, timeout=120)
+        drain(host.raylet(), _GCS, seconds)
 
     def submit(self, *arguments: str) -> str:
         """Send a beatssl command through `ray job submit`, and return the job's name."""

@@ -10,7 +10,7 @@ import pytest
 from beatssl.common import storage
 from beatssl.common.storage import copies, objects, retry
 from tests.distributed.conftest import RAY
-from tests.faults.harm import family, kill, titled, wait_for
+from tests.faults.harm import drain, family, kill, titled, wait_for
 from tests.faults.proxy import Proxy
 from tests.support import free_port
 
@@ -60,13 +60,8 @@ class Cluster:
         kill(family(node))
 
     def drain_node_of(self, process):
-        """Give its node notice of pre-emption, as Kubernetes and a spot market do."""
         (raylet,) = titled(process.parents(), "--raylet_socket_name")
-        (node,) = (word.partition("=")[2] for word in raylet.cmdline() if "--node_id=" in word)
-        command = [RAY, "drain-node", f"--address={self.env['RAY_ADDRESS']}", f"--node-id={node}"]
-        command += ["--reason=DRAIN_NODE_REASON_PREEMPTION", "--reason-message=test"]
-        command += ["--deadline-remaining-seconds=1"]
-        subprocess.run(command, env=os.environ | self.env, check=True, timeout=120)
+        drain(raylet, self.env["RAY_ADDRESS"], 1, os.environ | self.env)
 
     def stop(self):
         kill([process for node in self._started for process in family(node)])

@@ -14,6 +14,7 @@ import psutil
 from pyarrow import parquet
 
 from beatssl.training.checkpoint import Checkpoints
+from tests.distributed.conftest import RAY
 
 SABOTAGED = {"PYTHONPATH": str(Path(__file__).with_name("saboteur"))}
 
@@ -51,6 +52,15 @@ def kill(processes):
     for process in processes:
         with contextlib.suppress(psutil.Error):
             process.kill()
+
+
+def drain(raylet, address, seconds, env=None):
+    """Give a raylet's node notice of pre-emption, as Kubernetes and a spot market do."""
+    (node,) = (word.partition("=")[2] for word in raylet.cmdline() if "--node_id=" in word)
+    command = [RAY, "drain-node", f"--address={address}", f"--node-id={node}"]
+    command += ["--reason=DRAIN_NODE_REASON_PREEMPTION", "--reason-message=test"]
+    command += [f"--deadline-remaining-seconds={seconds}"]
+    subprocess.run(command, env=env, check=True, stdout=subprocess.DEVNULL, timeout=120)
 
 
 class Running:
