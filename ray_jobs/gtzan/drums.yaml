@@ -7,6 +7,7 @@ audio:
   - {path: data/gtzan, split: train}
   - data/fma_small
 labelled: data/gtzan
+pretrain: {precision: fastest}
 sweep: {protocol: few-shot, arms: [pretrained], shots: [4], draws: 3, validation: false}
 seeds: [0, 1, 2]
 rows:

@@ -64,6 +64,12 @@ def test_a_sound_changes_the_frames_at_its_own_time(tiny, seconds):
 
 
 @pytest.mark.slow
+def test_a_layer_is_the_same_when_the_blocks_above_it_are_dropped(tiny):
+    alone, beside = (HuggingFace(model=str(tiny), layers=own)(clicks(2)) for own in ([0], [0, 2]))
+    np.testing.assert_array_equal(alone, beside[:, :16])
+
+
+@pytest.mark.slow
 def test_whisper_and_very_short_audio(tiny, tmp_path):
     whisper = HuggingFace(model=str(write_whisper(tmp_path)), layers=[0, 1])
     assert whisper(clicks(2)).shape == (101, 16)

@@ -18,6 +18,16 @@ _SCALE = 10.0  # about the spread of a spectrogram in dB, which a model's input 
 _LOADING = threading.Lock()
 
 
+def _drop_blocks_above(network: torch.nn.Module, layer: int) -> None:
+    """Remove the blocks that no wanted layer needs, where the network keeps them as usual.
+
+    One more stays, since some networks normalise the output of their last block.
+    """
+    blocks = getattr(getattr(network, "encoder", network), "layers", None)
+    if isinstance(blocks, torch.nn.ModuleList):
+        del blocks[layer + 1 :]
+
+
 class _Encoder:
     """A loaded encoder, whose frame `i` is centred on the sample `first + i * stride`."""
 
@@ -51,6 +61,7 @@ class _Encoder:
             for size, step in zip(config.conv_kernel, config.conv_stride, strict=True):
                 reach, self.stride = reach + (size - 1) * self.stride, self.stride * step
         self.first, self.shortest = (reach - 1) / 2, reach + self.stride
+        _drop_blocks_above(network, max(features.layers))
         self.device = "cuda" if torch.cuda.is_available() else "cpu"
         self.network, self.features = network.float().eval().to(self.device), features
 
