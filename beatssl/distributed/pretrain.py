@@ -187,7 +187,8 @@ def _train_phase(
                 if failures > job.cluster.max_failures:
                     failed = TrainingError(f"pretraining failed: {cause} (see {run.log})")
                     raise watcher.error or failed from error
-                what = "A node was drained" if drained else f"A worker failed ({cause})"
+                brief = cause.partition(". ")[0]  # Ray goes on to guess at causes
+                what = "A node was drained" if drained else f"A worker failed ({brief})"
                 progress.say(f"{what}; going on from step {state.step}")
 
 
