@@ -1,15 +1,18 @@
 """Joining a Ray cluster, or starting an embedded one."""
 
 import contextlib
+import functools
 import logging
 import os
 import signal
 import socket
+import sys
 import threading
 import traceback
 import urllib.parse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import FrameType
+from typing import Any
 
 import ray
 import ray.data
@@ -68,6 +71,16 @@ def _as_interrupt(number: int, frame: FrameType | None) -> None:
     handler(signal.SIGINT, frame)
 
 
+def _repeat_lost_interrupt(hook: Callable[[Any], object], lost: Any) -> None:
+    """Interrupt again if Python has dropped the interrupt, as it does inside a finaliser."""
+    if not isinstance(lost.exc_value, KeyboardInterrupt):
+        hook(lost)
+        return
+    again = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGTERM))
+    again.daemon = True
+    again.start()
+
+
 def _stop_gently_on_sigterm(stack: contextlib.ExitStack) -> None:
     """Treat SIGTERM as Ctrl-C until `stack` closes.
 
@@ -76,6 +89,8 @@ def _stop_gently_on_sigterm(stack: contextlib.ExitStack) -> None:
     if threading.current_thread() is threading.main_thread():
         before = signal.signal(signal.SIGTERM, _as_interrupt)
         stack.callback(signal.signal, signal.SIGTERM, before or signal.SIG_DFL)
+        stack.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
+        sys.unraisablehook = functools.partial(_repeat_lost_interrupt, sys.unraisablehook)
 
 
 @contextlib.contextmanager
