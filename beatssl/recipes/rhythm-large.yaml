@@ -1,10 +1,12 @@
 # The rhythm method for thousands of hours on four GPUs. It has not been run at this size: the
-# encoder is that of rhythm-small, deeper and wider, and the rest is scaled from it by judgement.
+# encoder is that of base, deeper and wider, and the rest is scaled from it by judgement.
 features: {name: semitones}
 encoder:
   name: harmonic
   layers: 6
   slow_layers: 20
+  attention_layers: 4
+  band_channels: 16
   max_dilation: 16
   width: 320
   templates: 32

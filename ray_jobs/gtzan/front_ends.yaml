@@ -1,5 +1,5 @@
 # A frozen Hugging Face encoder beside our pretraining, on the same draws of labels. Needs the extra
-# `transformers`, data/gtzan (with single.split) and plp.yaml's model. For MERT, copy the first row
+# `transformers`, data/gtzan (with single.split) and data/fma_small. For MERT, copy the first row
 # with the model m-a-p/MERT-v1-95M and `trust_code: true`.
 out: runs/gtzan-front-ends
 labelled: data/gtzan
@@ -9,4 +9,8 @@ rows:
     recipe: semi-probe
     features: {name: huggingface, model: facebook/wav2vec2-base-960h, layers: [2, 5, 8]}
   rhythm: {from: base, sweep: {arms: [pretrained]}}
-  plp-small: {from: runs/gtzan-plp/pretrained} # its second arm is the same network from scratch
+  plp-small: # its second arm is the same network from scratch
+    recipe: plp-small
+    pretrain: {precision: fastest}
+    store: stores/gtzan
+    audio: [{path: data/gtzan, split: train}, data/fma_small]

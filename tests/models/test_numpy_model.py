@@ -21,16 +21,17 @@ from beatssl.tracking.tracker import Tracker
 from tests.support import clicks
 
 
-def saved(folder, head=None, **encoder):
+def saved(folder, head=None, bands=88, **encoder):
     """A model whose every weight is random, those that begin at 0 or 1 included."""
     torch.manual_seed(0)
     encoder = {"name": "harmonic", "layers": 3, "width": 8, "max_dilation": 4} | encoder
-    parts = {"features": {"name": "semitones"}, "encoder": encoder, "head": head or {}}
+    features = {"name": "semitones", "bands": bands}
+    parts = {"features": features, "encoder": encoder, "head": head or {}}
     model = RhythmModel(ModelSpec.model_validate(parts)).eval()
     for value in model.state_dict().values():
         if value.is_floating_point():
             value += 0.1 * torch.randn(value.shape)
-    model.encoder.standardise.fit([spectrogram(50)])
+    model.encoder.standardise.fit([spectrogram(50)[:, :bands]])
     save_model(model, str(folder))
     return model
 
@@ -53,6 +54,15 @@ def test_activations_are_those_of_torch_at_any_length(settings, tmp_path):
         found = ours.activations(features)
         assert found.dtype == np.float32
         np.testing.assert_allclose(found, model.activations(features), atol=1e-4)
+
+
+@pytest.mark.parametrize("slow_layers", [0, 1])
+def test_any_bands_and_fewer_slow_layers_than_attention_layers(slow_layers, tmp_path):
+    model = saved(tmp_path, bands=85, band_channels=4, attention_layers=4, slow_layers=slow_layers)
+    assert sum(name.endswith("qkv.weight") for name in model.state_dict()) == slow_layers
+    features = spectrogram(60)[:, :85]
+    found = load_numpy_model(str(tmp_path)).activations(features)
+    np.testing.assert_allclose(found, model.activations(features), atol=1e-4)
 
 
 def test_the_bundled_model_agrees_on_music(unlabelled):

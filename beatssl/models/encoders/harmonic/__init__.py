@@ -1,8 +1,8 @@
 """The settings of the `harmonic` encoder."""
 
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
-from pydantic import NonNegativeInt, PositiveInt, model_validator
+from pydantic import NonNegativeInt, PositiveInt
 
 from beatssl.models.encoders.base import Dropout, EncoderSettings
 
@@ -25,21 +25,11 @@ class HarmonicSpec(EncoderSettings):
     templates: PositiveInt = 16
     """Learned patterns of chord change."""
     attention_layers: NonNegativeInt = 0
-    """Layers of self-attention, spread evenly among the slow ones."""
+    """Layers of self-attention, spread evenly among the slow ones, and at most one for each."""
     band_channels: NonNegativeInt = 0
     """Channels of a first convolution over time and frequency. With 0 there is none."""
     dropout: Dropout = 0.1
     network_module: ClassVar[str] = f"{__name__}.network"
-
-    @model_validator(mode="after")
-    def _check_attention(self) -> Self:
-        if self.attention_layers > self.slow_layers:
-            raise ValueError("attention_layers is more than slow_layers")
-        return self
-
-    def check(self, bands: int) -> None:
-        if self.band_channels and bands % BAND_STRIDE:
-            raise ValueError(f"band_channels needs a multiple of {BAND_STRIDE} bands, not {bands}")
 
     @property
     def heads(self) -> int:

@@ -113,6 +113,8 @@ def _band_stem(weights: Weights) -> Layer:
 
     def stem(x: Array) -> Array:
         frames = len(x)
+        if spare := -(x.shape[1] // 2) % BAND_STRIDE:
+            x = np.pad(x.reshape(frames, 2, -1), ((0, 0), (0, 0), (0, spare)))
         steps = x.reshape(frames, 2, -1, BAND_STRIDE).swapaxes(1, 2)
         padded = np.pad(steps.reshape(frames, -1, 2 * BAND_STRIDE), ((1, 1), (1, 1), (0, 0)))
         near = np.concatenate([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]], axis=-1)

@@ -115,11 +115,14 @@ class BandStem(nn.Module):
 
     def __init__(self, bands: int, channels: int, width: int) -> None:
         super().__init__()
+        self.spare = -bands % BAND_STRIDE  # empty bands that fill the last step
         self.local = nn.Conv2d(2 * BAND_STRIDE, channels, 3, padding=1)
-        self.mix = nn.Linear(bands // BAND_STRIDE * channels, width)
+        self.mix = nn.Linear((bands + self.spare) // BAND_STRIDE * channels, width)
 
     def forward(self, x: Tensor) -> Tensor:
         """Take `(batch, frames, 2 * bands)`, which is the levels and then their rises."""
+        if self.spare:
+            x = functional.pad(x.unflatten(-1, (2, -1)), (0, self.spare)).flatten(2)
         steps = x.unflatten(-1, (2, -1, BAND_STRIDE)).transpose(2, 3).flatten(3)
         found = self.local(steps.permute(0, 3, 1, 2)).relu_()
         return functional.gelu(self.mix(found.permute(0, 2, 3, 1).flatten(2)))
