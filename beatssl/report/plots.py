@@ -44,7 +44,7 @@ def curves(history: Sequence[Mapping[str, float]], labels: Mapping[str, str], y:
             axes.plot(
                 *zip(*points, strict=True), label=label, marker="." if len(points) < 30 else ""
             )
-    axes.legend(frameon=False)
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=4)
     return image(figure, f"{y} against training step")
 
 
@@ -81,7 +81,7 @@ def few_shot(table: Sequence[Mapping[str, Any]], baselines: Mapping[str, Any]) -
     axes.set_title(validation_note(trained), fontsize=9, loc="left")
     axes.set_xticks(ticks, [str(tick) for tick in ticks])
     figure.set_figheight(3.6)
-    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=2)
     return image(figure, "test score against the number of labelled tracks")
 
 
