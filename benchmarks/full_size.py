@@ -161,7 +161,7 @@ def rehearse(folder: str, store: Path, settings: Sequence[str]) -> None:
     for (_, began), (name, ended) in itertools.pairwise(marks):
         print(f"{ended - began:6.1f} s  {name}")
     usage = resource.getrusage(resource.RUSAGE_SELF)
-    print(f"{marks[-1][1] - marks[0][1]:6.1f} s  to step 1 (target: 60)")
+    print(f"{marks[-1][1] - marks[0][1]:6.1f} s  to step 1 (target: 40)")
     print(f"The driver took {usage.ru_utime + usage.ru_stime:.0f} s of CPU time.")
     print(f"Its peak memory was {usage.ru_maxrss * 1024 / 1e9:.2f} GB (target: 2).")
     print(f"Ray's processes had taken {listener.last['cpu']:.0f} s of CPU time by step 1.")
