@@ -31,13 +31,13 @@ class _Layer(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         qkv = self.qkv(self.norm(x)).unflatten(-1, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
         query, key = rotated(qkv[:2])
-        near = None  # attention is faster with no mask
-        if not self.training or x.shape[1] > _REACH:
-            frames = torch.arange(x.shape[1], device=x.device)
-            near = (frames[:, None] - frames).abs() < _REACH
         if x.is_cpu and query.dtype == torch.bfloat16:
             found = attended(query, key, qkv[2], _REACH)
         else:
+            near = None  # attention is faster with no mask
+            if not self.training or x.shape[1] > _REACH:
+                frames = torch.arange(x.shape[1], device=x.device)
+                near = (frames[:, None] - frames).abs() < _REACH
             found = functional.scaled_dot_product_attention(query, key, qkv[2], near)
         x = x + self.dropout(self.merge(found.transpose(1, 2).flatten(2)))
         return x + self.dropout(self.feed_forward(x))
