@@ -24,11 +24,13 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import psutil
 from pyarrow import parquet
 
+from beatssl.common.monitor import Monitor
 from beatssl.job import Job, make_job
 
 TRACKS_A_PART = 32  # the default of cluster.files_per_task
@@ -109,6 +111,7 @@ class FirstStep:
         list(self.task.validation)
         next(batches)
         torch.distributed.barrier()
+        now = time.time()
         titles = {p: " ".join(p.info["cmdline"] or ()) for p in psutil.process_iter(["cmdline"])}
         raylet = psutil.Process().parent()
         family = raylet.parent().children(recursive=True)
@@ -118,54 +121,64 @@ class FirstStep:
         for process in family:
             with contextlib.suppress(psutil.NoSuchProcess):
                 cpu += sum(process.cpu_times()[:4])  # its own and its ended children's
-        rest[-1]({"step": 1, "loss": 0, "time": time.time(), "helpers": memory, "cpu": cpu})
+        rest[-1]({"step": 1, "loss": 0, "time": now, "helpers": memory, "cpu": cpu})
+
+
+class Rehearsed(Exception):
+    """Ends the job at its first step, with what the first worker recorded."""
+
+
+class FirstRecord(Monitor):
+    def record(self, stage: str, record: Any) -> None:
+        self.last = record
 
 
 def rehearse(folder: str, store: Path, settings: Sequence[str]) -> None:
-    marks = [("", time.time())]
-    from beatssl.common.monitor import Monitor
-    from beatssl.distributed import pretrain
-    from beatssl.distributed.feeds import StoreFeed
-    from beatssl.distributed.resources import plan_training
-    from beatssl.distributed.shared import SharedItems
-    from beatssl.pretraining.plan import plan_pretraining
-    from beatssl.training.checkpoint import Checkpoints
-    from beatssl.workflow.context import Context
-    from beatssl.workflow.runner import check_inputs
+    """Run the job as `beatssl run` does, but with `FirstStep` as the workers' task."""
+    marks = {"": time.time()}
+    from beatssl.workflow import context, run_job
 
-    class Listener(Monitor):
-        def record(self, stage: str, record: Any) -> None:
-            self.last = record
+    connect, index = context.Context.cluster, context.Context.stored
+
+    def cluster(self: context.Context) -> Any:
+        marks.setdefault("importing, and checking the store", time.time())
+        capacity = connect(self)
+        marks.setdefault("starting Ray", time.time())
+        return capacity
+
+    def stored(self: context.Context, view: Any) -> Any:
+        from beatssl.distributed import pretrain
+
+        stack.enter_context(mock.patch.object(pretrain, "train", train))
+        found = index(self, view)
+        marks["importing torch, and indexing the store"] = time.time()
+        segments = len(found.train) + len(found.validation)
+        print(f"{segments:,} segments, {self.job.pretrain.steps:,} steps")
+        return found
+
+    def train(job: Job, run: Any, feed: Any, plan: Any, builder: Any, task: Any, _: Any) -> None:
+        from beatssl.distributed import pretrain
+
+        marks["sampling, and building the network"] = time.time()
+        first, monitor = FirstStep(task, task.checkpoints), FirstRecord(None, stack)
+        pretrain._train_phase(job, run, feed, plan, builder, first, monitor)
+        raise Rehearsed(monitor.last)
 
     with contextlib.ExitStack() as stack:
-        context = Context(job := full_job(folder, store, settings), stack)
-        check_inputs(context)
-        marks.append(("importing and checking", time.time()))
-        plan = plan_training(job, context.cluster())
-        marks.append(("starting Ray", time.time()))
-        feed = StoreFeed(job, stored := context.stored(job.view))
-        marks.append(("indexing the store", time.time()))
-        checkpoints = Checkpoints(f"{folder}/checkpoints")
-        sample, held_out = feed.survey(plan.pools)
-        builder, task = plan_pretraining(
-            job, sample, held_out, plan.workers, checkpoints, SharedItems
-        )
-        marks.append(("sampling, and building the network", time.time()))
-        listener = Listener(None, stack)
-        pretrain._train_phase(
-            job, context.run, feed, plan, builder, FirstStep(task, checkpoints), listener
-        )
-        marks.append(("starting workers and feeders", listener.last["time"]))
-    segments = len(stored.train) + len(stored.validation)
-    print(f"{segments:,} segments, {job.pretrain.steps:,} steps")
-    for (_, began), (name, ended) in itertools.pairwise(marks):
+        stack.enter_context(mock.patch.multiple(context.Context, cluster=cluster, stored=stored))
+        try:
+            run_job(full_job(folder, store, settings))
+        except Rehearsed as end:
+            (record,) = end.args
+    marks["starting workers and feeders"] = record["time"]
+    for (_, began), (name, ended) in itertools.pairwise(marks.items()):
         print(f"{ended - began:6.1f} s  {name}")
     usage = resource.getrusage(resource.RUSAGE_SELF)
-    print(f"{marks[-1][1] - marks[0][1]:6.1f} s  to step 1 (target: 40)")
+    print(f"{record['time'] - marks['']:6.1f} s  to step 1 (target: 40)")
     print(f"The driver took {usage.ru_utime + usage.ru_stime:.0f} s of CPU time.")
     print(f"Its peak memory was {usage.ru_maxrss * 1024 / 1e9:.2f} GB (target: 2).")
-    print(f"Ray's processes had taken {listener.last['cpu']:.0f} s of CPU time by step 1.")
-    print(f"Ray's coordinators beside it held {listener.last['helpers'] / 1e9:.2f} GB at step 1.")
+    print(f"Ray's processes had taken {record['cpu']:.0f} s of CPU time by step 1.")
+    print(f"Ray's coordinators beside it held {record['helpers'] / 1e9:.2f} GB at step 1.")
 
 
 def main() -> None:

@@ -5,13 +5,12 @@ import os
 import signal
 import threading
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import ray
 import ray.train
 import torch
-from ray.data import ExecutionOptions, ExecutionResources
 from ray.train.torch import TorchTrainer, get_device
 
 from beatssl.common import progress, storage
@@ -20,9 +19,8 @@ from beatssl.common.moved import formerly
 from beatssl.common.storage import retry
 from beatssl.distributed.feeds import BLOCK_BYTES, Feed
 from beatssl.distributed.mailbox import open_mailbox
-from beatssl.distributed.operators import unpack
-from beatssl.distributed.pace import Pace
 from beatssl.distributed.resources import TrainingPlan
+from beatssl.distributed.shards import dealt, endless
 from beatssl.distributed.shared import SharedItems
 from beatssl.errors import BeatsslError, OutageError, TrainingError
 from beatssl.evaluation.scoring import probe_summary
@@ -32,16 +30,11 @@ from beatssl.pipeline.batches import Arrays, BatchBuilder
 from beatssl.pretraining.plan import Finish, finished_model, plan_pretraining
 from beatssl.pretraining.worker import Pretraining
 from beatssl.training.checkpoint import Checkpoints
-from beatssl.training.loop import Batch, Progress, Record
+from beatssl.training.loop import Progress, Record
 
 _BUFFER_BYTES_A_WORKER = 256 * 2**20  # of batches made ahead
 # Ray Data charges each running task a block, and keeps back a share for reading and handing out.
 _BLOCKS_A_FEEDER = 6
-
-
-def _endless(shard: Any) -> Iterator[Batch]:
-    while True:
-        yield from unpack(shard)
 
 
 def _worker(config: dict[str, Any]) -> None:
@@ -55,7 +48,7 @@ def _worker(config: dict[str, Any]) -> None:
             mailbox.send(record)
 
     try:
-        batches = _endless(ray.train.get_dataset_shard("train"))
+        batches = endless(ray.get(config["shards"])[rank])
         task = ray.get(config["pretraining"])
         task = dataclasses.replace(task, checkpoints=task.checkpoints.expecting(config["first"]))
         task.run(batches, get_device(), rank, context.get_world_size(), on_record)
@@ -70,20 +63,12 @@ def buffer_bytes(plan: TrainingPlan, object_store_bytes: float) -> int:
     return max(_BUFFER_BYTES_A_WORKER * plan.workers, wanted)
 
 
-def _fit(config: dict[str, Any], dataset: Any, plan: TrainingPlan, scratch: str) -> None:
+def _fit(config: dict[str, Any], plan: TrainingPlan, scratch: str) -> None:
     # We have no use for this actor of Ray Train's, which may land on a spot node and keep it up.
     os.environ.setdefault("RAY_TRAIN_ENABLE_PREEMPTION_WATCHER", "0")
-    room = buffer_bytes(plan, ray.cluster_resources().get("object_store_memory", 0))
-    limits = ExecutionResources.for_limits(object_store_memory=room)
-    selector = dataset.context.execution_options.label_selector
-    # In order and without regard to locality, equal blocks go to the workers in turn.
-    options = ExecutionOptions(resource_limits=limits, preserve_order=True, label_selector=selector)
-    dataset.context.custom_execution_callback_classes.append(Pace)
     trainer = TorchTrainer(
         _worker,
         train_loop_config=config,
-        datasets={"train": dataset},
-        dataset_config=ray.train.DataConfig(execution_options=options, enable_shard_locality=False),
         scaling_config=ray.train.ScalingConfig(
             num_workers=plan.workers,
             use_gpu=plan.use_gpu,
@@ -174,7 +159,10 @@ def _train_phase(
             try:
                 with open_mailbox(watcher) as mailbox:
                     dataset = feed.batches(builder, range(first, until), plan.pools, mailbox)
-                    _fit(config | {"mailbox": mailbox, "first": first}, dataset, plan, run.scratch)
+                    room = buffer_bytes(plan, ray.cluster_resources().get("object_store_memory", 0))
+                    with dealt(dataset, plan.workers, room) as shards:
+                        attempt = {"shards": shards, "mailbox": mailbox, "first": first}
+                        _fit(config | attempt, plan, run.scratch)
                 return
             except ray.train.TrainingFailedError as error:
                 print(error)  # into Ray's log

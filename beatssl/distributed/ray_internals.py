@@ -7,8 +7,13 @@ from typing import Any
 import ray
 from ray import cloudpickle
 from ray._private import ray_constants, state
-from ray.data import DataContext
+from ray.data import DataContext, DataIterator
+from ray.data._internal import stats
+from ray.data._internal.cluster_autoscaler import default_autoscaling_coordinator
 from ray.data._internal.execution.execution_callback import ExecutionCallback
+from ray.data._internal.execution.node_trackers import actor_location
+
+_STOP_SECONDS = 5
 
 
 def keep_to_loopback() -> None:
@@ -22,6 +27,24 @@ def keep_to_loopback() -> None:
 def autoscaling_limits() -> dict[str, int]:
     """Return the most of each resource that the autoscaler may provide, if there is one."""
     return state.state.get_max_resources_from_cluster_config() or {}
+
+
+def start_shared_actors() -> None:
+    """Start the actors that all datasets and trainers of a cluster share, and do not wait for them.
+
+    Ray starts each only when it is first needed, while the training workers hold their GPUs.
+    """
+    default_autoscaling_coordinator.get_or_create_autoscaling_coordinator()
+    stats.get_or_create_stats_actor()
+    actor_location.get_or_create_actor_location_tracker()
+
+
+def stop_split(shard: DataIterator) -> None:
+    """Stop the dataset that `streaming_split` made this shard of, and end its actors."""
+    coordinator = shard._coord_actor  # type: ignore[attr-defined]
+    with contextlib.suppress(ray.exceptions.RayError):  # this withdraws its request for nodes
+        ray.get(coordinator.shutdown_executor.remote(), timeout=_STOP_SECONDS)
+    ray.kill(coordinator)
 
 
 def actor_restarts() -> int:

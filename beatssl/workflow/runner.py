@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from beatssl.common.garbage import collecting_less_often
 from beatssl.common.import_paths import import_paths_in, is_import_path
 from beatssl.common.machine import hide_gpus
 from beatssl.common.progress import say
@@ -125,7 +126,7 @@ def run_job(job: Job) -> dict[str, Any]:
     """
     if job.cluster.use_gpu is False:
         hide_gpus()
-    with contextlib.ExitStack() as claim, contextlib.ExitStack() as stack:
+    with collecting_less_often(), contextlib.ExitStack() as claim, contextlib.ExitStack() as stack:
         context = Context(job := as_begun(job), stack, shares=True)
         check_inputs(context)
         for line in dict.fromkeys(context.skipped):

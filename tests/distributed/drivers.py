@@ -1,6 +1,7 @@
 """What test_pools.py runs in a driver process that is connected to an embedded cluster."""
 
 import contextlib
+import gc
 import itertools
 import os
 import threading
@@ -19,6 +20,7 @@ from beatssl.distributed.failures import in_one_line
 from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import apply, numbers, unpack
 from beatssl.distributed.resources import Pools
+from beatssl.distributed.shards import dealt, endless
 from beatssl.distributed.windows import numbers_in_windows
 from beatssl.job import ClusterConfig, make_job
 from beatssl.pipeline.batches import BatchBuilder
@@ -60,10 +62,36 @@ def fed(steps, workers):
     feeds.BLOCK_BYTES = 3 * 16 * 6 // workers
     feeds.numbers_in_windows = lambda count: numbers_in_windows(count, 5)
     dataset = feed.batches(builder(workers), steps, Pools(2, avoid="cpu"), None)
-    dataset.context.execution_options.preserve_order = True
-    shards = dataset.streaming_split(workers, equal=True)
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(lambda shard: list(unpack(shard))[: len(steps)], shards))
+    with dealt(dataset, workers, 2**28) as shards, ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(lambda shard: list(unpack(shard))[: len(steps)], ray.get(shards)))
+
+
+def _comes_true(condition):
+    deadline = time.monotonic() + 90
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.2)
+    return condition()
+
+
+def feeder_of_a_shard(mark):
+    """Whether it works before a batch is taken, the first items, and whether its CPU comes back."""
+
+    def leave_mark(items):
+        Path(mark).touch()
+        yield from items
+
+    def all_free():
+        return ray.available_resources().get("CPU") == ray.cluster_resources()["CPU"]
+
+    with dealt(apply(numbers_in_windows(10**5), "Feed", [leave_mark], 1), 1, 2**20) as shards:
+        items = endless(*ray.get(shards))
+        early, first = _comes_true(Path(mark).exists), list(itertools.islice(items, 3))
+    return early, first, _comes_true(all_free)
+
+
+def garbage_thresholds():
+    """Of this process, and of a worker."""
+    return gc.get_threshold()[0], ray.get(ray.remote(lambda: gc.get_threshold()[0]).remote())
 
 
 def numbers_made_for_a_slow_pool(count, window):

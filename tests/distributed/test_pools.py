@@ -31,6 +31,15 @@ def test_each_worker_gets_its_own_batches_across_windows(on_driver, steps, worke
     np.testing.assert_equal(on_driver(drivers.fed, steps, workers), expected)
 
 
+def test_feeders_start_before_the_first_step_and_end_with_the_attempt(on_driver, tmp_path):
+    assert on_driver(drivers.feeder_of_a_shard, str(tmp_path / "mark")) == (True, [0, 1, 2], True)
+
+
+def test_an_embedded_clusters_workers_collect_garbage_less_often(on_driver):
+    driver, worker = on_driver(drivers.garbage_thresholds)
+    assert worker > driver
+
+
 def test_at_most_two_windows_are_made_ahead(on_driver):
     taken, ahead = on_driver(drivers.numbers_made_for_a_slow_pool, 2000, 8)
     assert len(set(taken)) == 32 and 0 < ahead <= 16

@@ -98,6 +98,10 @@ def _pretrain(context: Context, way: Way = "stream") -> dict[str, Any]:
     job, run = context.job, context.run
     capacity = context.cluster()
 
+    from beatssl.distributed.ray_internals import start_shared_actors
+
+    start_shared_actors()  # before torch is imported and the store is indexed
+
     from beatssl.distributed import feeds, pretrain, resources
     from beatssl.distributed.data_stages import run_on_cluster
     from beatssl.models.saved import copy_model, save_model
