@@ -1,17 +1,20 @@
 """The figure of a study: F1 against hours of audio and against compute."""
 
+import functools
 import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from beatssl.report.study import compute_unit, score_names
 
 Cell = Mapping[str, Any]
 _COLOURS = ("#1f6fb2", "#d1711f", "#4b8b5a", "#7a5ba6", "#b23a48", "#2a9d9a", "#8a6d3b", "#c2569b")
 _MARKERS = "osD^vP"
+_LABEL_PLACES = [(x, y) for y in (0, 8, -8, 16, -16) for x in (6, -6)]  # points from the marker
 
 
 def _mean(cell: Cell, score: str) -> float:
@@ -63,6 +66,20 @@ def _by_compute(axes: Any, cells: Sequence[Cell], score: str, styles: Mapping[st
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
+def _spread_labels(axes: Any) -> None:
+    """Move each label to the nearest place where it covers the fewest markers and other labels."""
+    centres = [axes.transData.transform(label.xy) for label in axes.texts]
+    taken = [Bbox([centre, centre]).padded(5) for centre in centres]
+
+    def covered(label: Any, place: tuple[int, int]) -> int:
+        label.set(position=place, ha="left" if place[0] > 0 else "right")
+        return int(label.get_window_extent().count_overlaps(taken))
+
+    for label in axes.texts:
+        covered(label, min(_LABEL_PLACES, key=functools.partial(covered, label)))
+        taken.append(label.get_window_extent())
+
+
 def study_figure(study: Mapping[str, Any]) -> bytes:
     """Draw each pooled score against hours of audio and against compute, as a PNG."""
     names = score_names(study)
@@ -90,5 +107,8 @@ def study_figure(study: Mapping[str, Any]) -> bytes:
     panels[0, 0].set_title("Means over seeds; each small dot is one seed.", fontsize=9, loc="left")
     handles = panels[0, 0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    figure.draw_without_rendering()
+    for axes in panels[:, 1]:
+        _spread_labels(axes)
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=120, metadata={"Software": None})
     return buffer.getvalue()
