@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any, Protocol
 
 from rich.console import Console
@@ -14,6 +15,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 _LINE_EVERY = 10.0  # seconds between plain lines
 
 _console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
 class Advance(Protocol):
@@ -23,6 +25,26 @@ class Advance(Protocol):
 
 def say(message: str) -> None:
     _console.print(message)
+
+
+def say_once(message: str) -> None:
+    """Say a fact about an input, unless it has been said inside the present `saying_each_once`."""
+    said = _said.get()
+    if said is None or message not in said:
+        say(message)
+    if said is not None:
+        said.add(message)
+
+
+@contextlib.contextmanager
+def saying_each_once() -> Iterator[None]:
+    """Make `say_once` remember its messages until the outermost such block ends."""
+    said = _said.get()
+    token = _said.set(set() if said is None else said)
+    try:
+        yield
+    finally:
+        _said.reset(token)
 
 
 @contextlib.contextmanager

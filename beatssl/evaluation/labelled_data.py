@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from beatssl.audio.decode import stated_seconds
-from beatssl.common.progress import say
+from beatssl.common.progress import say_once
 from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack, load_labelled
@@ -28,15 +28,15 @@ def load_tracks(
     """
     labelled = load_labelled(path, skip_bad_labels=skip_bad_labels)
     for fault in labelled.refused:
-        say(f"{fault}; left out")
+        say_once(f"{fault}; left out")
     for file in labelled.unlabelled:
-        say(f"{file}: has no annotation, left out")
+        say_once(f"{file}: has no annotation, left out")
     for file in labelled.without_audio:
-        say(f"{file}: has no audio, left out")
+        say_once(f"{file}: has no audio, left out")
     for file in labelled.duplicates:
-        say(f"{file}: a known duplicate, left out")
+        say_once(f"{file}: a known duplicate, left out")
     for file in labelled.drafts:
-        say(f"Warning: {file}: its beats are a model-labelled draft that nobody has changed.")
+        say_once(f"Warning: {file}: its beats are a model-labelled draft that nobody has changed.")
     tracks = _check_durations(labelled.tracks, skip_bad_labels)
     if not tracks:
         raise DataError(f"{path}: the beats of every track go past the end of its audio")
@@ -47,7 +47,7 @@ def load_tracks(
         raise DataError(f"{path}: no track has labels for the task '{task}'")
     for track in tracks:
         if not has_labels(track, task):
-            say(f"{track.audio}: has no labels for the task '{task}', left out")
+            say_once(f"{track.audio}: has no labels for the task '{task}', left out")
     return usable
 
 
@@ -59,7 +59,9 @@ def _check_durations(tracks: list[LabelledTrack], skip: bool) -> list[LabelledTr
     with IOPool(8) as pool:
         faults = list(pool.map(_overrun, tracks))
     for fault in filter(None, faults):
-        say(f"{fault}; left out" if skip else f"Warning: {fault}; skip_bad_labels leaves it out.")
+        say_once(
+            f"{fault}; left out" if skip else f"Warning: {fault}; skip_bad_labels leaves it out."
+        )
     return [track for track, fault in zip(tracks, faults, strict=True) if not (skip and fault)]
 
 
@@ -141,7 +143,7 @@ def load_labelled_data(
             seen.add(digest[track.audio])
             pool.append(track)
         elif track.split != "test":
-            say(f"{track.audio}: the same audio as another labelled track, left out")
+            say_once(f"{track.audio}: the same audio as another labelled track, left out")
     ranks = {track.audio: 1 if track.split == "val" else 2 for track in pool}
     pool = _originals(pool, ranks | dict.fromkeys(test_files, 0), digest)
     return LabelledData(pool, test or marked(tracks, "test"), held_out, test_files)

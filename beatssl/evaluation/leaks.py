@@ -98,7 +98,7 @@ def say_left_out(originals: Mapping[Uri, Uri]) -> None:
     """List copies, each with the file that it repeats."""
     for path, original in sorted(originals.items()):
         if path != original:
-            progress.say(f"{path}: the same recording as {original}, left out")
+            progress.say_once(f"{path}: the same recording as {original}, left out")
 
 
 def copies_among(ranks: Mapping[Uri, int], digests: Mapping[Uri, str]) -> dict[Uri, Uri]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from beatssl.common.garbage import collecting_less_often
 from beatssl.common.import_paths import import_paths_in, is_import_path
 from beatssl.common.machine import hide_gpus
-from beatssl.common.progress import say
+from beatssl.common.progress import say, say_once, saying_each_once
 from beatssl.errors import BeatsslError, OutageError
 from beatssl.job import Job, RunFolder, vary
 from beatssl.job.ignored import ignored_settings
@@ -116,6 +116,7 @@ def _provenance(context: Context) -> dict[str, Any]:
     return provenance(model) | {"from": start}
 
 
+@saying_each_once()
 def run_job(job: Job) -> dict[str, Any]:
     """Run the stages that are not yet done, and return the run's metrics.
 
@@ -129,8 +130,8 @@ def run_job(job: Job) -> dict[str, Any]:
     with collecting_less_often(), contextlib.ExitStack() as claim, contextlib.ExitStack() as stack:
         context = Context(job := as_begun(job), stack, shares=True)
         check_inputs(context)
-        for line in dict.fromkeys(context.skipped):
-            say(line)
+        for line in context.skipped:
+            say_once(line)
         if job.out is None:
             return {"corpus": _outlasting(prepare.prepare, context)}
         claim.enter_context(RunFolder(job.out).claimed())

@@ -4,7 +4,7 @@ import contextlib
 from typing import Any
 
 from beatssl.common import storage
-from beatssl.common.progress import say
+from beatssl.common.progress import say, saying_each_once
 from beatssl.errors import ConfigError
 from beatssl.job.loading import as_begun
 from beatssl.job.suite import Suite
@@ -26,6 +26,7 @@ def _failures(metrics: dict[str, Any]) -> int:
     return len(trials) + metrics.get("track", {}).get("failed", 0)
 
 
+@saying_each_once()
 def run_suite(suite: Suite) -> dict[str, Any]:
     """Run or resume each row, and return what `suite.json` holds.
 

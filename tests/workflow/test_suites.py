@@ -123,3 +123,15 @@ def test_madmom_is_a_baseline(songs, tmp_path):
     job = make_job({"test": str(songs), "out": str(tmp_path), "baselines": "madmom"})
     scores = run_job(job)["baselines"]["madmom"]
     assert scores["f1"] > 0.6 and "downbeat_f1" in scores
+
+
+def test_a_suite_names_a_file_that_it_leaves_out_once(songs, tmp_path, capsys):
+    folder = shutil.copytree(songs, tmp_path / "set")
+    shutil.copy(audio := next(folder.rglob("*.flac")), audio.with_stem("spare"))
+    rows = {"a": {}, "b": {"seed": 1}}
+    suite = make_suite(
+        {"out": str(tmp_path / "run"), "from": "base", "test": str(folder), "rows": rows}, []
+    )
+    for _ in range(2):
+        run_suite(suite)
+        assert capsys.readouterr().err.count("spare.flac: has no annotation") == 1

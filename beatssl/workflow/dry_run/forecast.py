@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from beatssl.common import storage
+from beatssl.common.progress import saying_each_once
 from beatssl.job import Job, RunFolder
 from beatssl.job.loading import as_begun
 from beatssl.pretraining.cache import FeedPlan, Way, over, plan_feed
@@ -80,6 +81,7 @@ def _feed_note(job: Job, run: RunFolder, feed: FeedPlan, corpus: Corpus) -> str:
     )
 
 
+@saying_each_once()
 def forecast(job: Job, sample: int | None = None) -> Forecast:
     """Check a job and estimate its stages, from a sample of `sample` files if that is given.
 
