@@ -125,7 +125,7 @@ class FirstStep:
 
 
 class Rehearsed(Exception):
-    """Ends the job at its first step, with what the first worker recorded."""
+    """Ends the job at its first step, with the first worker's record and the job's size."""
 
 
 class FirstRecord(Monitor):
@@ -152,8 +152,6 @@ def rehearse(folder: str, store: Path, settings: Sequence[str]) -> None:
         stack.enter_context(mock.patch.object(pretrain, "train", train))
         found = index(self, view)
         marks["importing torch, and indexing the store"] = time.time()
-        segments = len(found.train) + len(found.validation)
-        print(f"{segments:,} segments, {self.job.pretrain.steps:,} steps")
         return found
 
     def train(job: Job, run: Any, feed: Any, plan: Any, builder: Any, task: Any, _: Any) -> None:
@@ -162,14 +160,16 @@ def rehearse(folder: str, store: Path, settings: Sequence[str]) -> None:
         marks["sampling, and building the network"] = time.time()
         first, monitor = FirstStep(task, task.checkpoints), FirstRecord(None, stack)
         pretrain._train_phase(job, run, feed, plan, builder, first, monitor)
-        raise Rehearsed(monitor.last)
+        segments = len(feed.stored.train) + len(feed.stored.validation)
+        raise Rehearsed(monitor.last, f"{segments:,} segments, {job.pretrain.steps:,} steps")
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(mock.patch.multiple(context.Context, cluster=cluster, stored=stored))
         try:
             run_job(full_job(folder, store, settings))
         except Rehearsed as end:
-            (record,) = end.args
+            record, size = end.args
+    print(size)
     marks["starting workers and feeders"] = record["time"]
     for (_, began), (name, ended) in itertools.pairwise(marks.items()):
         print(f"{ended - began:6.1f} s  {name}")

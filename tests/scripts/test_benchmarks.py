@@ -91,7 +91,6 @@ def test_feeding(script_apart, mp3s):
 
 
 @pytest.mark.ray
-@pytest.mark.long
 def test_full_size(script_apart):
     small = ["encoder.layers=1", "pretrain={batch_size: 2, validation_examples: 2}"]
     text = script_apart("full_size", "--segments", 272, *small, *SMALL_CLUSTER)
@@ -120,7 +119,6 @@ def test_pretraining(script, mp3s):
 
 
 @pytest.mark.ray
-@pytest.mark.long
 def test_soak():
     if subprocess.run(["unshare", "--net", "--pid", "--mount-proc", "--fork", "true"]).returncode:
         pytest.skip("needs the right to make namespaces")
