@@ -12,6 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 
 from beatssl.common import storage
+from beatssl.common.garbage import collect_less_often
 from beatssl.common.machine import usable_cores
 from beatssl.decoding.kernels import expect_much_work
 from beatssl.errors import BeatsslError
@@ -26,11 +27,8 @@ _catalogue: Catalogue
 
 
 def collect_garbage_rarely() -> None:
-    """Make the garbage collector run rarely, and skip its search at exit.
-
-    Importing torch makes many objects that all stay, and searching them is slow.
-    """
-    gc.set_threshold(100_000)
+    """Make the garbage collector run rarely, and skip its search at exit."""
+    collect_less_often(100_000)
     atexit.register(gc.freeze)
 
 

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 _NEW_OBJECTS = 20_000  # between two searches; Python 3.11 waits for 700
 
 
-def collect_less_often() -> None:
+def collect_less_often(new_objects: int = _NEW_OBJECTS) -> None:
     """Make this process search for garbage less often, unless its collector is off."""
-    if 0 < gc.get_threshold()[0] < _NEW_OBJECTS:
-        gc.set_threshold(_NEW_OBJECTS)
+    if 0 < gc.get_threshold()[0] < new_objects:
+        gc.set_threshold(new_objects)
 
 
 @contextlib.contextmanager

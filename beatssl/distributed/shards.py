@@ -48,7 +48,7 @@ def endless(shard: DataIterator) -> Iterator[Arrays]:
             yield from unpack(shard)
 
     def from_first() -> Iterator[Arrays]:
-        yield first.pop().result()
+        yield first.pop().result()  # popped, or the future would keep the batch for the whole run
         yield from batches
 
     batches, pool = passes(), ThreadPoolExecutor(1)

@@ -1,6 +1,5 @@
 """The figure of a study: F1 against hours of audio and against compute."""
 
-import functools
 import io
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -71,13 +70,13 @@ def _spread_labels(axes: Any) -> None:
     centres = [axes.transData.transform(label.xy) for label in axes.texts]
     taken = [Bbox([centre, centre]).padded(5) for centre in centres]
 
-    def covered(label: Any, place: tuple[int, int]) -> int:
+    def move(label: Any, place: tuple[int, int]) -> Bbox:
         label.set(position=place, ha="left" if place[0] > 0 else "right")
-        return int(label.get_window_extent().count_overlaps(taken))
+        return label.get_window_extent()
 
     for label in axes.texts:
-        covered(label, min(_LABEL_PLACES, key=functools.partial(covered, label)))
-        taken.append(label.get_window_extent())
+        covered = [move(label, place).count_overlaps(taken) for place in _LABEL_PLACES]
+        taken.append(move(label, _LABEL_PLACES[covered.index(min(covered))]))
 
 
 def study_figure(study: Mapping[str, Any]) -> bytes:
