@@ -9,8 +9,7 @@ import pytest
 
 from beatssl.synth import write_corpus
 from tests.distributed.conftest import answers
-from tests.faults.harm import wait_for
-from tests.support import SONG_SECONDS, free_port, tiny_job
+from tests.support import SONG_SECONDS, free_port, tiny_job, wait_for
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -66,8 +67,8 @@ def clicks(seconds, interval=0.25, rate=16000, first=0.1, seed=0):
     rng = np.random.default_rng(seed)
     samples = rng.normal(0, 1e-3, int(seconds * rate))
     burst = rng.normal(0, 0.2, rate // 20) * np.exp(-np.arange(rate // 20) / (rate / 200))
-    for time in np.arange(first, seconds - 0.1, interval):
-        samples[round(time * rate) :][: len(burst)] += burst
+    for beat in np.arange(first, seconds - 0.1, interval):
+        samples[round(beat * rate) :][: len(burst)] += burst
     return samples.astype(np.float32)
 
 
@@ -93,3 +94,11 @@ def run_example(name, *arguments):
     """What a script in examples/ prints."""
     command = [sys.executable, EXAMPLES / name, *map(str, arguments)]
     return subprocess.check_output(command, text=True, timeout=120)
+
+
+def wait_for(condition, what, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.2)
+    return value

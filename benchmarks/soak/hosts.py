@@ -17,8 +17,9 @@ from typing import Any
 import psutil
 
 from tests.distributed.conftest import RAY, answers
-from tests.faults.harm import drain, is_alive, kill, titled, wait_for
+from tests.faults.harm import drain, is_alive, kill, titled
 from tests.faults.proxy import Proxy
+from tests.support import wait_for
 
 BUCKET = "s3://music"
 _HUB, _HEAD = "10.77.0.1", "10.77.0.10"

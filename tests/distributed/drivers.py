@@ -24,6 +24,7 @@ from beatssl.distributed.shards import dealt, endless
 from beatssl.distributed.windows import numbers_in_windows
 from beatssl.job import ClusterConfig, make_job
 from beatssl.pipeline.batches import BatchBuilder
+from tests.support import wait_for
 
 _connection = contextlib.ExitStack()
 
@@ -66,13 +67,6 @@ def fed(steps, workers):
         return list(pool.map(lambda shard: list(unpack(shard))[: len(steps)], ray.get(shards)))
 
 
-def _comes_true(condition):
-    deadline = time.monotonic() + 90
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.2)
-    return condition()
-
-
 def feeder_of_a_shard(mark):
     """Whether it works before a batch is taken, the first items, and whether its CPU comes back."""
 
@@ -85,8 +79,9 @@ def feeder_of_a_shard(mark):
 
     with dealt(apply(numbers_in_windows(10**5), "Feed", [leave_mark], 1), 1, 2**20) as shards:
         items = endless(*ray.get(shards))
-        early, first = _comes_true(Path(mark).exists), list(itertools.islice(items, 3))
-    return early, first, _comes_true(all_free)
+        early = wait_for(Path(mark).exists, "the feeder", 90)
+        first = list(itertools.islice(items, 3))
+    return early, first, wait_for(all_free, "the feeder's CPU", 90)
 
 
 def garbage_thresholds():

@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 from ray import cloudpickle
 
-from beatssl.distributed import feeds, shards
+from beatssl.distributed import feeds
+from beatssl.distributed.pace import Pace
 from beatssl.pipeline.batches import BatchBuilder
 from beatssl.pipeline.view import Segment
 from beatssl.pretraining.plan import StoredSegments
@@ -33,6 +34,6 @@ def test_a_feeder_makes_batches_without_importing_torch(tmp_path, monkeypatch):
     builder = BatchBuilder(job.method, job.features, batch_size=2, workers=1, seed=0)
     feed = feeds.StoreFeed(job, StoredSegments(index, index, set()))
     steps = feed.batches(builder, range(3), SimpleNamespace(actors=1, avoid=None), None)
-    sent = cloudpickle.dumps((steps, shards.Pace))
+    sent = cloudpickle.dumps((steps, Pace))
     done = subprocess.run([sys.executable, "-c", FEEDER], input=sent, capture_output=True)
     assert done.stdout.split() == [b"3", b"False"], done.stderr.decode()

@@ -10,9 +10,9 @@ import pytest
 from beatssl.common import storage
 from beatssl.common.storage import copies, objects, retry
 from tests.distributed.conftest import RAY
-from tests.faults.harm import drain, family, kill, titled, wait_for
+from tests.faults.harm import drain, family, kill, titled
 from tests.faults.proxy import Proxy
-from tests.support import free_port
+from tests.support import free_port, wait_for
 
 _MEMORY = f"--object-store-memory={1500 * 2**20}"
 

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import psutil
@@ -15,16 +14,9 @@ from pyarrow import parquet
 
 from beatssl.training.checkpoint import Checkpoints
 from tests.distributed.conftest import RAY
+from tests.support import wait_for
 
 SABOTAGED = {"PYTHONPATH": str(Path(__file__).with_name("saboteur"))}
-
-
-def wait_for(condition, what, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.2)
-    return value
 
 
 def is_alive(process):

@@ -15,8 +15,7 @@ from beatssl.common import storage
 from beatssl.common.processes import Process
 from beatssl.common.storage import claims
 from beatssl.errors import ClaimError
-from tests.faults.harm import wait_for
-from tests.support import tiny_job
+from tests.support import tiny_job, wait_for
 
 HOLDER = """
 import sys, time

@@ -14,8 +14,8 @@ from beatssl.corpora import CorpusConfig, list_audio
 from beatssl.pretraining.plan import plan_pretraining
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow.context import Context
-from tests.faults.harm import Running, kill, wait_for
-from tests.support import TINY, tiny_job
+from tests.faults.harm import Running, kill
+from tests.support import TINY, tiny_job, wait_for
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
 

@@ -11,9 +11,9 @@ from beatssl.common import storage
 from beatssl.models.saved import save_model
 from beatssl.pretraining.local import pretrain_here
 from beatssl.workflow.context import Context
-from tests.faults.harm import Running, stored_rows, summary, wait_for
+from tests.faults.harm import Running, stored_rows, summary
 from tests.faults.proxy import Proxy
-from tests.support import TINY, prepare_without_ray, tiny_job
+from tests.support import TINY, prepare_without_ray, tiny_job, wait_for
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow, pytest.mark.timeout(1200)]
 

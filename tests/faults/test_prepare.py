@@ -20,9 +20,8 @@ from tests.faults.harm import (
     stored_rows,
     summary,
     titled,
-    wait_for,
 )
-from tests.support import TINY, beatssl, clicks
+from tests.support import TINY, beatssl, clicks, wait_for
 
 pytestmark = pytest.mark.slow
 

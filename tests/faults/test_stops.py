@@ -13,8 +13,8 @@ import torch
 from beatssl.errors import TrainingError
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow import run_job
-from tests.faults.harm import Running, family, is_alive, wait_for
-from tests.support import TINY, beatssl, tiny_job
+from tests.faults.harm import Running, family, is_alive
+from tests.support import TINY, beatssl, tiny_job, wait_for
 
 NO_SPACE = "cannot write (No space left on device)"
 LONG = [*TINY, "pretrain={steps: 100000, validate_every: 20}"]

@@ -21,8 +21,7 @@ from beatssl.store import SegmentIndex
 from beatssl.store.labels import LabelFiles
 from beatssl.store.parts import keep_files, row_keys, write_part
 from tests.audio.encoders import write_as
-from tests.faults.harm import wait_for
-from tests.support import beatssl, clicks
+from tests.support import beatssl, clicks, wait_for
 
 ROOT = "s3://music/faults"
 DATA = random.Random(0).randbytes(5000)
