@@ -40,7 +40,9 @@ def as_one(items: Iterable[Any]) -> Iterator[Together]:
 
 
 def _row(item: Any) -> pa.Table:
-    return pa.table({_COLUMN: pa.array([pickle.dumps(item, 5)], pa.large_binary())})
+    data = pa.py_buffer(pickle.dumps(item, 5))  # `pa.array` would copy it
+    ends = pa.array([0, data.size], pa.int64()).buffers()[1]
+    return pa.table({_COLUMN: pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, data])})
 
 
 def _items(table: pa.Table) -> Iterator[Any]:
@@ -54,9 +56,9 @@ def _items(table: pa.Table) -> Iterator[Any]:
 
 
 class _Steps:
-    def __init__(self, steps: Sequence[Step]) -> None:
+    def __init__(self, steps: "ray.ObjectRef[Sequence[Step]]") -> None:
         set_up_worker()
-        self.steps, self.restarts = steps, actor_restarts()
+        self.steps, self.restarts = ray.get(steps), actor_restarts()
 
     def __call__(self, table: pa.Table) -> Iterator[pa.Table]:
         if self.restarts >= _MAX_RESTARTS:
@@ -97,7 +99,8 @@ def apply(
         context.execution_options.label_selector = label_selector(avoid)
     return dataset.map_batches(
         type(name, (_Steps,), {}),  # Ray's logs and dashboard show an operator by its class name
-        fn_constructor_args=(steps,),
+        # Ray Data copies its plan several times, and a step may hold the index of a large store.
+        fn_constructor_args=(ray.put(steps),),
         batch_format="pyarrow",
         batch_size=None,
         compute=ActorPoolStrategy(size=actors, max_tasks_in_flight_per_actor=2),
