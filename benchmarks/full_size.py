@@ -35,7 +35,7 @@ from beatssl.job import Job, make_job
 
 TRACKS_A_PART = 32  # the default of cluster.files_per_task
 SEGMENTS_A_PART = 272
-ON_THE_HEAD = ("SplitCoordinator", "TrainController", "DatasetManager")
+ON_THE_HEAD = ("SplitCoordinator", "TrainController")
 
 
 def full_job(folder: str, store: Path, settings: Sequence[str] = ()) -> Job:

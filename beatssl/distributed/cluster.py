@@ -18,7 +18,6 @@ import ray
 import ray.data
 
 from beatssl.common import progress
-from beatssl.common.garbage import collect_less_often
 from beatssl.common.logs import logging_to
 from beatssl.common.machine import usable_cores
 from beatssl.common.units import Uri
@@ -35,9 +34,6 @@ _EMBEDDED_ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     # Data workers would otherwise run at the lowest priority, and starve beside a busy laptop.
     "RAY_worker_niceness": "0",
-    # Workers started ahead would lack the job's setup hook, and never be used.
-    "RAY_enable_worker_prestart": "0",
-    "RAY_prestart_worker_first_driver": "0",
     # glibc would hand each step's tensors back to the system, and fault them in again.
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(512 * 2**20),
@@ -48,9 +44,7 @@ _CONNECT_SECONDS = 5
 def _start_embedded(config: ClusterConfig) -> None:
     os.environ.update(_EMBEDDED_ENVIRONMENT)
     keep_to_loopback()
-    # A joined cluster gets no hook, because a job has only one, and that may be the user's.
-    hook = {"worker_process_setup_hook": collect_less_often}
-    ray.init("local", num_cpus=embedded_cpus(config), include_dashboard=False, runtime_env=hook)
+    ray.init("local", num_cpus=embedded_cpus(config), include_dashboard=False)
 
 
 def _join(address: str) -> None:

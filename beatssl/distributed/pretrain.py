@@ -1,17 +1,13 @@
 """Pretraining on Ray Train, for any method."""
 
 import dataclasses
-import os
-import signal
-import threading
-import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import ray
 import ray.train
 import torch
-from ray.train.torch import TorchTrainer, get_device
+from ray.train.torch import get_device
 
 from beatssl.common import progress, storage
 from beatssl.common.monitor import Monitor
@@ -22,6 +18,7 @@ from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.resources import TrainingPlan
 from beatssl.distributed.shards import dealt, endless
 from beatssl.distributed.shared import SharedItems
+from beatssl.distributed.trainer import fit
 from beatssl.errors import BeatsslError, OutageError, TrainingError
 from beatssl.evaluation.scoring import probe_summary
 from beatssl.job import Job, RunFolder
@@ -61,37 +58,6 @@ def buffer_bytes(plan: TrainingPlan, object_store_bytes: float) -> int:
     """Size the buffer of batches so that every feeder can work, within half the object store."""
     wanted = min(_BLOCKS_A_FEEDER * BLOCK_BYTES * plan.pools.actors, int(object_store_bytes) // 2)
     return max(_BUFFER_BYTES_A_WORKER * plan.workers, wanted)
-
-
-def _fit(config: dict[str, Any], plan: TrainingPlan, scratch: str) -> None:
-    # We have no use for this actor of Ray Train's, which may land on a spot node and keep it up.
-    os.environ.setdefault("RAY_TRAIN_ENABLE_PREEMPTION_WATCHER", "0")
-    trainer = TorchTrainer(
-        _worker,
-        train_loop_config=config,
-        scaling_config=ray.train.ScalingConfig(
-            num_workers=plan.workers,
-            use_gpu=plan.use_gpu,
-            resources_per_worker={
-                "CPU": plan.cpus_per_worker,
-                **({"GPU": 1} if plan.use_gpu else {}),
-            },
-        ),
-        run_config=ray.train.RunConfig(
-            name=f"pretrain-{uuid.uuid4().hex[:8]}",
-            storage_path=scratch,
-            # Ray Train would start the workers again by itself, on the batches of the first step.
-            failure_config=ray.train.FailureConfig(max_preemption_failures=0),  # type: ignore[call-arg]
-        ),
-    )
-    interrupt = signal.getsignal(signal.SIGINT)
-    try:
-        trainer.fit()
-    except SystemExit:  # Ray Train answers Ctrl-C by exiting with success
-        raise KeyboardInterrupt from None
-    finally:
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGINT, interrupt)
 
 
 def _was_drained(error: Exception) -> bool:
@@ -162,7 +128,7 @@ def _train_phase(
                     room = buffer_bytes(plan, ray.cluster_resources().get("object_store_memory", 0))
                     with dealt(dataset, plan.workers, room) as shards:
                         attempt = {"shards": shards, "mailbox": mailbox, "first": first}
-                        _fit(config | attempt, plan, run.scratch)
+                        fit(_worker, config | attempt, plan, run.scratch)
                 return
             except ray.train.TrainingFailedError as error:
                 print(error)  # into Ray's log

@@ -47,6 +47,38 @@ def stop_split(shard: DataIterator) -> None:
     ray.kill(coordinator)
 
 
+def free_address() -> tuple[str, int]:
+    """Return this node's address, and a port that is free on it."""
+    from ray.train._internal.utils import get_address_and_port
+
+    return get_address_and_port()
+
+
+def join_process_group(backend: str) -> None:
+    """Join the training workers' process group at `MASTER_ADDR`, as `TorchTrainer`'s workers do."""
+    from ray.train import get_context
+    from ray.train.torch import config
+
+    config._set_torch_distributed_env_vars()
+    rank, workers = get_context().get_world_rank(), get_context().get_world_size()
+    config._setup_torch_process_group(backend, rank, workers, "env://")
+
+
+def leave_process_group() -> None:
+    """Leave the process group and free this worker's GPU memory, as `TorchTrainer`'s workers do."""
+    from ray.train import get_context
+    from ray.train.torch import config
+
+    config._shutdown_torch(destroy_process_group=get_context().get_world_size() > 1)
+
+
+def without_dataset_manager(callbacks: list[Any]) -> list[Any]:
+    """Drop from a trainer's callbacks the one that starts an actor to split its datasets."""
+    from ray.train.v2._internal.callbacks import DatasetsCallback
+
+    return [callback for callback in callbacks if not isinstance(callback, DatasetsCallback)]
+
+
 def actor_restarts() -> int:
     """Count how often Ray has started the calling actor again."""
     record = state.actors(actor_id=ray.get_runtime_context().get_actor_id())

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import psutil
 import ray.data
 
 from beatssl.distributed import feeds, operators
@@ -21,6 +22,7 @@ from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.operators import apply, numbers, unpack
 from beatssl.distributed.resources import Pools
 from beatssl.distributed.shards import dealt, endless
+from beatssl.distributed.trainer import fit
 from beatssl.distributed.windows import numbers_in_windows
 from beatssl.job import ClusterConfig, make_job
 from beatssl.pipeline.batches import BatchBuilder
@@ -85,8 +87,32 @@ def feeder_of_a_shard(mark):
 
 
 def garbage_thresholds():
-    """Of this process, and of a worker."""
-    return gc.get_threshold()[0], ray.get(ray.remote(lambda: gc.get_threshold()[0]).remote())
+    """Of this process, and of a pool's actor."""
+    (actors,) = unpack(apply(numbers(1), "Ask", [lambda items: gc.get_threshold()[:1]], 1))
+    return gc.get_threshold()[0], actors
+
+
+def two_workers(scratch):
+    """What the first one sees: the sum of their ranks, and the trainer's other processes."""
+
+    def work(config):
+        import torch
+
+        total = torch.tensor(1 + ray.train.get_context().get_world_rank())
+        torch.distributed.all_reduce(total)
+        found = {}
+        for process in psutil.Process().parent().children():
+            with contextlib.suppress(psutil.Error):
+                title = "".join(process.cmdline()[:1]).removeprefix("ray::").partition(".")[0]
+                found[title] = any("libtorch" in part.path for part in process.memory_maps())
+        if torch.distributed.get_rank() == 0:
+            config["mailbox"].send((int(total), found))
+
+    seen = []
+    with open_mailbox(seen.append) as mailbox:
+        plan = SimpleNamespace(workers=2, use_gpu=False, cpus_per_worker=1)
+        fit(work, {"mailbox": mailbox}, plan, scratch)
+    return seen
 
 
 def numbers_made_for_a_slow_pool(count, window):

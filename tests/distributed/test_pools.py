@@ -35,9 +35,16 @@ def test_feeders_start_before_the_first_step_and_end_with_the_attempt(on_driver,
     assert on_driver(drivers.feeder_of_a_shard, str(tmp_path / "mark")) == (True, [0, 1, 2], True)
 
 
-def test_an_embedded_clusters_workers_collect_garbage_less_often(on_driver):
+def test_a_pools_actors_collect_garbage_less_often(on_driver):
     driver, worker = on_driver(drivers.garbage_thresholds)
     assert worker > driver
+
+
+def test_only_the_workers_of_a_trainer_import_torch(on_driver, tmp_path):
+    ((total, has_torch),) = on_driver(drivers.two_workers, str(tmp_path))
+    assert total == 3
+    assert has_torch["RayTrainWorker"] and not has_torch["TrainController"]
+    assert "DatasetManager" not in has_torch
 
 
 def test_at_most_two_windows_are_made_ahead(on_driver):
