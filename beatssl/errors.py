@@ -70,6 +70,9 @@ class OutageError(StorageError):
     s3://music/a.mp3: storage is unavailable (timed out); try again later
     """
 
+    final = False
+    """Whether the job has already used up `cluster.max_failures` on the work that met it."""
+
     def __init__(self, path: str, detail: str) -> None:
         super().__init__(path, detail)
         self.path = path

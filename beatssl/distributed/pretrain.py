@@ -139,8 +139,10 @@ def _train_phase(
                 failures = (0 if state.step > first else failures) + (not drained)
                 cause = str(watcher.error or error).strip().splitlines()[-1]
                 if failures > job.cluster.max_failures:
-                    failed = TrainingError(f"pretraining failed: {cause} (see {run.log})")
-                    raise watcher.error or failed from error
+                    if isinstance(watcher.error, OutageError):
+                        watcher.error.final = True
+                        raise watcher.error from error
+                    raise TrainingError(f"pretraining failed: {cause} (see {run.log})") from error
                 brief = cause.partition(". ")[0]  # Ray goes on to guess at causes
                 what = "A node was drained" if drained else f"A worker failed ({brief})"
                 progress.say(f"{what}; going on from step {state.step}")

@@ -60,6 +60,7 @@ class _Watcher(tune.Callback):
             self.lost.append(ours)
             return
         if isinstance(raised, OutageError):
+            raised.final = True
             raise raised
         # Not written to the run, so the next start tries it again.
         cause = (str(raised).strip() or repr(raised)) if raised else "the trial's process died"

@@ -98,7 +98,7 @@ def _outlasting(stage: Callable[[Context], Value], context: Context) -> Value:
         except Exception as error:
             if (outage := _outage_behind(error)) is None:
                 raise
-            if (failures := failures + 1) > context.job.cluster.max_failures:
+            if outage.final or (failures := failures + 1) > context.job.cluster.max_failures:
                 raise outage from None
             say(f"{outage.path}: {outage.detail}; starting this stage again")
             del outage  # its traceback keeps the stage's actors, and their CPUs

@@ -29,5 +29,6 @@ def test_a_trial_that_raised_is_not_repeated(monkeypatch):
 
 
 def test_an_outage_on_the_last_try_ends_the_sweep(monkeypatch):
-    with pytest.raises(OutageError, match="timed out"):
+    with pytest.raises(OutageError, match="timed out") as raised:
         fail_with(OutageError("s3://music", "timed out"), monkeypatch, last_try=True)
+    assert raised.value.final

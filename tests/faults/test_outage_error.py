@@ -1,19 +1,24 @@
 """An outage is a `DataError` to a program, and never a reason to leave a file out."""
 
+import contextlib
 import gc
 from types import SimpleNamespace
 
 import pytest
+import ray.train
 
 from beatssl import AccessError, DataError, OutageError
 from beatssl.common import storage
 from beatssl.corpora import CorpusConfig, list_audio, load_labelled
+from beatssl.distributed import pretrain
 from beatssl.distributed.nodes import declared_nodes
 from beatssl.job import ClusterConfig, load_job
 from beatssl.separation.stems import Stems
+from beatssl.training.loop import Progress
 from beatssl.workflow.runner import _outlasting
 from tests.audio.encoders import write_as
-from tests.support import clicks
+from tests.pretexts import PLACES
+from tests.support import clicks, tiny_job
 
 FILES = {
     "a.beats": "0.5\n1.0\n",
@@ -95,6 +100,31 @@ def test_a_stage_that_starts_again_has_let_go_of_its_pool():
 
     job = SimpleNamespace(cluster=ClusterConfig())
     assert _outlasting(stage, SimpleNamespace(job=job)) == "ended"
+
+
+def test_training_in_an_outage_starts_again_no_more_often_than_the_job_allows(monkeypatch):
+    job, attempts = tiny_job("cluster.max_failures=2", **PLACES), []
+
+    def fit(work, config, plan, scratch):
+        attempts.append(config["first"])
+        config["mailbox"](OutageError("s3://music/part", "could not read it"))
+        raise ray.train.TrainingFailedError("a worker failed")
+
+    monkeypatch.setattr(pretrain, "fit", fit)
+    monkeypatch.setattr(pretrain, "open_mailbox", contextlib.nullcontext)
+    monkeypatch.setattr(pretrain, "dealt", lambda *_: contextlib.nullcontext())
+    monkeypatch.setattr(ray, "put", lambda value: value)
+    monkeypatch.setattr(ray, "cluster_resources", dict)
+    run, feed = SimpleNamespace(scratch=""), SimpleNamespace(batches=lambda *_: None)
+    pools = SimpleNamespace(actors=1)
+    plan = SimpleNamespace(workers=1, use_gpu=False, cpus_per_worker=1, pools=pools)
+    task = SimpleNamespace(checkpoints=SimpleNamespace(progress=Progress), until=None)
+    with pytest.raises(OutageError, match="s3://music/part"):
+        _outlasting(
+            lambda context: pretrain._train_phase(job, run, feed, plan, None, task, None),
+            SimpleNamespace(job=job),
+        )
+    assert attempts == [0, 0, 0]
 
 
 @pytest.mark.parametrize("name", FILES)
