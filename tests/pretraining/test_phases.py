@@ -88,6 +88,11 @@ def test_labelling_takes_up_the_files_that_are_missing(store, tmp_path):
     assert asked[10:] == [7] and lost.read_bytes() == written
 
 
+def test_nodes_keep_copies_of_the_generated_songs_that_they_train_on(store):
+    songs, _ = phases_of(*job_on(store)).begin(0, None)
+    assert songs.copied
+
+
 def test_a_teacher_labels_a_song_through_stretched_and_transposed_versions():
     teacher, song = load_model("bundled"), compose(1, 20)
     config = make_job({"recipe": "rhythm-small", "audio": "a", "out": "b"}).method.labelling

@@ -142,3 +142,20 @@ def test_many_files_are_deleted_at_once(monkeypatch):
     monkeypatch.setattr(storage, "remove", lambda path: (together.wait(), removed.append(path)))
     storage.remove_all("abcdefgh")
     assert sorted(removed) == list("abcdefgh")
+
+
+def test_settling_deletes_the_parts_that_no_longer_count_at_once(music, tmp_path, monkeypatch):
+    prepare(music)
+    (view,) = (path for path in (tmp_path / "store").iterdir() if path.is_dir())
+    for number in range(8):
+        (view / f"stale{number}.parquet").touch()
+    together, remove = threading.Barrier(8, timeout=20), storage.remove
+
+    def remove_together(path):
+        if path.endswith(".parquet"):
+            together.wait()
+        remove(path)
+
+    monkeypatch.setattr(storage, "remove", remove_together)
+    Ledger(str(view)).settle()
+    assert not list(view.glob("stale*")) and Ledger(str(view)).is_whole()

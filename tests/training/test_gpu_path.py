@@ -91,6 +91,16 @@ def test_an_error_in_the_data_reaches_the_caller(monkeypatch):
         next(new_loop(job).run(failing(), 5))
 
 
+@pytest.mark.slow
+@pytest.mark.long
+def test_the_real_compiler_gives_the_plain_loss():
+    settings = [f"pretrain.compile={on}" for on in (True, False)]
+    jobs = [tiny_job(setting, "encoder.layers=1", **PLACES) for setting in settings]
+    batch = next(batches(jobs[0]))
+    compiled, plain = ([loop.step(batch)["loss"] for _ in range(2)] for loop in map(new_loop, jobs))
+    assert compiled == pytest.approx(plain, rel=1e-3)
+
+
 def test_a_compiled_run_is_resumed_by_a_plain_one(monkeypatch, tmp_path):
     graphs, compile_ = [], torch.compile
 
