@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from beatssl.distributed.resources import TrainingPlan
 
 _LEAVE_SECONDS = 30
+_ABORT_SECONDS = 5
 
 
 def _import_torch() -> None:
@@ -69,6 +70,17 @@ class _Trainer(DataParallelTrainer):
     def _create_default_callbacks(self) -> list[Any]:
         return ray_internals.without_dataset_manager(super()._create_default_callbacks())
 
+    def _register_sigint_handler(self, controller: Any) -> None:
+        """Abort on Ctrl-C. Ray's own handler has no time limit, and then exits with success."""
+
+        def abort(*_: object) -> None:
+            signal.signal(signal.SIGINT, lambda *_: None)
+            with contextlib.suppress(ray.exceptions.RayError):  # the signal may have ended Ray too
+                ray.get(controller.abort.remote(), timeout=_ABORT_SECONDS)
+            raise KeyboardInterrupt
+
+        signal.signal(signal.SIGINT, abort)
+
 
 def fit(
     work: Callable[[dict[str, Any]], None],
@@ -101,8 +113,6 @@ def fit(
     interrupt = signal.getsignal(signal.SIGINT)
     try:
         trainer.fit()
-    except SystemExit:  # Ray Train answers Ctrl-C by exiting with success
-        raise KeyboardInterrupt from None
     finally:
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, interrupt)

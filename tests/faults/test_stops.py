@@ -148,16 +148,21 @@ def test_a_full_disk_stops_prepare_which_goes_on_given_room(unlabelled, small_di
 
 @pytest.mark.ray
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", ["Ctrl-C", "SIGTERM"])
-def test_a_stopped_run_leaves_no_process(stop, store, tmp_path):
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.killpg, signal.SIGTERM)],
+    ids=["Ctrl-C", "SIGTERM", "SIGTERM to Ray too, as from timeout or Slurm"],
+)
+def test_a_stopped_run_leaves_no_process(send, number, store, tmp_path):
     with Running("pretrain", store, "--out", tmp_path, *LONG) as job:
         checkpoints = job.until_checkpoint(tmp_path)
         processes = family(job.process)
-        os.killpg(job.process.pid, signal.SIGINT) if stop == "Ctrl-C" else job.process.terminate()
+        send(job.process.pid, number)
         assert job.exit_code() == 130 and "Traceback" not in job.stderr, job.stderr
         assert len(processes) > 8
         wait_for(lambda: not any(map(is_alive, processes)), "every process to end", 60)
     assert_good(checkpoints)
+    assert not list(tmp_path.glob(".*.claim"))
 
 
 @pytest.mark.ray
