@@ -85,7 +85,7 @@ class Soak:
         self._deck = self._deck or self.chance.sample(self.options.kinds, len(self.options.kinds))
         for kind in self._deck:
             began = time.monotonic()
-            if FAULTS[kind](Target(self.cluster, self.chance, run.submit)):
+            if FAULTS[kind](Target(self.cluster, self.chance, run.submit, len(run.submitted) > 1)):
                 run.killed |= kind == "driver"
                 self._deck.remove(kind)
                 run.until_work_is_saved()

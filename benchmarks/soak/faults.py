@@ -16,6 +16,8 @@ class Target(NamedTuple):
     chance: Random
     submit: Callable[[], None]
     """Submits the job once more."""
+    doubled: bool
+    """Whether a second submission has yet to end."""
 
     def busy_host(self, word: str) -> Host | None:
         """Choose a host that trains, or else one with any process whose title has `word`."""
@@ -65,6 +67,14 @@ def kill_driver(target: Target) -> bool:
     return bool(drivers)
 
 
+def refuse(target: Target) -> bool:
+    """Deny all requests, but not while a second driver starts.
+
+    A driver whose first request is denied takes its credentials to be wrong, and rightly ends.
+    """
+    return not target.doubled and target.answer("denied", target.chance.uniform(0.2, 5))
+
+
 def submit_twice(target: Target) -> bool:
     target.submit()
     return True
@@ -80,6 +90,6 @@ FAULTS: dict[str, Callable[[Target], bool]] = {
     "outage": lambda target: target.answer(
         target.chance.choice(["503", "reset", "slow down"]), target.chance.uniform(2, 40)
     ),
-    "refusal": lambda target: target.answer("denied", target.chance.uniform(0.2, 5)),
+    "refusal": refuse,
     "double": submit_twice,
 }
