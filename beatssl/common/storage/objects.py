@@ -74,7 +74,7 @@ class Object(NamedTuple):
         """
         look = functools.partial(self.system.get_file_info, self.path.split("/")[0])
         with contextlib.suppress(OSError):
-            return str(retry.patiently(self.uri, "look up", look, may_be_refused=True).type.name)
+            return str(retry.patiently(self.uri, "inspect", look, may_be_refused=True).type.name)
         return None
 
     def _require_bucket(self) -> None:
@@ -85,7 +85,7 @@ class Object(NamedTuple):
             _known_buckets.add(root)
 
     def info(self) -> Any:
-        info = self.request("look up", lambda: self.system.get_file_info(self.path))
+        info = self.request("inspect", lambda: self.system.get_file_info(self.path))
         if info.type.name == "NotFound":
             self._require_bucket()
         return info
