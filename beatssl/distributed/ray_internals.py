@@ -1,4 +1,7 @@
-"""What Ray has no public interface for. Check each of these before raising Ray's upper bound."""
+"""What Ray has no public interface for. Check each of these before raising Ray's upper bound.
+
+Check also the private methods of Ray Train that `trainer._Trainer` overrides.
+"""
 
 import contextlib
 from pathlib import Path
