@@ -4,7 +4,7 @@ import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from beatssl.common import installed, moved
+from beatssl.common import installed
 from beatssl.errors import (
     AccessError,
     AudioError,
@@ -76,8 +76,6 @@ __all__ = [
     "suggest",
 ]
 
-moved.install()
-
 # Imported on first use, so that `import beatssl` waits for neither torch nor Ray.
 _HOMES = {
     "Arrays": "pipeline.batches",
@@ -118,7 +116,7 @@ def __getattr__(name: str) -> Any:
             return getattr(importlib.import_module(f"beatssl.{_HOMES[name]}"), name)
     if name.isidentifier() and name[0] != "_" and importlib.util.find_spec(f"beatssl.{name}"):
         return importlib.import_module(f"beatssl.{name}")
-    return moved.old_attribute(__name__, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

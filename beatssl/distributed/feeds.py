@@ -12,7 +12,6 @@ from ray.data import Dataset
 
 from beatssl.common import progress, storage
 from beatssl.common.monitor import Monitor
-from beatssl.common.moved import formerly
 from beatssl.common.storage import retry
 from beatssl.corpora import AudioFile, is_validation
 from beatssl.distributed.mailbox import Mailbox
@@ -94,7 +93,6 @@ class StoreFeed:
         self._segments, until = self._phases.begin(step, task)
         return until
 
-    @formerly(deal="builder")
     def batches(
         self, builder: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox
     ) -> Dataset:
@@ -196,7 +194,6 @@ class StreamFeed:
     def begin(self, step: int, task: Pretraining) -> int:
         return self.job.pretrain.steps
 
-    @formerly(deal="builder")
     def batches(
         self, builder: BatchBuilder, steps: range, pools: Pools, mailbox: Mailbox
     ) -> Dataset:

@@ -11,7 +11,6 @@ from ray.train.torch import get_device
 
 from beatssl.common import progress, storage
 from beatssl.common.monitor import Monitor
-from beatssl.common.moved import formerly
 from beatssl.common.storage import retry
 from beatssl.distributed.feeds import BLOCK_BYTES, Feed
 from beatssl.distributed.mailbox import open_mailbox
@@ -90,7 +89,6 @@ class _Watcher:
             self.advance(message["step"], f"loss {message['loss']:.3f}{self.validation}")
 
 
-@formerly(deal="builder")
 def train(
     job: Job,
     run: RunFolder,

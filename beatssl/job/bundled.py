@@ -6,18 +6,12 @@ from typing import Any
 
 from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
-from beatssl.job.run_folder import earlier_run
-from beatssl.models.description import BUNDLED, FIRST_BUNDLED, model_place
+from beatssl.models.description import BUNDLED, model_place
 
 
 def starts_from_bundled(own: Mapping[str, Any]) -> bool:
     """Say whether a job's keys name `bundled`, with no folder of that name in the way."""
     return own.get("from") == BUNDLED and model_place(BUNDLED) == BUNDLED
-
-
-def began_with_first(own: Mapping[str, Any]) -> bool:
-    """Say whether an earlier release began the job's run with the first bundled model."""
-    return earlier_run(own.get("out")).get("from") == FIRST_BUNDLED
 
 
 def inherited_decoder(decoder: DecoderConfig, own: Mapping[str, Any]) -> DecoderConfig:

@@ -9,7 +9,6 @@ from typing import Protocol
 
 import numpy as np
 
-from beatssl.common.moved import formerly
 from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Array
 from beatssl.models.front_end import Features
@@ -72,7 +71,6 @@ class BatchBuilder:
         return stack([self.method.example(next(segments), self.features, rng) for rng in draws])
 
 
-@formerly(deal="builder")
 @dataclass(frozen=True)
 class StoredBatches:
     """Turns task numbers into batches of stored segments.
@@ -105,7 +103,6 @@ class StoredBatches:
                 yield from (self.builder.batch(share, found) for share in shares)
 
 
-@formerly(deal="builder")
 @dataclass
 class StreamedBatches:
     """Turns chunks into batches, through a shuffle buffer.

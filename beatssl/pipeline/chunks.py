@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from beatssl.common.moved import formerly
 from beatssl.common.units import Seconds
 from beatssl.corpora import AudioFile
 from beatssl.pipeline.view import Piece, Segment
@@ -30,7 +29,6 @@ class ChunkResult:
     """The Parquet file that took the segments."""
 
 
-@formerly(order="task", yields="results")
 @dataclass
 class Chunk:
     """One piece of a file. Steps drop the audio and the segments once they are used."""

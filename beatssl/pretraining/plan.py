@@ -14,7 +14,7 @@ from beatssl.job import Job
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model
 from beatssl.pipeline.batches import Arrays, BatchBuilder
-from beatssl.pretraining.worker import Pretraining, each_validation_batch
+from beatssl.pretraining.worker import Pretraining, validation_batches
 from beatssl.store import SegmentIndex
 from beatssl.store.ledger import Ledger
 from beatssl.training.checkpoint import Checkpoints
@@ -84,7 +84,7 @@ def plan_pretraining(
         model = RhythmModel(spec)
         model.encoder.standardise.fit(arrays["features"] for arrays in sample)
     builder = BatchBuilder(job.method, job.features, job.pretrain.batch_size, workers, job.seed)
-    validation = keep(each_validation_batch(held_out, builder))
+    validation = keep(validation_batches(held_out, builder))
     return builder, Pretraining(
         model, job.method, job.pretrain, validation, checkpoints, job.seed, job.method.keeps_best
     )

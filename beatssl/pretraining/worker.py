@@ -10,7 +10,6 @@ from typing import Protocol
 import numpy as np
 import torch
 
-from beatssl.common.moved import formerly
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.batches import Arrays, BatchBuilder, stack
 from beatssl.training.average import MovingAverage
@@ -26,13 +25,7 @@ class Pretext(Protocol):
     def objective(self, model: RhythmModel) -> Objective: ...
 
 
-@formerly(deal="builder")
-def validation_batches(segments: Sequence[Arrays], builder: BatchBuilder) -> list[Arrays]:
-    return list(each_validation_batch(segments, builder))
-
-
-@formerly(deal="builder")
-def each_validation_batch(segments: Sequence[Arrays], builder: BatchBuilder) -> Iterator[Arrays]:
+def validation_batches(segments: Sequence[Arrays], builder: BatchBuilder) -> Iterator[Arrays]:
     """Yield whole batches in which each segment appears. They are the same in every run."""
     if not segments:
         return
