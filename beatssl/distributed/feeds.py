@@ -45,9 +45,9 @@ from beatssl.pipeline.outcome import (
 )
 from beatssl.pipeline.unreadable import UnreadLimit, is_unread
 from beatssl.pretraining.cache import Way, segment_uses
-from beatssl.pretraining.plan import ONLY_TEST_AUDIO, StoredSegments
 from beatssl.pretraining.worker import Pretraining
 from beatssl.store import Store
+from beatssl.store.stored import ONLY_TEST_AUDIO, StoredSegments
 
 _SAVE_EVERY = 10.0  # seconds
 BLOCK_BYTES = 32 * 2**20

@@ -21,7 +21,7 @@ from beatssl.distributed.study_plan import StudyPlan
 from beatssl.distributed.tuning import tune_trials
 from beatssl.job import ClusterConfig, Job, RunFolder
 from beatssl.models.model import RhythmModel
-from beatssl.pretraining.plan import StoredSegments
+from beatssl.store.stored import StoredSegments
 from beatssl.sweeps.results import Row
 from beatssl.sweeps.study.runner import StudyRunner, score_here
 from beatssl.sweeps.study.trials import StudyTrial

@@ -16,7 +16,7 @@ from beatssl.job import Job
 from beatssl.models.model import RhythmModel
 from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.labelled import Clip
-from beatssl.pretraining.plan import StoredSegments
+from beatssl.store.stored import StoredSegments
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Progress, Record
 

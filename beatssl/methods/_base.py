@@ -18,7 +18,7 @@ from beatssl.separation import Separator
 if TYPE_CHECKING:
     from beatssl.job import Job
     from beatssl.models.model import RhythmModel
-    from beatssl.pretraining.plan import StoredSegments
+    from beatssl.store.stored import StoredSegments
     from beatssl.training.loop import Objective
 
 

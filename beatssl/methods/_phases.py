@@ -8,8 +8,8 @@ from beatssl.pipeline.data_stage import DataStage, RunStage, complete, run_here
 
 if TYPE_CHECKING:
     from beatssl.job import Job
-    from beatssl.pretraining.plan import StoredSegments
     from beatssl.pretraining.worker import Pretraining
+    from beatssl.store.stored import StoredSegments
 
 
 class Phases:
@@ -30,7 +30,9 @@ class Phases:
 
     def survey(self) -> tuple[Sequence[Arrays], Sequence[Arrays]]:
         """Give some training segments, for the input's statistics, and the validation segments."""
-        return self.stored.survey(self.job)
+        config, seed = self.job.pretrain, self.job.seed
+        sample = self.stored.train.lazy_sample(config.statistics_segments, seed)
+        return sample, self.stored.validation.lazy_sample(config.validation_examples, seed)
 
     def begin(self, step: int, task: "Pretraining") -> tuple[Segments, int]:
         """Give the segments to train on from `step`, and the step at which that phase ends.

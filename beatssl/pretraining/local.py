@@ -9,7 +9,8 @@ from collections.abc import Callable
 from beatssl.job import Job
 from beatssl.methods._phases import phases_of
 from beatssl.models.model import RhythmModel
-from beatssl.pretraining.plan import StoredSegments, finished_model, plan_pretraining
+from beatssl.pretraining.plan import finished_model, plan_pretraining
+from beatssl.store.stored import StoredSegments
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Record, best_device
 

@@ -1,66 +1,18 @@
 """A job's pretraining, before and after the loop. Ray Train and a search's trials both use it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
 
 import torch
 
-from beatssl.common.units import Uri
-from beatssl.corpora import is_validation
-from beatssl.errors import DataError
-from beatssl.fingerprints.files import FingerprintFolder
 from beatssl.job import Job
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model
 from beatssl.pipeline.batches import Arrays, BatchBuilder
 from beatssl.pretraining.worker import Pretraining, validation_batches
-from beatssl.store import SegmentIndex
-from beatssl.store.ledger import Ledger
 from beatssl.training.checkpoint import Checkpoints
-
-ONLY_TEST_AUDIO = "all usable audio belongs to the test set or the probe, and is never trained on"
 
 Finish = Callable[[RhythmModel, Sequence[Arrays]], RhythmModel]
 """Has the method's `finish` run elsewhere, and returns the adjusted model."""
-
-
-@dataclass(frozen=True)
-class StoredSegments:
-    """One view of a store, without test audio."""
-
-    train: SegmentIndex
-    validation: SegmentIndex
-    heard: set[str]
-    """Digests of the training files."""
-    folder: Uri = ""
-    """The view's, in the store."""
-
-    @classmethod
-    def of(cls, ledger: Ledger, validation_share: float, excluded: frozenset[str]) -> Self:
-        usable = [o for o in ledger.outcomes.values() if o.accepted and o.digest not in excluded]
-        if not usable:
-            raise DataError(f"{ledger.folder}: {ONLY_TEST_AUDIO}")
-        everything = {outcome.digest for outcome in usable}
-        train = {
-            o.digest for o in usable if not is_validation(o.file, validation_share)
-        } or everything
-        training, validation = SegmentIndex.of_each(ledger, [train, everything - train])
-        return cls(training, validation, train, ledger.folder)
-
-    @classmethod
-    def none(cls) -> Self:
-        """Stand for the segments of a job that has no audio."""
-        return cls(SegmentIndex.of_parts([]), SegmentIndex.of_parts([]), set())
-
-    def fingerprints(self) -> dict[str, bytes]:
-        """Read the fingerprints of the training files from the store."""
-        return dict(FingerprintFolder(self.folder).read(self.heard)) if self.folder else {}
-
-    def survey(self, job: Job) -> tuple[Sequence[Arrays], Sequence[Arrays]]:
-        """Give some training segments, for the input's statistics, and the validation segments."""
-        sample = self.train.lazy_sample(job.pretrain.statistics_segments, job.seed)
-        return sample, self.validation.lazy_sample(job.pretrain.validation_examples, job.seed)
 
 
 def plan_pretraining(

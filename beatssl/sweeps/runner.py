@@ -15,7 +15,7 @@ from beatssl.models.front_end import FrontEnd
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.labelled import Clip
 from beatssl.pretraining.local import pretrain_here
-from beatssl.pretraining.plan import StoredSegments
+from beatssl.store.stored import StoredSegments
 from beatssl.sweeps.trials import Result, Trial
 from beatssl.training.loop import Progress, Record
 

@@ -40,7 +40,7 @@ from beatssl.sweeps.splits import sweep_splits
 if TYPE_CHECKING:
     from beatssl.distributed.resources import Capacity
     from beatssl.evaluation.scoring import Pairs, Scores
-    from beatssl.pretraining.plan import StoredSegments
+    from beatssl.store.stored import StoredSegments
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -129,7 +129,7 @@ class Context:
         self._checked[view.key] = self.ledger(view)
 
     def stored(self, view: View) -> "StoredSegments":
-        from beatssl.pretraining.plan import StoredSegments
+        from beatssl.store.stored import StoredSegments
 
         if self.job.hears_no_audio:
             return StoredSegments.none()

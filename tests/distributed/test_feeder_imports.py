@@ -9,9 +9,9 @@ from beatssl.distributed import feeds
 from beatssl.distributed.pace import Pace
 from beatssl.pipeline.batches import BatchBuilder
 from beatssl.pipeline.view import Segment
-from beatssl.pretraining.plan import StoredSegments
 from beatssl.store import SegmentIndex
 from beatssl.store.parts import write_part
+from beatssl.store.stored import StoredSegments
 from tests.support import tiny_job
 
 FEEDER = """

@@ -7,9 +7,9 @@ from pyarrow import parquet
 from beatssl.corpora import AudioFile
 from beatssl.pipeline.outcome import FileOutcome
 from beatssl.pipeline.view import Segment
-from beatssl.pretraining.plan import StoredSegments
 from beatssl.store import SegmentIndex, parts
 from beatssl.store.ledger import Ledger
+from beatssl.store.stored import StoredSegments
 
 PARTS = {"p": ["c1", "a1", "b0", "x0"], "q": ["a0", "c0"], "r": ["b1"]}
 """Each row's file and start. The ledger does not count `x`."""

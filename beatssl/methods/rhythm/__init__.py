@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from beatssl.audio.stretch import TimeMap
     from beatssl.job import Job
     from beatssl.models.model import RhythmModel
-    from beatssl.pretraining.plan import StoredSegments
+    from beatssl.store.stored import StoredSegments
     from beatssl.training.loop import Objective
 
 _Share = Annotated[float, Field(ge=0, le=1)]

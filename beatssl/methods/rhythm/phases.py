@@ -29,8 +29,8 @@ from beatssl.training.labelling import Label, label_files
 
 if TYPE_CHECKING:
     from beatssl.job import Job
-    from beatssl.pretraining.plan import StoredSegments
     from beatssl.pretraining.worker import Pretraining
+    from beatssl.store.stored import StoredSegments
 
 _LABELS_READ = 200
 _CLEAR_BEAT = 0.5  # activation

@@ -19,7 +19,7 @@ from beatssl.models.model import RhythmModel
 from beatssl.models.saved import load_model, save_model
 from beatssl.pipeline.labelled import Clip
 from beatssl.pretraining.local import pretrain_here
-from beatssl.pretraining.plan import StoredSegments
+from beatssl.store.stored import StoredSegments
 from beatssl.sweeps.results import Row
 from beatssl.sweeps.study.audio import StudyAudio
 from beatssl.sweeps.study.trials import StudyTrial
