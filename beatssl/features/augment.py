@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
+from pydantic import Field, model_validator
 
 from beatssl.audio.stretch import TimeMap
 from beatssl.common.settings import Settings
@@ -50,10 +50,10 @@ class Augment(Settings):
     max_rate: float = Field(default=1.2, le=4)
     varying: float = Field(default=0.5, ge=0, le=1)
     """Share of examples whose rate changes at random instants."""
-    shift_bands: NonNegativeInt = 0
-    eq_db: NonNegativeFloat = 0.0
-    mask_bands: NonNegativeInt = 0
-    mask_frames: NonNegativeInt = 0
+    shift_bands: int = Field(default=0, ge=0, le=10_000)
+    eq_db: float = Field(default=0.0, ge=0, le=100)
+    mask_bands: int = Field(default=0, ge=0, le=10_000)
+    mask_frames: int = Field(default=0, ge=0, le=10_000)
     """Up to three stretches, each at most this long, are blurred to their mean."""
     contrast: float = Field(default=0.0, ge=0, lt=1)
     """Levels are drawn together or apart by up to this share, as a compressor or expander would."""

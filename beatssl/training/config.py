@@ -3,15 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import (
-    Field,
-    NonNegativeFloat,
-    NonNegativeInt,
-    PositiveFloat,
-    PositiveInt,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
 from beatssl.common.settings import Settings
 from beatssl.features.augment import Augment
@@ -22,25 +14,34 @@ ADAPTABLE = get_args(Adaptable)
 NOT_OF_TRAINING = {"adapt", "shots", "shares", "head", "precision", "compile", "accumulate"}
 """These keys say what to learn from, or on what machine, and leave open how to learn it."""
 
+# Each limit lies far above real use, so that only a mistake meets it.
+Count = Annotated[int, Field(gt=0, le=100_000_000)]
+CountOrZero = Annotated[int, Field(ge=0, le=100_000_000)]
+BatchSize = Annotated[int, Field(gt=0, le=65_536)]
+Examples = Annotated[int, Field(gt=0, le=1_000_000)]
+Weight = Annotated[float, Field(ge=0, le=1000)]
+Rate = Annotated[float, Field(gt=0, le=1e30)]  # a step must fit float32, even if it diverges
+_MOST_SECONDS_A_STEP = 36_000
+
 
 class LoopConfig(Settings):
     """Settings of a training loop: an optimiser with linear warm-up and polynomial decay."""
 
     optimiser: Literal["adamw", "muon"] = "adamw"
     """`adamw` is plain Adam when `weight_decay` is 0."""
-    steps: PositiveInt = 1000
-    batch_size: PositiveInt = 8
+    steps: Count = 1000
+    batch_size: BatchSize = 8
     """Examples in one step, over all workers."""
-    accumulate: PositiveInt = 1
+    accumulate: BatchSize = 1
     """Each worker takes its share of a batch in this many passes, which needs less memory."""
-    learning_rate: PositiveFloat = 1e-3
+    learning_rate: Rate = 1e-3
     """The peak, reached after `warmup_steps`."""
-    warmup_steps: NonNegativeInt = 0
+    warmup_steps: CountOrZero = 0
     floor: float = Field(default=0.05, ge=0, le=1)
     """The first and last learning rate, as a share of the peak."""
-    decay_power: PositiveFloat = 1.0
-    weight_decay: NonNegativeFloat = 0.0
-    clip_norm: PositiveFloat = 1.0
+    decay_power: float = Field(default=1.0, gt=0, le=100)
+    weight_decay: Weight = 0.0
+    clip_norm: Rate = 1.0
     precision: Literal["auto", "fastest", "float32", "float16", "bfloat16"] = "auto"
     """`auto` is half precision on a GPU (bfloat16 where it is native) and float32 on a CPU.
 
@@ -48,8 +49,8 @@ class LoopConfig(Settings):
     """
     compile: bool = False
     """Take the training steps through `torch.compile`."""
-    validate_every: PositiveInt = 100
-    patience: PositiveInt | None = None
+    validate_every: Count = 100
+    patience: Count | None = None
     """Stop after this many validations in a row without a new best."""
 
     def rate_factor(self, step: int) -> float:
@@ -66,17 +67,17 @@ class PretrainConfig(LoopConfig):
     """The `pretrain` section of a job."""
 
     validation_share: float = Field(default=0.05, ge=0, le=0.5)
-    validation_examples: PositiveInt = 256
+    validation_examples: Examples = 256
     """At most this many held-out segments are scored at each validation."""
-    statistics_segments: PositiveInt = 256
+    statistics_segments: Examples = 256
     """Training segments from which the input's mean and deviation are taken."""
-    shuffle_segments: PositiveInt = 512
+    shuffle_segments: Examples = 512
     """When streaming: how many recent segments each data actor draws its examples from."""
-    segment_uses: PositiveInt | None = None
+    segment_uses: Count | None = None
     """When streaming: examples made of each decoded segment. Unset, it suits the run's length."""
-    average_steps: NonNegativeInt = 0
+    average_steps: CountOrZero = 0
     """The model is a moving average of the weights over about this many steps."""
-    max_minutes: PositiveFloat | None = None
+    max_minutes: float | None = Field(default=None, gt=0, le=1_000_000)
     """Stop within a few steps of this much training time, wherever the schedule is."""
 
 
@@ -86,15 +87,15 @@ class SelfTraining(Settings):
     It then trains on with the part that it is confident of.
     """
 
-    steps: NonNegativeInt = 0
-    batch_size: PositiveInt = 8
+    steps: CountOrZero = 0
+    batch_size: BatchSize = 8
     """Self-labelled crops in each step, beside the annotated ones."""
-    labelled_batch_size: PositiveInt = 1
-    learning_rate: PositiveFloat = 1e-3
-    validate_every: PositiveInt = 100
+    labelled_batch_size: BatchSize = 1
+    learning_rate: Rate = 1e-3
+    validate_every: Count = 100
     keep: float = Field(default=0.6, gt=0, le=1)
     """The share of segments kept, by how well their activation fits their decoded beats."""
-    segments: PositiveInt = 100_000
+    segments: Count = 100_000
     """At most this many are labelled."""
 
 
@@ -109,29 +110,31 @@ class FinetuneConfig(LoopConfig):
     blend: float = Field(default=1.0, gt=0, le=1)
     """The model's weights lie this share of the way from the starting model's to the trained."""
     head: HeadSpec = HeadSpec()
-    head_learning_rate: PositiveFloat = 1e-2
-    scratch_learning_rate: PositiveFloat = 2e-3
+    head_learning_rate: Rate = 1e-2
+    scratch_learning_rate: Rate = 2e-3
     freeze: bool = False
-    crop_seconds: float = Field(default=20.0, ge=1)
-    widen: tuple[NonNegativeFloat, ...] = (0.5, 0.25)
+    crop_seconds: float = Field(default=20.0, ge=1, le=600)
+    widen: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
+        default=(0.5, 0.25), max_length=100
+    )
     """Targets of the frames one, two, ... away from a beat."""
     augment: Augment = Augment()
-    shots: PositiveInt | None = None
+    shots: Count | None = None
     """Train on this many tracks, drawn by the seed; all of them if unset."""
     shares: dict[str, Annotated[float, Field(gt=0, lt=1)]] = Field(default_factory=dict)
     """The share of crops drawn from a labelled set, by its folder's name. Others split the rest."""
-    downbeat_weight: PositiveFloat = 1.0
+    downbeat_weight: float = Field(default=1.0, gt=0, le=1000)
     """Of the downbeat loss against the beat loss, in a joint model."""
-    blur_frames: PositiveFloat | None = None
+    blur_frames: float | None = Field(default=None, gt=0, le=100)
     """Blur the targets with a Gaussian of this deviation, in place of `widen`."""
-    shift_tolerance: NonNegativeInt = 0
+    shift_tolerance: int = Field(default=0, ge=0, le=100)
     """Forgive a peak this many frames from its beat, in place of widening."""
-    sparsity: NonNegativeFloat = 0.0
-    periodicity: NonNegativeFloat = 0.0
-    unlabelled_batch_size: NonNegativeInt = 0
+    sparsity: Weight = 0.0
+    periodicity: Weight = 0.0
+    unlabelled_batch_size: int = Field(default=0, ge=0, le=65_536)
     """Crops of unlabelled audio in each step, for the two weights above to act on."""
     self_training: SelfTraining = SelfTraining()
-    probe_examples: PositiveInt = 8192
+    probe_examples: Examples = 8192
     """A frozen tempo probe learns from this many augmented crops, each encoded once."""
 
     @field_validator("adapt", mode="before")
@@ -145,6 +148,14 @@ class FinetuneConfig(LoopConfig):
     def _check_options(self) -> Self:
         if self.adapt and self.head.task == "tempo":
             raise ValueError("adapt does not apply to tempo")
+        student = self.self_training
+        crops = max(self.batch_size, student.batch_size + student.labelled_batch_size)
+        seconds = (crops + self.unlabelled_batch_size) * self.crop_seconds
+        if seconds > _MOST_SECONDS_A_STEP:
+            raise ValueError(
+                f"batch_size and crop_seconds put {seconds:,.0f} s of audio into one step, "
+                f"and the limit is {_MOST_SECONDS_A_STEP:,} s"
+            )
         if sum(self.shares.values()) > 1:
             raise ValueError("shares add up to more than 1")
         if self.unlabelled_batch_size and not (self.sparsity or self.periodicity):
