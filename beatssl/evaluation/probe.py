@@ -66,12 +66,14 @@ class Probe:
         products, moments = np.zeros((2, width, width)), np.zeros((2, width))
         for number, clip in enumerate(self.clips):
             frames = frames_of(clip.features[: int(_LONGEST * fps)]).astype(np.float64)
-            beats = np.rint(clip.track.annotation.times * fps).astype(int)
-            products[number % 2] += frames.T @ frames
-            moments[number % 2] += frames.T @ widened(beats, len(frames))
+            annotation, seconds = clip.track.annotation, len(clip.features) / fps
+            targets = widened(np.rint(annotation.times * fps).astype(int), len(frames))
+            known = annotation.covers(np.arange(len(frames)) / fps, seconds)
+            products[number % 2] += frames[known].T @ frames[known]
+            moments[number % 2] += frames[known].T @ targets[known]
         weights = []
         for product, moment in zip(products, moments, strict=True):
-            spread = product.diagonal() - product[-1] ** 2 / product[-1, -1]
+            spread = product.diagonal() - product[-1] ** 2 / max(product[-1, -1], 1)
             weights.append(np.linalg.solve(product + np.diag(_RIDGE * spread + 1e-6), moment))
         return [
             (frames_of(clip.features) @ weights[1 - number % 2]).clip(0.01, 0.99)[:, None]
