@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from beatssl.common import storage
 from beatssl.common.units import Uri
+from beatssl.errors import DataError
 
 AUDIO_EXTENSIONS = (
     *(".wav", ".wave", ".w64", ".rf64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".snd", ".caf"),
@@ -16,6 +17,9 @@ AUDIO_EXTENSIONS = (
     *(".mts", ".ogv"),
 )
 """Lossless formats first and video last: the order of preference among copies of one track."""
+
+UNFINISHED = ".unfinished-fetch"
+"""Ends the name of the file that marks a folder while `beatssl fetch` has yet to fill it."""
 
 _HIDDEN = re.compile(r"(^|/)\.[^.\d\s]")
 _KINDS_NAMED = 6
@@ -68,9 +72,15 @@ def is_hidden(name: str) -> bool:
 
 
 def all_files(root: Uri, *, recursive: bool = True) -> dict[str, storage.Entry]:
-    """List the files under an absolute `root` by relative name."""
+    """List the files under an absolute `root` by relative name. An unfinished fetch is refused."""
     start = len(root.rstrip("/")) + 1
-    return {entry.path[start:]: entry for entry in storage.walk(root, recursive=recursive)}
+    files = {entry.path[start:]: entry for entry in storage.walk(root, recursive=recursive)}
+    for mark in (entry.path for name, entry in files.items() if name.endswith(UNFINISHED)):
+        raise DataError(
+            f"{mark}: `beatssl fetch` has not finished this folder; run it again, or delete this "
+            "file to use what is there"
+        )
+    return files
 
 
 def visible_files(root: Uri, *, recursive: bool = True) -> dict[str, storage.Entry]:

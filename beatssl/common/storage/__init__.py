@@ -216,11 +216,14 @@ def write_bytes(uri: Uri, data: bytes | memoryview) -> None:
 
 
 @contextlib.contextmanager
-def staged(target: Uri) -> Iterator[BinaryIO]:
-    """Provide a seekable local file, which replaces `target` if the block ends without error."""
+def staged(target: Uri, *, durable: bool = True) -> Iterator[BinaryIO]:
+    """Provide a seekable local file, which replaces `target` if the block ends without error.
+
+    Unless it is `durable`, the disk is not waited for, and a power cut may leave it short.
+    """
     _before_changing(target)
-    stage = _uploaded if is_remote(target) else _renamed
-    with _naming_failures(target), stage(target) as file:
+    stage = _uploaded(target) if is_remote(target) else _renamed(target, durable)
+    with _naming_failures(target), stage as file:
         yield file
 
 
@@ -233,15 +236,16 @@ def _naming_failures(target: Uri) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _renamed(target: str) -> Iterator[BinaryIO]:
+def _renamed(target: str, durable: bool) -> Iterator[BinaryIO]:
     folder = os.path.dirname(os.path.abspath(target))
     os.makedirs(folder, exist_ok=True)
     partial = os.path.join(folder, f".{uuid.uuid4().hex}.partial")
     try:
         with open(partial, "wb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         os.replace(partial, target)
     finally:
         with contextlib.suppress(FileNotFoundError):
@@ -255,7 +259,8 @@ def _uploaded(target: Uri) -> Iterator[BinaryIO]:
         file.flush()
         # Mapped, it goes up in one write without being read into memory. It is unmapped with
         # its last reference, which the traceback of a failed write may hold.
-        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        is_empty = os.fstat(file.fileno()).st_size == 0
+        mapped = b"" if is_empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         _object(target).write(memoryview(mapped))
 
 
