@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from numpy.random import Generator
 
+from beatssl.synth import bass_lines, jazz
 from beatssl.synth.form import Form
 from beatssl.synth.harmony import Harmony
-from beatssl.synth.patterns import play, with_rests
-from beatssl.synth.preset import VARIED, Preset
+from beatssl.synth.patterns import disguised, play, unaccented, with_rests
+from beatssl.synth.preset import VARIED, Preset, happens
 from beatssl.synth.score import Note, Parts, pick
 from beatssl.synth.styles import Style
 
@@ -37,11 +38,21 @@ class Accompanist:
         self._preset = preset
         loose = style.tradition in ("jazz", "classical", "blues")
         self._variation = rng.uniform(0, 0.4 if loose else 0.15)
+        self._unaccented = happens(rng, preset.unaccented)
+        self._disguised = happens(rng, preset.disguised)
 
-    def _rhythm(self, patterns: str, invention: float, variation: float = 1.0) -> list[Note]:
+    def _idiomatic(self) -> bool:
+        return happens(self._rng, self._preset.idiomatic)
+
+    def _rhythm(
+        self, patterns: str, invention: float, variation: float = 1.0, drum: bool = False
+    ) -> list[Note]:
         rng, pushed = self._rng, self._harmony.pushed
         invention *= self._preset.invention
+        if self._disguised and (drum or rng.random() < 0.5):
+            patterns, invention = disguised(rng, self._style, patterns, drum), invention / 4
         notes = play(rng, self._style, self._form, patterns, invention, variation * self._variation)
+        notes = unaccented(self._form, notes) if self._unaccented else notes
         if invention:  # the parts that keep strict time do not follow a chord that comes early
             moved = (note._replace(start=pushed.get(note.start, note.start)) for note in notes)
             notes = list({note.start: note for note in moved}.values())
@@ -63,7 +74,10 @@ class Accompanist:
         parts: Parts = {}
         for name, patterns in self._style.drums.items():
             if rng.random() < self._preset.kit:
-                notes = self._rhythm(patterns, 0.3 * (name in ("kick", "conga")), 0.5)
+                notes = self._rhythm(patterns, 0.3 * (name in ("kick", "conga")), 0.5, True)
+                if self._style.tradition == "jazz" and name in ("kick", "snare"):
+                    swings = self._style.tatums_per_beat < 4 and self._idiomatic()
+                    notes = jazz.drum_comping(rng, form) if swings else notes
                 parts.setdefault(pick(rng, _STAND_INS.get(name, (name,))), []).extend(notes)
         if rng.random() < 0.2:
             extra = self._rhythm(self._style.chords, 1)
@@ -91,7 +105,14 @@ class Accompanist:
         cycle = style.beats_per_bar * style.tatums_per_beat * pick(rng, (1, 2))
         riff = [pick(rng, (0, 0, 0, 12, 7, 7, 4, 10, 9, 5, -2, -5)) for _ in range(cycle)]
         rhythm = self._rhythm(style.bass, 0.05 if style.tradition == "jazz" else 0.25, 0.6)
-        notes, strengths, pitch, before = [], self._form.strengths(), lowest, None
+        idiomatic, form = self._idiomatic(), self._form
+        if idiomatic and line == "walking" and len(rhythm) > 0.7 * sum(form.bars):
+            return bass_lines.walking(rng, form, harmony, lowest)
+        if idiomatic and line in ("riff", "roots") and len(rhythm) > 0.7 * sum(form.bars):
+            blues = style.tradition == "blues"
+            if style.tradition != "classical" and rng.random() < 0.4 + 0.3 * blues:
+                return bass_lines.figured(rng, form, harmony, rhythm, lowest, blues)
+        notes, strengths, pitch, before = [], form.strengths(), lowest, None
         for note in self._within_chords(rhythm):
             chord = harmony.at(note.start)
             root = harmony.above(lowest, chord.bass)
@@ -99,22 +120,28 @@ class Accompanist:
                 pitch = root
             elif line == "walking" or (line != "riff" and rng.random() < 0.12):
                 step = pick(rng, (-4, -2, -2, 2, 2, 4)) + (root + 3 - pitch) // 4
-                pitch = harmony.nearest(pitch + step, harmony.scale)
+                pitch = harmony.nearest(pitch + step, chord.scale)
             elif line == "fifths":
                 pitch = harmony.above(lowest - 2, chord.tones[2]) if pitch == root else root
             elif line == "riff":
-                pitch = harmony.nearest(
-                    root + riff[note.start % cycle], harmony.scale + chord.tones
-                )
+                pitch = harmony.nearest(root + riff[note.start % cycle], chord.scale + chord.tones)
             else:
                 pitch = root
             before = chord
             notes.append(note._replace(pitches=(pitch,)))
-        return notes
+        leads_in = idiomatic and rng.random() < 0.6
+        return bass_lines.with_lead_ins(rng, form, harmony, notes) if leads_in else notes
 
     def chords(self, *, held: bool = False) -> list[Note]:
         """Write the chords in the style's rhythm, or with each one `held` until the next."""
         rng, harmony = self._rng, self._harmony
+        if (
+            self._style.tradition == "jazz"
+            and not held
+            and self._idiomatic()
+            and rng.random() < 0.7
+        ):
+            return jazz.comping(rng, self._form, harmony)
         lowest, spread = int(rng.integers(45, 66)), rng.random() < 0.4
         whole = [Note(0, self._form.starts[-1], 0.7)]
         notes = []

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from beatssl.common.units import Array, Samples
+from beatssl.synth import jazz
 from beatssl.synth.accompaniment import Accompanist
 from beatssl.synth.form import Form
 from beatssl.synth.harmony import Harmony
@@ -41,7 +42,7 @@ class Ensemble:
     ) -> None:
         self._rng, self._style, self._form = rng, style, form
         self._length, self._sample_rate, self._preset = length, sample_rate, preset
-        self._harmony = Harmony(rng, form, style.tradition)
+        self._harmony = Harmony(rng, form, style.tradition, preset)
         self._accompanist = Accompanist(rng, style, form, self._harmony, preset)
         self._looseness = rng.uniform(0.001, 0.004 if style.tradition == "electronic" else 0.014)
         self._tuning = rng.uniform(-0.5, 0.5) if rng.random() < 0.4 else 0.0
@@ -151,7 +152,11 @@ class Ensemble:
             0.12 if words else 0.5 if tradition in ("jazz", "classical") else 0.2
         )
         centre = int(rng.integers(52, 72) if words else rng.integers(60, 82))
-        notes = write_melody(rng, self._form, self._harmony, tradition, centre, runs)
+        free = happens(rng, self._preset.idiomatic)
+        if free and not words and tradition in ("jazz", "blues") and rng.random() < 0.6:
+            notes = jazz.solo(rng, self._form, self._harmony, centre)
+        else:
+            notes = write_melody(rng, self._form, self._harmony, tradition, centre, runs, free)
         if family == "horn" and self._preset.one_shots and rng.random() < 0.5:
             family = "winds"
         if family not in ("voice", "horn"):

@@ -2,17 +2,18 @@
 
 import bisect
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from beatssl.synth.form import Form
+from beatssl.synth.preset import VARIED, Preset, happens
+from beatssl.synth.progressions import MAJOR, Changes, Chord, draw_progression
 from beatssl.synth.score import pick
 from beatssl.synth.styles import Tradition
 
-_MAJOR, _MINOR = (0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10)
-_SCALES = (_MAJOR, _MAJOR, _MAJOR, _MINOR, _MINOR, (0, 2, 4, 5, 7, 9, 10), (0, 2, 3, 5, 7, 9, 10))
+_MINOR = (0, 2, 3, 5, 7, 8, 10)
+_SCALES = (MAJOR, MAJOR, MAJOR, _MINOR, _MINOR, (0, 2, 4, 5, 7, 9, 10), (0, 2, 3, 5, 7, 9, 10))
 _DEGREES = (0, 0, 0, 1, 2, 3, 3, 4, 4, 4, 5, 5, 6)
 _TWELVE_BARS = (0, 0, 0, 0, 3, 3, 0, 0, 4, 3, 0, 0)
 # Pairs of chances: that a bar keeps the chord before it, and that the chord changes in mid-bar.
@@ -25,23 +26,19 @@ _PACES: dict[str, tuple[tuple[float, float], ...]] = {
 }
 
 
-class Chord(NamedTuple):
-    """A chord's root, third, fifth and any seventh, and its bass, in semitones from the tonic."""
-
-    tones: tuple[int, ...]
-    bass: int
-
-
 class Harmony:
     """A key and its chords. `changes` holds the tatum on which each of `chords` begins."""
 
-    def __init__(self, rng: Generator, form: Form, tradition: Tradition) -> None:
+    def __init__(
+        self, rng: Generator, form: Form, tradition: Tradition, preset: Preset = VARIED
+    ) -> None:
         self.tonic = int(rng.integers(12))
-        self.scale = pick(rng, _SCALES)
+        self._scale = pick(rng, _SCALES)
         self._sevenths = 0.9 if tradition in ("jazz", "blues") else pick(rng, (0, 0.1, 0.5))
         self._chromatic = 0.25 if tradition == "jazz" else 0.06
         self._inverted = 0.35 if tradition == "classical" else 0.06
-        bars = self._cycle(rng, form, tradition)
+        draw = draw_progression if happens(rng, preset.progressions) else self._cycle
+        bars = draw(rng, form, tradition)
         pushed = 0 if tradition == "classical" else pick(rng, (0, 0, 0, 0.15, 0.5))
         pushes = rng.random((len(bars), 8)) < pushed
         early = form.tatums_per_beat // 2
@@ -61,11 +58,12 @@ class Harmony:
 
     def _chord(self, rng: Generator, degree: int) -> Chord:
         steps = (0, 2, 4, 6) if rng.random() < self._sevenths else (0, 2, 4)
-        tones = tuple(self.scale[(degree + step) % 7] for step in steps)
+        tones = tuple(self._scale[(degree + step) % 7] for step in steps)
         if rng.random() < self._chromatic:
             root = tones[0] + pick(rng, (0, 0, -1))
             tones = tuple((root + step) % 12 for step in (0, 4, 7, 10))
-        return Chord(tones, pick(rng, tones[1:3]) if rng.random() < self._inverted else tones[0])
+        bass = pick(rng, tones[1:3]) if rng.random() < self._inverted else tones[0]
+        return Chord(tones, bass, self._scale)
 
     def _walk(self, rng: Generator) -> Iterator[Chord]:
         degree = 0
@@ -74,10 +72,8 @@ class Harmony:
             others = [other for other in _DEGREES if other != degree]
             degree = (degree + 3) % 7 if rng.random() < 0.3 else pick(rng, others)
 
-    def _cycle(
-        self, rng: Generator, form: Form, tradition: Tradition
-    ) -> list[list[tuple[float, Chord]]]:
-        """Draw the bars that repeat: each one's new chords, and how far into it they begin."""
+    def _cycle(self, rng: Generator, form: Form, tradition: Tradition) -> list[Changes]:
+        """Draw the bars that repeat, with chords that wander through the scale."""
         if tradition == "blues" and rng.random() < 0.75:
             chords = {degree: self._chord(rng, degree) for degree in set(_TWELVE_BARS)}
             degrees = np.roll(_TWELVE_BARS, 4 * rng.integers(3))
@@ -86,7 +82,7 @@ class Harmony:
         loops = tradition not in ("jazz", "classical") and rng.random() < 0.65
         kept, split = pick(rng, _PACES.get(tradition, _PACES["pop"]))
         split *= min(1, (form.period * form.bars[0] / 2) ** 2)  # short bars hold fewer chords
-        bars: list[list[tuple[float, Chord]]] = []
+        bars: list[Changes] = []
         for number in range(pick(rng, (1, 2, 2, 4, 4, 4, 4, 8, 8)) if loops else len(form.bars)):
             if number and rng.random() < (kept if number % 2 else kept / 4):
                 bars.append([])

@@ -10,6 +10,8 @@ from beatssl.synth.score import Note, pick
 from beatssl.synth.styles import Tradition
 
 _SHORTEST_NOTE = 0.085  # seconds
+_ENTRIES = (0, 0, -1, -2, -2, -3, 1, 2)  # half beats from the downbeat
+_FREE_ENTRIES = (0, -1, -2, -3, -4, -5, 1, 1, 2, 2, 3, 4)
 
 
 def _chances(rng: Generator, form: Form, tradition: Tradition, runs: bool) -> Array:
@@ -25,15 +27,26 @@ def _chances(rng: Generator, form: Form, tradition: Tradition, runs: bool) -> Ar
 
 
 def write_melody(
-    rng: Generator, form: Form, harmony: Harmony, tradition: Tradition, centre: int, runs: bool
+    rng: Generator,
+    form: Form,
+    harmony: Harmony,
+    tradition: Tradition,
+    centre: int,
+    runs: bool,
+    free: bool = False,
 ) -> list[Note]:
-    """Write a tune around the MIDI pitch `centre`. With `runs` it moves in even, quick notes."""
+    """Write a tune around the MIDI pitch `centre`. With `runs` it moves in even, quick notes.
+
+    A `free` tune begins its phrases on any beat, and is no louder or busier on the downbeat.
+    """
     strengths, starts, beat = form.strengths(), form.starts, form.tatums_per_beat
     chances = _chances(rng, form, tradition, runs)
     bars = 2 if form.period * form.bars[0] > rng.uniform(1.2, 2.4) else 4
     early = 0 if tradition == "classical" else pick(rng, (0, 0.2, 0.5))
     repeats = rng.uniform(0, 0.5) if tradition == "jazz" else rng.uniform(0.3, 0.9)
-    entry = pick(rng, (0, 0, -1, -2, -2, -3, 1, 2)) * beat // 2
+    entry = pick(rng, _FREE_ENTRIES if free else _ENTRIES) * beat // 2
+    if free and tradition != "classical":
+        chances[:2] = chances[:3].mean()
     motif, pitch = int(rng.integers(2**32)), centre
     notes: list[Note] = []
     for first in range(0, len(form.bars), bars):
@@ -55,10 +68,10 @@ def write_melody(
             direction = int(np.sign(centre - pitch)) if abs(centre - pitch) > 7 else direction
             pitch += direction * pick(draw, (0, 2, 2, 2, 2, 3, 4, 5, 7))
             settled = strengths[start] < 2 or following - start >= beat
-            tones = harmony.at(start + beat // 2 * (start == end)).tones
+            chord = harmony.at(start + beat // 2 * (start == end))
             pitch = harmony.nearest(
-                pitch, tones if settled and draw.random() < 0.8 else harmony.scale
+                pitch, chord.tones if settled and draw.random() < 0.8 else chord.scale
             )
-            strength = rng.uniform(0.6, 1) * (1 if settled else 0.85)
+            strength = rng.uniform(0.6, 1) * (1 if settled or free else 0.85)
             notes.append(Note(start, following - start, strength, (pitch,)))
     return notes

@@ -70,6 +70,25 @@ def play(
     return notes
 
 
+def disguised(rng: Generator, style: Style, patterns: str, mislead: bool) -> str:
+    """Make both halves of a bar of four alike, or to `mislead`, sometimes swap them."""
+    if style.beats_per_bar != 4:
+        return patterns
+    halves = pick(rng, ((0, 0), (0, 0), (2, 2), (2, 0) if mislead else (0, 0)))
+    return "|".join(
+        " ".join(beat for bar in _parsed(pattern, 4) for n in halves for beat in bar[n : n + 2])
+        for pattern in patterns.split("|")
+    )
+
+
+def unaccented(form: Form, notes: list[Note]) -> list[Note]:
+    """Play the notes at the same place in each pair of beats equally loud, so no accent tells."""
+    cycle = form.tatums_per_beat * (2 - form.bars[0] % 2)
+    places = np.array([note.start % cycle for note in notes], int)
+    means = np.bincount(places, [note.velocity for note in notes]) / np.bincount(places).clip(1)
+    return [note._replace(velocity=float(means[note.start % cycle])) for note in notes]
+
+
 def with_rests(rng: Generator, form: Form, notes: list[Note], chance: float) -> list[Note]:
     """Drop the notes of some bars by `chance`, so that the part enters late, leaves or pauses."""
     if rng.random() >= chance:

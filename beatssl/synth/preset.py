@@ -1,11 +1,12 @@
 """Presets say what kind of music the generator makes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from numpy.random import Generator
 
 from beatssl.common.units import Uri
+from beatssl.synth.jazz_and_disco import JAZZ_AND_DISCO
 from beatssl.synth.repertoire import REPERTOIRE
 from beatssl.synth.styles import STYLES, Style
 
@@ -79,6 +80,14 @@ class Preset:
     """The share of electronic and pop songs with an echo in time, or with a pumping mix."""
     surrounded: float = 0.0
     """The share of songs that begin after, or give way to, talk, applause or a drone."""
+    progressions: float = 0.0
+    """The share of songs with the chord progressions of their tradition. Others' chords wander."""
+    idiomatic: float = 0.0
+    """The share of parts that lead into chords, come before them, or phrase across the bar."""
+    unaccented: float = 0.0
+    """The share of songs in which no accent tells the first beat of a bar from the third."""
+    disguised: float = 0.0
+    """The share of songs whose patterns say nothing of the bar, or whose drums mislead."""
     one_shots: Uri | None = None
     """A file of recorded notes and strokes, as `OneShots` reads it."""
     recorded: float = 0.7
@@ -109,6 +118,19 @@ LIVELY = Preset(
     stream=2,
 )
 """`VARIED` with freer playing, changes of section, studio effects, and talk or applause."""
+
+SUBTLE = replace(
+    LIVELY,
+    styles=(*REPERTOIRE, *JAZZ_AND_DISCO),
+    progressions=0.65,
+    idiomatic=0.65,
+    unaccented=0.6,
+    disguised=0.35,
+    sections=0.35,
+    recorded=0.55,
+    stream=3,
+)
+"""`LIVELY` with bars that must be found as in real music: from harmony, bass and phrase."""
 
 STEADY = Preset(
     styles=STYLES,

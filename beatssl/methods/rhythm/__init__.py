@@ -55,13 +55,14 @@ class Generated(Settings):
     seconds: float = Field(default=15.0, ge=2, le=60)
     share: float = Field(default=0.5, ge=0, lt=1)
     """Of each batch, once there is real audio to learn from."""
-    preset: Literal["varied", "lively", "both"] = "varied"
+    preset: Literal["varied", "lively", "both", "subtle"] = "varied"
     """`lively` adds freer playing, changes of section, studio effects, and talk or applause.
 
-    With `both`, every other song is lively.
+    With `both`, every other song is lively. `subtle` songs are lively, and show their bars less by
+    accents and drums than by harmony, bass and phrase.
     """
     one_shots: Annotated[str, Field(min_length=1), AfterValidator(storage.absolute)] | None = None
-    """A file of recorded notes and drum strokes, which most instruments of lively songs play."""
+    """A file of recorded notes and drum strokes for lively and subtle songs to play."""
 
 
 class Labelling(Settings):

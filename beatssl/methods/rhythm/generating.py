@@ -16,7 +16,7 @@ from beatssl.models.front_end import Features
 from beatssl.pipeline.view import Segment
 from beatssl.store.parts import write_part
 from beatssl.synth import improvise
-from beatssl.synth.preset import LIVELY, VARIED
+from beatssl.synth.preset import LIVELY, SUBTLE, VARIED
 
 if TYPE_CHECKING:
     from beatssl.job import Job
@@ -75,8 +75,9 @@ class Generate:
         return self._song(seed + _STAND_INS * 2**40)
 
     def _song(self, seed: int) -> tuple[str, str, Segment]:
-        lively = replace(LIVELY, one_shots=self.one_shots)
-        presets = {"varied": [VARIED], "lively": [lively], "both": [VARIED, lively]}[self.preset]
+        lively, subtle = (replace(p, one_shots=self.one_shots) for p in (LIVELY, SUBTLE))
+        named = {"varied": [VARIED], "lively": [lively], "subtle": [subtle]}
+        presets = named.get(self.preset, [VARIED, lively])
         number, turn = divmod(seed, len(presets))
         song = improvise(number, self.seconds, self.features.sample_rate, presets[turn])
         if not np.isfinite(song.mixture).all():
