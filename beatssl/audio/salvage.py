@@ -1,4 +1,8 @@
-"""Decoding what is left of a damaged file, with silence in the place of what is lost."""
+"""Decoding what is left of a damaged file, with silence in the place of what is lost.
+
+PyAV 18 alone would move the beats: in an 8 s MP3 with a fifth of its bytes spoilt, it gives all
+the later sound 1.6 s early. So MP3 and Ogg are decoded one unbroken stretch at a time.
+"""
 
 import contextlib
 from collections.abc import Iterable, Iterator
