@@ -8,17 +8,16 @@ TEXT = "path: Beyoncé/音楽\nseed: 1\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(data, **options):
+    def read(data):
         (tmp_path / "job.yaml").write_bytes(data)
-        return read_text(str(tmp_path / "job.yaml"), **options)
+        return read_text(str(tmp_path / "job.yaml"))
 
     return read
 
 
-@pytest.mark.parametrize("mark", ["", "\ufeff"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
-def test_unicode_with_or_without_a_mark(read, encoding, mark):
-    assert read((mark + TEXT).encode(encoding)) == TEXT
+def test_unicode_with_a_mark(read, encoding):
+    assert read(f"\ufeff{TEXT}".encode(encoding)) == TEXT
 
 
 @pytest.mark.parametrize("end", ["\r\n", "\r", "\r\r\n"])
@@ -30,19 +29,27 @@ def test_empty_file(read):
     assert read(b"") == ""
 
 
-def test_legacy_code_page_is_harmless_in_a_comment(read):
-    assert read("seed: 1  # café\n".encode("cp1252")) == "seed: 1  # caf\ufffd\n"
+@pytest.mark.parametrize(
+    "text",
+    [TEXT, "seed:\u00a01\n\u200bout: x\n", "\u202a1.0\n", "~{a~} test\n", "# coding: l1 é"],
+)
+def test_utf8_is_never_taken_for_another_encoding(read, text):
+    assert read(text.encode()) == read(text.encode("utf-8-sig")) == text
 
 
-@pytest.mark.parametrize("line", ["path: café", "path: a#é", "path: 'take #2 é'"])
-def test_legacy_code_page_in_a_value_is_refused(read, line):
-    data = f"seed: 1\n{line}\n".encode("cp1252")
-    with pytest.raises(DataError, match="job.yaml: line 2: not UTF-8"):
-        read(data)
-    assert read(data, ascii_matters_only=True).startswith("seed: 1\npath: ")
+@pytest.mark.parametrize("text", ["path: café\n", "“Intro” 0.5\n", "Été – Björk €\n", "\xa01\n"])
+def test_windows_code_page(read, text):
+    assert read(text.encode("cp1252")) == text
 
 
-@pytest.mark.parametrize("data", [bytes(64), b"RIFF\0WAVEfmt data", TEXT.encode("utf-16")[:-1]])
-def test_binary_or_truncated_file_is_refused(read, data):
-    with pytest.raises(DataError, match="not a text file"):
+def test_numbers_survive_any_other_code_page(read):
+    assert read("夜、駆ける\n0.5\t1\n".encode("shift_jis")).endswith("\n0.5\t1\n")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [bytes(64), b"RIFF\0WAVEfmt data", TEXT.encode("utf-16")[:-1], TEXT.encode("utf-16-le")],
+)
+def test_binary_truncated_or_unmarked_wide_file_is_refused(read, data):
+    with pytest.raises(DataError, match="job.yaml: .* not a text file; save it as UTF-8"):
         read(data)
