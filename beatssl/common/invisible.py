@@ -1,20 +1,21 @@
 """Characters that come along unseen when text is pasted from a web page or a document."""
 
 import re
+from unicodedata import category
 
-ODD_SPACES = "\u00a0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+ODD_SPACES = "".join(c for c in map(chr, range(0x80, 0x3001)) if category(c) == "Zs")
 """No-break, thin and wide spaces."""
 
-# The two joiners are part of the spelling in some scripts, and of emoji, but never beside ASCII.
-_ZERO_WIDTH = re.compile(
-    r"[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]"
-    r"|(?<![^\x00-\x7f])[\u200c\u200d]+|[\u200c\u200d]+(?![^\x00-\x7f])"
-)
+_JOINERS = "\u200c\u200d"  # part of the spelling in some scripts and of emoji, never beside ASCII
+
+
+def _visible(run: re.Match[str]) -> str:
+    return "".join(c for c in run[0] if category(c) != "Cf" or c in _JOINERS).strip(_JOINERS)
 
 
 def without_zero_width(text: str) -> str:
-    """Remove zero-width spaces, soft hyphens and marks of writing direction."""
-    return text if text.isascii() else _ZERO_WIDTH.sub("", text)
+    """Remove format characters: zero-width spaces, soft hyphens and marks of writing direction."""
+    return text if text.isascii() else re.sub(r"[^\x00-\x7f]+", _visible, text)
 
 
 def trimmed(text: str) -> str:

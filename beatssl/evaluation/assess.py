@@ -109,7 +109,7 @@ def _read_tempo(path: Uri) -> float | None:
     A lone number is taken however wrong it is; anything else is read as a label would be.
     """
     try:
-        return float(read_text(path, ascii_matters_only=True).replace(",", "."))
+        return float(read_text(path).replace(",", "."))
     except ValueError:
         return read_tempo(path)
 

@@ -29,7 +29,7 @@ def read_annotation(uri: Uri | os.PathLike[str], duration: Seconds | None = None
     includes beats more than a second past its end. Beats just before the audio are left out.
     """
     uri = os.fspath(uri)
-    text = read_text(uri, ascii_matters_only=True)
+    text = read_text(uri)
     if re.search(r'^[^\S\n]*\{\s*["}]', text, re.MULTILINE):
         marks = jams.parse(uri, text)
     elif re.match(r"\s*<(\?xml|!DOCTYPE|sv>)", text):

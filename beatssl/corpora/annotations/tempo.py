@@ -31,4 +31,4 @@ def _is_jams(uri: Uri) -> bool:
 
 
 def _text(uri: Uri) -> str:
-    return read_text(uri, ascii_matters_only=True)
+    return read_text(uri)

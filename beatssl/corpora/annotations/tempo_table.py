@@ -40,7 +40,7 @@ def read_tempo_table(uri: Uri) -> list[TempoRow]:
     """
     is_declared = bool(re.search("tempo|bpm", posixpath.basename(uri), re.IGNORECASE))
     try:
-        text = read_text(uri, ascii_matters_only=True)
+        text = read_text(uri)
     except StorageError:
         raise
     except DataError:
@@ -52,10 +52,7 @@ def read_tempo_table(uri: Uri) -> list[TempoRow]:
         for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1)
         if line.strip(',;|"\t -:') and not re.match(r'\s*"?(#(\s|$)|sep=|```)', line)
     ]
-    rows = _under_header(lines) or (_without_header(lines) if is_declared else [])
-    if any("\ufffd" in row.name for row in rows):
-        read_text(uri)  # raises, naming the line that is in a legacy code page
-    return rows
+    return _under_header(lines) or (_without_header(lines) if is_declared else [])
 
 
 def _under_header(lines: Lines) -> list[TempoRow]:

@@ -68,7 +68,7 @@ def _named_in_layer(pair: Pair, files: Mapping[str, Uri]) -> str | None:
     for name in pair.labels:
         if name.lower().endswith(".svl"):
             try:
-                text = read_text(files[name], ascii_matters_only=True)
+                text = read_text(files[name])
             except StorageError:
                 raise
             except DataError:

@@ -21,7 +21,7 @@ def read_columns(
     The name of a column under several header rows joins its cells with dots: `artist.id`.
     The delimiter is whichever of comma, tab and semicolon reveals all the names.
     """
-    text = read_text(uri, ascii_matters_only=True)
+    text = read_text(uri)
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
     for delimiter in ",\t;":
         rows = _rows(uri, text, delimiter)

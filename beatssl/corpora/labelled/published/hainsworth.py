@@ -38,7 +38,7 @@ def pair(root: Uri, names: Sequence[str]) -> list[Pair]:
             (n for n in names if is_audio(n) and n.startswith(folder)), prefixed=True
         )
         started = False
-        for number, line in enumerate(read_text(uri, ascii_matters_only=True).split("\n"), 1):
+        for number, line in enumerate(read_text(uri).split("\n"), 1):
             fields = [field.strip() for field in line.split(_SEPARATOR)]
             started = started or (len(fields) > 1 and is_audio(fields[0]))
             if started and line.strip() and not fields[0].startswith(("#", "```")):
