@@ -1,6 +1,7 @@
 """What a tracker finds."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,6 +30,31 @@ def usual_interval(beats: Times) -> Seconds:
     counts = np.arange(len(beats), dtype=np.float64)
     counts -= (np.bincount(run, counts) / np.bincount(run))[run]
     return float(counts @ (beats - beats[0]) / (counts @ counts))
+
+
+def spelled(grouping: Sequence[int]) -> str:
+    """Write the eighths in each beat of a bar as a user does: `2+2+3`."""
+    return "+".join(map(str, grouping))
+
+
+def even_pulse(
+    beats: Times, positions: Array | None, grouping: Sequence[int] | None
+) -> tuple[Times, int]:
+    """Divide unequal beats into their eighths, and also say how many make the shortest beat.
+
+    Beats without a `grouping` are an even pulse already.
+
+    >>> even_pulse(np.array([0.0, 2.0, 5.0]), np.array([1, 2, 1]), (2, 3))
+    (array([0., 1., 2., 3., 4., 5.]), 2)
+    """
+    if not grouping or positions is None or len(beats) < 2:
+        return beats, 1
+    groups = np.take(grouping, positions[:-1] - 1, mode="wrap")
+    eighths = np.diff(beats) / groups
+    counts = np.append(
+        0, np.cumsum(np.where(eighths > 2 * np.median(eighths), 1, groups))
+    )  # pauses
+    return np.interp(np.arange(counts[-1] + 1), counts, beats), min(grouping)
 
 
 class Section(NamedTuple):
@@ -111,6 +137,8 @@ class Rhythm:
     """If the beats are a constant-tempo grid: the share of the music's beats that it misses."""
     damage: str | None = None
     """If the file was damaged or cut short: what is wrong with it, and how far it was read."""
+    grouping: tuple[int, ...] | None = None
+    """If the beats are unequal: the eighths in each beat of a bar, such as `(2, 2, 3)`."""
 
     @property
     def warning(self) -> str | None:
@@ -137,13 +165,18 @@ class Rhythm:
 
     @property
     def bpm(self) -> Bpm | None:
-        """The tempo in beats a minute, from all the beats that keep it, or `None` if unknown."""
-        return self.tempo if len(self.beats) < 2 else 60 / usual_interval(self.beats)
+        """The tempo in beats a minute, from all the beats that keep it, or `None` if unknown.
+
+        Of unequal beats, it is the tempo of the shortest.
+        """
+        pulse, parts = even_pulse(self.beats, self.positions, self.grouping)
+        return self.tempo if len(pulse) < 2 else 60 / usual_interval(pulse) / parts
 
     @property
     def sections(self) -> list[Section]:
         """The stretches of one tempo, in time order, each with its `start`, `end` and `bpm`."""
-        return find_sections(self.beats)
+        pulse, parts = even_pulse(self.beats, self.positions, self.grouping)
+        return [each._replace(bpm=each.bpm / parts) for each in find_sections(pulse)]
 
     def as_dict(self) -> dict[str, Any]:
         """Return the result as plain lists and numbers for JSON, with times to the millisecond.
@@ -165,6 +198,7 @@ class Rhythm:
             "positions": None if self.positions is None else self.positions.tolist(),
             "bpm": self.bpm and round(self.bpm, 2),
             "beats_per_bar": self.beats_per_bar,
+            **({"grouping": spelled(self.grouping)} if self.grouping else {}),
             "sections": [
                 {"start": round(start, 3), "end": round(end, 3), "bpm": round(bpm, 2)}
                 for start, end, bpm in self.sections

@@ -15,12 +15,13 @@ Model = Annotated[
     Option("--model", metavar="MODEL", help="A model folder or a run. Default: the bundled model."),
 ]
 Decoder = Annotated[
-    str | None, Option(metavar="flexible|dbn|madmom|dp|peaks", help="Replace the model's decoder.")
+    str | None, Option(metavar="NAME", help="Replace the model's decoder, as with dbn or peaks.")
 ]
 MinBpm = Annotated[float | None, Option(metavar="BPM", help="The slowest tempo to consider.")]
 MaxBpm = Annotated[float | None, Option(metavar="BPM", help="The fastest tempo to consider.")]
 BarLengths = Annotated[
-    list[str] | None, Option(metavar="N,...", help="The bar lengths to choose from, such as 3,4.")
+    list[str] | None,
+    Option(metavar="N,...", help="The metres to choose from, such as 3,4 or 2+2+3."),
 ]
 ConstantTempo = Annotated[
     bool, Option("--constant-tempo", help="Fit one even grid, and warn if the music keeps none.")

@@ -14,7 +14,7 @@ from concurrent.futures.process import BrokenProcessPool
 from beatssl.common import storage
 from beatssl.common.garbage import collect_less_often
 from beatssl.common.machine import usable_cores
-from beatssl.decoding.kernels import expect_much_work
+from beatssl.decoding.search.kernels import expect_much_work
 from beatssl.errors import BeatsslError
 from beatssl.tracking.catalogue import Catalogue, Item, TrackingOutcome
 

@@ -3,5 +3,6 @@
 from beatssl.decoding.beats import Beats
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.dispatch import decode
+from beatssl.decoding.groupings import bar_metres
 
-__all__ = ["Beats", "DecoderConfig", "decode"]
+__all__ = ["Beats", "DecoderConfig", "bar_metres", "decode"]

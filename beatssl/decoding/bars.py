@@ -8,10 +8,11 @@ import numpy as np
 from beatssl.common.units import Array
 from beatssl.decoding.beats import Beats, no_beats
 from beatssl.decoding.config import DecoderConfig
-from beatssl.decoding.dbn import peak_frames
+from beatssl.decoding.groupings import grouping_of, groups_of
+from beatssl.decoding.peaks import peak_frames
+from beatssl.decoding.search.states import bar_widths, state_space
+from beatssl.decoding.search.viterbi import best_path
 from beatssl.decoding.span import strong_span
-from beatssl.decoding.states import bar_widths, state_space
-from beatssl.decoding.viterbi import best_path
 
 
 def dbn_bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:
@@ -26,12 +27,13 @@ def dbn_bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:
 
     widths = bar_widths(fps, config)
     paths = [
-        best_path(gains, [1] + [0] * (length - 1), space, widths[:length])
-        for length in config.bar_lengths
+        best_path(gains, [1] + [0] * (len(groups) - 1), space, widths[: len(groups)], groups=groups)
+        for groups in map(groups_of, config.metres)
     ]
-    path = paths[np.argmax(np.add([path.score for path in paths], config.log_bar_weights))]
+    best = np.argmax(np.add([path.score for path in paths], config.log_bar_weights))
+    path, grouping = paths[best], grouping_of(config.metres[best])
     if config.correct:
         frames, kept = peak_frames(heights[span], path.starts, widths[path.positions, path.tempi])
     else:
         frames, kept = path.starts, path.starts > 0
-    return Beats((span.start + frames[kept]) / fps, path.positions[kept] + 1)
+    return Beats((span.start + frames[kept]) / fps, path.positions[kept] + 1, grouping=grouping)

@@ -1,11 +1,21 @@
 """What a decoder returns."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from beatssl.common.units import Array, Times
-from beatssl.decoding.breaks import Break
+from beatssl.common.units import Array, Seconds, Times
+
+
+class Break(NamedTuple):
+    """Lies between the clear beats at `start` and `end`, which are `intervals` beats apart."""
+
+    start: Seconds
+    end: Seconds
+    intervals: int
+    sequenced: bool
+    """Whether the music at both sides keeps time as a machine does."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,8 @@ class Beats:
     """If the times are a fitted grid: the share of the music's beats that it misses."""
     breaks: tuple[Break, ...] = ()
     """The stretches through which the `flexible` decoder carried the pulse."""
+    grouping: tuple[int, ...] | None = None
+    """If the beats are unequal: the eighths in each beat of a bar, such as `(2, 2, 3)`."""
 
 
 def no_beats(positions: bool) -> Beats:

@@ -4,19 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Bpm
+from beatssl.decoding.groupings import Metre, checked_metre, groups_of
 from beatssl.errors import ConfigError
 
 _SHORTEST_BEAT = 2  # frames: one on the beat and one off it
 _LONGEST_BEAT = 4096  # frames: the table of tempo changes grows with the square of this
 
-_BarLength = Annotated[int, Field(ge=2, le=24)]
+_Metre = Annotated[Metre, BeforeValidator(checked_metre)]
 _Weight = Annotated[float, Field(gt=0)]
 
 _USUAL_BARS = (3, 4)
+_MOST_METRES = 32
+_SEARCH_GROUPINGS = ("flexible", "dbn")
 # The settings whose default depends on the decoder: that of `flexible`, then that of the others.
 _DEFAULTS: dict[str, tuple[Any, Any]] = {
     "min_bpm": (40.0, 55.0),
@@ -45,8 +48,11 @@ class DecoderConfig(Settings):
     """Move each beat to the highest activation in the part where it is expected."""
     num_tempi: int | None = Field(default=None, ge=1)
     """Model about this many log-spaced tempi. `None` models every whole number of frames."""
-    beats_per_bar: tuple[_BarLength, ...] | None = _USUAL_BARS
-    """The bar lengths to choose from. `None` is any to `flexible`, and 3 or 4 to the others."""
+    beats_per_bar: tuple[_Metre, ...] | None = _USUAL_BARS
+    """The metres to choose from: numbers of beats, or groupings of unequal ones such as "2+2+3".
+
+    `None` is any number to `flexible`, and 3 or 4 to the others.
+    """
     bar_weights: tuple[_Weight, ...] | None = None
     """Their prior weights. `None` weighs them equally."""
     tightness: float = Field(default=100.0, ge=0)
@@ -65,14 +71,21 @@ class DecoderConfig(Settings):
 
     @field_validator("beats_per_bar", "bar_weights", mode="before")
     @classmethod
-    def _allow_bare_number(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, int | float) else value
+    def _allow_bare_value(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int | float | str) else value
 
     @model_validator(mode="after")
     def _check_bars(self) -> Self:
-        lengths, weights = self.bar_lengths, self.bar_weights
+        lengths, weights = self.metres, self.bar_weights
         if not lengths or len(set(lengths)) < len(lengths):
             raise ValueError(f"beats_per_bar needs one or more distinct lengths, not {[*lengths]}")
+        if len(lengths) > _MOST_METRES:
+            raise ValueError(f"beats_per_bar takes at most {_MOST_METRES}, not {len(lengths)}")
+        if self.groupings and self.name not in (*_SEARCH_GROUPINGS, "peaks"):
+            raise ValueError(
+                f"the {self.name} decoder keeps its beats equal, so it cannot follow "
+                f"beats_per_bar {self.groupings[0]}; use flexible"
+            )
         if weights is not None and len(weights) != len(lengths):
             raise ValueError(
                 f"bar_weights needs one weight for each of beats_per_bar {[*lengths]}, "
@@ -90,20 +103,47 @@ class DecoderConfig(Settings):
         """Return a copy with a user's `changes` applied on top of a model's settings.
 
         Another decoder brings its own defaults for the settings that are at those of this one.
-        Other bar lengths drop the weights of the present ones.
+        Other bar lengths drop the weights of the present ones. A grouping brings `flexible`, if
+        this decoder cannot search for one.
         """
+        if "+" in str(changes.get("beats_per_bar")) and self.name not in _SEARCH_GROUPINGS:
+            changes = {"name": "flexible", **changes}
         old, other = _defaults(self.name), _defaults(changes.get("name", self.name))
         if old != other:
             changes = {k: other[k] for k in old if getattr(self, k) == old[k]} | dict(changes)
         if "beats_per_bar" not in changes or "bar_weights" in changes:
             return self.changed(changes)
         new = self.changed({**changes, "bar_weights": None})
-        return self.changed(changes) if new.bar_lengths == self.bar_lengths else new
+        return self.changed(changes) if new.metres == self.metres else new
+
+    def narrowed(self, slowest: Bpm, fastest: Bpm) -> Self:
+        """Return a copy whose tempo range is the part of this one that is nearest to another."""
+        low, high = (min(max(float(bpm), self.min_bpm), self.max_bpm) for bpm in (slowest, fastest))
+        return self.model_copy(update={"min_bpm": low, "max_bpm": high})
+
+    def without_groupings(self) -> Self:
+        """Return a copy with only the metres of equal beats, of which there must be one."""
+        if not self.groupings:
+            return self
+        even = [index for index, metre in enumerate(self.metres) if isinstance(metre, int)]
+        weights = self.bar_weights and tuple(self.bar_weights[index] for index in even)
+        metres = tuple(self.metres[index] for index in even)
+        return self.model_copy(update={"beats_per_bar": metres, "bar_weights": weights})
+
+    @property
+    def metres(self) -> tuple[Metre, ...]:
+        """The metres to choose from: `beats_per_bar`, or 3 and 4 where that is `None`."""
+        return _USUAL_BARS if self.beats_per_bar is None else self.beats_per_bar
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """Those of `metres` that are groupings."""
+        return tuple(metre for metre in self.metres if isinstance(metre, str))
 
     @property
     def bar_lengths(self) -> tuple[int, ...]:
-        """The bar lengths to choose from: `beats_per_bar`, or 3 and 4 where that is `None`."""
-        return _USUAL_BARS if self.beats_per_bar is None else self.beats_per_bar
+        """The number of beats in each of `metres`."""
+        return tuple(len(groups_of(metre)) for metre in self.metres)
 
     @property
     def log_bar_weights(self) -> list[float]:

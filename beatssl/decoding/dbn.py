@@ -4,9 +4,10 @@ import numpy as np
 
 from beatssl.common.units import Array, Times
 from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.peaks import peak_frames
+from beatssl.decoding.search.states import StateSpace, state_space
+from beatssl.decoding.search.viterbi import Path, best_path
 from beatssl.decoding.span import strong_span
-from beatssl.decoding.states import StateSpace, state_space
-from beatssl.decoding.viterbi import Path, best_path
 
 # Stands in for log(0). It is far below the log of any double (-745), so a path that avoids
 # impossible frames wins, and finite, so there is a best path even when none avoids them.
@@ -34,18 +35,6 @@ def _gains(activation: Array, observation_lambda: float) -> Array:
     with np.errstate(divide="ignore"):
         on, off = np.log(activation), np.log((1 - activation) / (observation_lambda - 1))
     return np.maximum(on, _LOG_ZERO, dtype=np.float64) - np.maximum(off, _LOG_ZERO)
-
-
-def peak_frames(activation: Array, starts: Array, widths: Array) -> tuple[Array, Array]:
-    """Find the frame of the highest activation in the opening part of each beat.
-
-    Also returns which beats have any of that part inside the activation.
-    """
-    offsets = np.arange(widths.max())
-    frames = starts[:, None] + offsets
-    inside = (offsets < widths[:, None]) & (frames >= 0) & (frames < len(activation))
-    heights = np.where(inside, activation.take(frames, mode="clip"), -1)
-    return starts + heights.argmax(axis=1), np.asarray(inside.any(axis=1))
 
 
 def _starts(frames: int, path: Path, space: StateSpace) -> Array:

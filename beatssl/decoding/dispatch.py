@@ -1,24 +1,27 @@
 """Checks activations and hands them to the configured decoder."""
 
+import statistics
 from dataclasses import replace
 
 import numpy as np
 
 from beatssl.common.units import Array, Seconds
-from beatssl.decoding.accents import accented_positions
 from beatssl.decoding.beats import Beats, no_beats
-from beatssl.decoding.breaks import in_breaks
 from beatssl.decoding.classes import exclusive_classes
 from beatssl.decoding.confidence import beat_strengths, track_confidence
 from beatssl.decoding.config import DecoderConfig
-from beatssl.decoding.edges import with_edge_beats
-from beatssl.decoding.flexible import flexible_beats, flexible_positions
-from beatssl.decoding.grid import fit_grid
+from beatssl.decoding.flexible import flexible_beats
+from beatssl.decoding.grid import fit_grid, fit_grouped_grid
+from beatssl.decoding.groupings import bar_metres, groups_of
 from beatssl.decoding.madmom import madmom_bars, madmom_beats
-from beatssl.decoding.nonmusic import is_music
 from beatssl.decoding.peaks import pick_peaks
 from beatssl.decoding.positions import counted_positions, fitted_positions
-from beatssl.decoding.stillness import in_music
+from beatssl.decoding.rules.accents import accented_positions
+from beatssl.decoding.rules.breaks import in_breaks
+from beatssl.decoding.rules.edges import with_edge_beats
+from beatssl.decoding.rules.nonmusic import is_music
+from beatssl.decoding.rules.stillness import in_music
+from beatssl.decoding.search.proposals import Search
 from beatssl.decoding.texture import Texture
 
 
@@ -73,12 +76,12 @@ def decode(
     else:
         decoder = {"dbn": _dbn, "madmom": _madmom, "dp": _dp, "peaks": _peaks}[config.name]
         found = decoder(beat, downbeat, fps, config)
-        if duration is not None and config.name in ("dbn", "madmom"):  # a pulse from end to end
-            found = with_edge_beats(found, duration)
+        if duration is not None and config.name in ("dbn", "madmom") and not found.grouping:
+            found = with_edge_beats(found, duration)  # these keep a pulse from end to end
     found = _in_music(_assessed(found, beat, fps), still, texture, fps)
     if config.constant_tempo and len(found.times) > 1:
         found = _assessed(_on_a_grid(found, beat, downbeat, fps, config, end), beat, fps)
-    if texture is not None and downbeat is not None:
+    if texture is not None and downbeat is not None and not found.grouping:
         accented = accented_positions(found.times, texture, fps, config)
         found = found if accented is None else replace(found, positions=accented)
     return found
@@ -119,11 +122,13 @@ def _on_a_grid(
 ) -> Beats:
     """Replace the beats with the even grid that fits them best, and count its bars."""
     assert found.strengths is not None
+    if found.grouping:
+        return fit_grouped_grid(found, config, duration)
     times, stray = fit_grid(found.times, found.strengths, config, duration)
     if downbeat is None:
         positions = None
     elif config.name == "flexible":
-        positions = flexible_positions(times, beat, downbeat, fps, config, stops=False)
+        positions = Search.of(beat, downbeat, fps, config).positions(times, config, stops=False)
     else:
         frames = np.rint(times * fps).astype(np.int64)
         positions = fitted_positions(frames, beat, downbeat, fps, config)
@@ -134,6 +139,9 @@ def _dbn(beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig)
     from beatssl.decoding.bars import dbn_bars
     from beatssl.decoding.dbn import dbn_beats
 
+    if downbeat is None and config.groupings:  # no beat is likelier to be the downbeat
+        found = dbn_bars(exclusive_classes(beat, beat / 2), fps, config)
+        return found if found.grouping else Beats(found.times)
     if downbeat is None:
         return Beats(dbn_beats(beat, fps, config))
     return dbn_bars(exclusive_classes(beat, downbeat), fps, config)
@@ -160,7 +168,9 @@ def _peaks(beat: Array, downbeat: Array | None, fps: float, config: DecoderConfi
     if downbeat is None:
         return Beats(frames / fps)
     downbeats = pick_peaks(downbeat, config.peak_threshold, shortest)
-    return Beats(frames / fps, counted_positions(frames, downbeats, config.usual_bar))
+    times, positions = frames / fps, counted_positions(frames, downbeats, config.usual_bar)
+    usual = statistics.mode(bar_metres(times, positions) or [0]) if config.groupings else 0
+    return Beats(times, positions, grouping=groups_of(usual) if usual in config.groupings else None)
 
 
 def _probabilities(activation: Array, kind: str) -> Array:

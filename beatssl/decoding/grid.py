@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beatssl.common.units import Array, Seconds, Times
+from beatssl.decoding.beats import Beats
 from beatssl.decoding.config import DecoderConfig
-from beatssl.rhythm import usual_interval
+from beatssl.rhythm import even_pulse, usual_interval
 
 _SEARCH = 0.04  # the grid's tempo lies this near to the beats' usual one
 _STEPS_A_BEAT = 16
@@ -43,6 +44,22 @@ def fit_grid(times: Times, strengths: Array, config: DecoderConfig, duration: Se
         grid -= grid[0]
     off = np.abs((times - origin + interval / 2) % interval - interval / 2) > _ON_GRID
     return Grid(grid[(grid >= 0) & (grid < duration)], float(weights @ off / weights.sum()))
+
+
+def fit_grouped_grid(found: Beats, config: DecoderConfig, duration: Seconds) -> Beats:
+    """Fit one even grid of eighths to unequal beats, and put their grouping on it."""
+    assert found.grouping and found.positions is not None and found.strengths is not None
+    eighths, parts = even_pulse(found.times, found.positions, found.grouping)
+    faster = {"min_bpm": config.min_bpm * parts, "max_bpm": config.max_bpm * parts}
+    strengths = np.interp(eighths, found.times, found.strengths)
+    grid, stray = fit_grid(eighths, strengths, config.model_copy(update=faster), duration)
+    bar, offsets = sum(found.grouping), np.cumsum([0, *found.grouping[:-1]])
+    nearest = np.searchsorted((grid[:-1] + grid[1:]) / 2, found.times)
+    phase = np.bincount((nearest - offsets.take(found.positions - 1, mode="clip")) % bar).argmax()
+    places = (np.arange(len(grid)) - phase) % bar
+    kept = np.isin(places, offsets)
+    positions = offsets.searchsorted(places[kept]) + 1
+    return Beats(grid[kept], positions, off_grid=stray, grouping=found.grouping)
 
 
 def _strongest_pulse(times: Times, weights: Array) -> tuple[Seconds, Seconds]:

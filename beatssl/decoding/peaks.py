@@ -1,10 +1,12 @@
-"""Plain peak picking, with no model of tempo."""
+"""The peaks of an activation: all the clear ones, or the one that belongs to each beat."""
 
 import math
 
 import numpy as np
 
-from beatssl.common.units import Array
+from beatssl.common.units import Array, Seconds, Times
+
+_NEARBY: Seconds = 0.04  # either side of a peak
 
 
 def pick_peaks(activation: Array, threshold: float, distance: float) -> Array:
@@ -29,3 +31,26 @@ def pick_peaks(activation: Array, threshold: float, distance: float) -> Array:
             kept.append(frame)
             free[max(frame - reach, 0) : frame + reach + 1] = False
     return np.sort(np.array(kept, np.int64))
+
+
+def peak_frames(activation: Array, starts: Array, widths: Array) -> tuple[Array, Array]:
+    """Find the frame of the highest activation in the opening part of each beat.
+
+    Also returns which beats have any of that part inside the activation.
+    """
+    offsets = np.arange(widths.max())
+    frames = starts[:, None] + offsets
+    inside = (offsets < widths[:, None]) & (frames >= 0) & (frames < len(activation))
+    heights = np.where(inside, activation.take(frames, mode="clip"), -1)
+    return starts + heights.argmax(axis=1), np.asarray(inside.any(axis=1))
+
+
+def peak_centres(beat: Array, frames: Array, fps: float) -> Times:
+    """Return the centre of mass, in seconds, of the peak at or next to each of `frames`."""
+    room = (int(np.diff(frames).min(initial=len(beat))) - 1) // 2  # so that beats keep their order
+    reach = min(max(round(_NEARBY * fps), 1), room)
+    offsets = np.arange(-reach, reach + 1)
+    heights = beat.take(frames[:, None] + offsets, mode="clip").astype(np.float64)
+    mass = (heights - heights.min(axis=1, keepdims=True)) ** 2
+    centres = frames + mass @ offsets / np.maximum(mass.sum(axis=1), 1e-30)
+    return centres.clip(0, len(beat) - 1) / fps

@@ -110,6 +110,7 @@ class ModelSpec(FrontEnd):
             strengths=found.strengths,
             confidence=found.confidence,
             off_grid=found.off_grid,
+            grouping=found.grouping,
         )
 
 

@@ -7,7 +7,7 @@ import torch
 
 from beatssl.audio import silence
 from beatssl.common.units import Array, Seconds, Uri
-from beatssl.decoding.nonmusic import is_music
+from beatssl.decoding.rules.nonmusic import is_music
 from beatssl.decoding.texture import measure_texture
 from beatssl.errors import AudioError
 from beatssl.models.listening import listen

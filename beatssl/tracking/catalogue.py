@@ -51,7 +51,8 @@ class TrackingOutcome(_Outcome):
 def _tracked(audio: Uri, rhythm: "Rhythm") -> TrackingOutcome:
     outcome = TrackingOutcome(audio, "tracked", rhythm.duration or 0.0)
     fields = rhythm.as_dict()
-    outcome.found = {key: fields.get(key) for key in ("confidence", "bpm", "beats_per_bar")} | {
+    outcome.found = {key: fields.get(key) for key in ("confidence", "bpm")} | {
+        "beats_per_bar": fields.get("grouping", rhythm.beats_per_bar),
         "beats": len(rhythm.beats),
         "warning": rhythm.warning,
     }

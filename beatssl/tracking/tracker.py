@@ -14,7 +14,7 @@ from beatssl.common import installed
 from beatssl.common.import_paths import Trust
 from beatssl.common.machine import may_have_gpu
 from beatssl.common.units import Array, Bpm, Uri
-from beatssl.decoding.kernels import compilation_postponed
+from beatssl.decoding.search.kernels import compilation_postponed
 from beatssl.errors import AudioWarning, ConfigError, TempoWarning
 from beatssl.models.cues import Cues, find_rhythm
 from beatssl.models.description import BUNDLED, model_name
@@ -100,7 +100,7 @@ class Tracker:
         *,
         min_bpm: Bpm | None = None,
         max_bpm: Bpm | None = None,
-        beats_per_bar: int | Sequence[int] | None = None,
+        beats_per_bar: int | str | Sequence[int | str] | None = None,
         constant_tempo: bool | None = None,
         device: str | torch.device | None = None,
         backend: Backend = "auto",
@@ -111,12 +111,13 @@ class Tracker:
         """Load a tracker from a model folder, a run or a shipped model; by default, `bundled`.
 
         `min_bpm` and `max_bpm` bound the tempo in beats a minute, and `beats_per_bar` gives the
-        bar lengths to choose from. `constant_tempo` fits one even grid to each track. `device` is
-        by default a GPU if there is one. `backend` is the library that runs the network: "numpy"
-        runs the shipped kind of model on a CPU, "torch" runs any, and "auto" takes numpy where it
-        can. `separator` replaces that of a model which hears stems. `trust_code` lets the model
-        import an encoder from outside the package. Other keywords replace further settings of the
-        model's decoder. Raises `ConfigError` for a wrong path or setting.
+        metres to choose from, such as 4 or "2+2+3". `constant_tempo` fits one even grid to each
+        track. `device` is by default a GPU if there is one. `backend` is the library that runs the
+        network: "numpy" runs the shipped kind of model on a CPU, "torch" runs any, and "auto"
+        takes numpy where it can. `separator` replaces that of a model which hears stems.
+        `trust_code` lets the model import an encoder from outside the package. Other keywords
+        replace further settings of the model's decoder. Raises `ConfigError` for a wrong path or
+        setting.
 
         >>> tracker = Tracker.load("bundled-2", min_bpm=60, device="cpu")
         >>> tracker.name, tracker.backend

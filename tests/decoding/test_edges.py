@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beatssl.decoding import Beats
-from beatssl.decoding.edges import with_edge_beats
+from beatssl.decoding.rules.edges import with_edge_beats
 
 PULSE = 0.5 * np.arange(10)
 POSITIONS = (np.arange(10) + 2) % 3 + 1

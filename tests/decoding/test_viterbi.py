@@ -3,8 +3,8 @@ import pytest
 
 from beatssl.common.compiled import compiled
 from beatssl.decoding import DecoderConfig
-from beatssl.decoding.states import state_space
-from beatssl.decoding.viterbi import best_path
+from beatssl.decoding.search.states import state_space
+from beatssl.decoding.search.viterbi import best_path
 
 SPACE = state_space(10.0, DecoderConfig(transition_lambda=30, observation_lambda=3))
 

@@ -51,7 +51,7 @@ class Fewer(PathFinder):
 sys.meta_path[sys.meta_path.index(PathFinder)] = Fewer
 import beatssl
 from beatssl.cli import main
-from beatssl.decoding.kernels import expect_much_work
+from beatssl.decoding.search.kernels import expect_much_work
 
 results = {{}}
 for command in {WORKING + OTHER_COMMANDS}:

@@ -1,4 +1,8 @@
-"""A MIDI tempo map: each beat is on a quarter note, and each bar line on a downbeat."""
+"""A MIDI tempo map, in which each bar line is on a downbeat.
+
+A beat is a quarter note, or as many eighths as a grouping gives it. A step is a beat, or a silent
+quarter note that fills the time before one.
+"""
 
 import math
 from typing import BinaryIO
@@ -31,23 +35,35 @@ def write(rhythm: Rhythm, audio: Uri, file: BinaryIO) -> None:
         bars = np.arange(len(downbeats))
         beats = np.interp(np.arange(4 * bars[-1] + 1) / 4, bars, downbeats)
     accented = np.isin(beats, downbeats)
-    usual = 60 / (Rhythm(beats, tempo=rhythm.tempo).bpm or 120)
+    grouping = rhythm.grouping or (2,)
+    bpm = rhythm.bpm if rhythm.grouping else Rhythm(beats, tempo=rhythm.tempo).bpm
+    usual = 60 / (bpm or 120) * 2 / min(grouping)
     steady = rhythm.off_grid is not None and len(beats) > 1
     if steady and abs(off := math.remainder(beats[0], usual)) <= _ON_THE_GRID:
         beats = beats - off  # which spares the lead-in a tempo of its own
     first = float(beats[0]) if len(beats) else 0.0
     opening, late = _short_lead_in(first)
-    times, quarters = _grid(beats, first if late else 0.0, usual, steady=steady)
+    times, steps = _grid(beats, first if late else 0.0, usual, steady=steady)
     if rhythm.positions is None and rhythm.bar_lines is None:
         signatures = {0: 1 if len(beats) else 4}
     else:
-        signatures = _signatures(quarters[accented], len(times), rhythm.beats_per_bar or 4)
-    ticks = quarters * _TICKS
+        usual_bar = len(grouping) if rhythm.grouping else rhythm.beats_per_bar or 4
+        signatures = _signatures(steps[accented], len(times), usual_bar, bool(rhythm.grouping))
+    eighths = np.full(
+        len(times) + max(signatures.values()), 2
+    )  # in each step, to the last bar's end
+    if rhythm.grouping and rhythm.positions is not None and len(beats):
+        eighths[steps] = np.take(grouping, rhythm.positions - 1, mode="wrap")
+        eighths[steps[-1] :] = np.resize(
+            np.roll(grouping, 1 - rhythm.positions[-1]), len(eighths) - steps[-1]
+        )
+    starts = (np.cumsum(eighths) - eighths) * _TICKS // 2
+    ticks = starts[steps]
     if 0 < first < _SHORTEST_LEAD_IN:  # its quarter note starts with the file, but not its note
         length = times[1] if len(times) > 1 else usual
-        ticks[0] = round(first / length * _TICKS)
+        ticks[0] = round(first / length * starts[1])
     song = mido.MidiFile(type=1, ticks_per_beat=_TICKS)
-    tempo_map = _meter(signatures) + _tempi(times, usual, steady=steady)
+    tempo_map = _meter(signatures, starts, eighths) + _tempi(times, starts, usual, steady=steady)
     song.tracks.append(_track("Tempo", opening + _later(tempo_map, late)))
     song.tracks.append(_track("Beats", _later(_notes(ticks, accented), late)))
     song.save(file=file)
@@ -71,7 +87,7 @@ def _short_lead_in(first: Seconds) -> tuple[Events, int]:
 
 
 def _grid(beats: Times, start: Seconds, usual: Seconds, *, steady: bool) -> tuple[Times, Array]:
-    """Give the time of every quarter note from `start` to the last beat, and which are beats."""
+    """Give the time of every step from `start` to the last beat, and which are beats."""
     times = [start]
     quarters: list[int] = []
     fill = usual if steady else min(max(usual, 1.5 * _SHORTEST_QUARTER), _LONGEST_FILL)
@@ -80,20 +96,21 @@ def _grid(beats: Times, start: Seconds, usual: Seconds, *, steady: bool) -> tupl
         count = 1
         if not quarters and gap < _SHORTEST_LEAD_IN:
             count = 0
-        elif steady or not quarters or gap > _LONGEST_QUARTER:
+        elif not quarters or (gap > _LONGEST_QUARTER and not steady):
             count = max(round(gap / fill), 1)
         times += np.linspace(times[-1], beat, count + 1)[1:].tolist()
         quarters.append(len(times) - 1)
     return np.array(times), np.array(quarters, np.int64)
 
 
-def _signatures(downbeats: Array, total: int, usual_bar: int) -> dict[int, int]:
-    """Give the length of the bar that starts at each quarter note."""
+def _signatures(downbeats: Array, total: int, usual_bar: int, grouped: bool) -> dict[int, int]:
+    """Give the number of steps in each bar, by the step that it starts on."""
     starts = sorted({0, *downbeats.tolist()})
     ends = [*starts[1:], max(total, starts[-1] + usual_bar)]
     signatures = {}
     for start, end in zip(starts, ends, strict=True):
-        lengths = _bars(end - start, usual_bar)
+        whole = grouped and end - start == usual_bar
+        lengths = [usual_bar] if whole else _bars(end - start, usual_bar)
         for length in lengths if start in downbeats else reversed(lengths):  # a lead-in counts in
             signatures[start] = length
             start += length
@@ -113,26 +130,29 @@ def _bars(quarters: int, usual_bar: int) -> list[int]:
     return _bars(size, usual_bar) * whole + (_bars(rest, usual_bar) if rest else [])
 
 
-def _meter(signatures: dict[int, int]) -> Events:
+def _meter(signatures: dict[int, int], starts: Array, eighths: Array) -> Events:
     events: Events = []
-    for quarter, length in signatures.items():
-        if not events or length != events[-1][1].numerator:
-            message = mido.MetaMessage("time_signature", numerator=length, denominator=4)
-            events.append((quarter * _TICKS, message))
+    for step, length in signatures.items():
+        bar = eighths[step : step + length]
+        count, note = (length, 4) if (bar == 2).all() else (int(bar.sum()), 8)
+        if not events or (count, note) != (events[-1][1].numerator, events[-1][1].denominator):
+            message = mido.MetaMessage("time_signature", numerator=count, denominator=note)
+            events.append((int(starts[step]), message))
     return events
 
 
-def _tempi(times: Times, usual: Seconds, *, steady: bool) -> Events:
+def _tempi(times: Times, starts: Array, usual: Seconds, *, steady: bool) -> Events:
     # Times are rounded, not lengths, so that no error builds up.
-    lengths = np.diff(np.rint(times * 1e6).astype(np.int64)).clip(min=1).tolist()
+    quarters = np.diff(starts[: len(times)]) / _TICKS
+    lengths = np.rint(np.diff(np.rint(times * 1e6)) / quarters).clip(min=1).astype(int).tolist()
     lengths.append(last := round(min(usual, _LONGEST_QUARTER) * 1e6))
     if steady:  # one tempo for the beats and one before them, not several a microsecond apart
         for value in (lengths[0], last):
-            lengths = [value if abs(length - value) <= 1 else length for length in lengths]
+            lengths = [value if abs(length - value) <= 2 else length for length in lengths]
     return [
-        (quarter * _TICKS, mido.MetaMessage("set_tempo", tempo=length))
-        for quarter, length in enumerate(lengths)
-        if not quarter or length != lengths[quarter - 1]
+        (int(starts[step]), mido.MetaMessage("set_tempo", tempo=length))
+        for step, length in enumerate(lengths)
+        if not step or length != lengths[step - 1]
     ]
 
 

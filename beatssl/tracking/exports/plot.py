@@ -12,7 +12,7 @@ from matplotlib.ticker import MultipleLocator
 from beatssl.audio.decode import stream_audio
 from beatssl.audio.envelope import Envelope
 from beatssl.common.units import Array, Seconds, Uri
-from beatssl.rhythm import Rhythm
+from beatssl.rhythm import Rhythm, even_pulse, spelled
 from beatssl.tracking.exports.drawing import ACCENT, INK, image, mark_beats
 
 _RATE = 16000
@@ -64,20 +64,21 @@ def _title(rhythm: Rhythm, audio: Uri) -> str:
     facts = [
         f"{rhythm.bpm:.1f} BPM" if rhythm.bpm else "no tempo",
         *([f"{rhythm.beats_per_bar} beats a bar"] if rhythm.beats_per_bar else []),
+        *([spelled(rhythm.grouping)] if rhythm.grouping else []),
     ]
     return f"{name[:90]}: {', '.join(facts)}"
 
 
 def _tempo(axes: Any, rhythm: Rhythm, duration: Seconds) -> None:
-    beats = rhythm.beats
-    span = min(max(_SMOOTHING, len(beats) // _POINTS), len(beats) - 1)
+    beats, parts = even_pulse(rhythm.beats, rhythm.positions, rhythm.grouping)
+    span = min(max(_SMOOTHING * parts, len(beats) // _POINTS), len(beats) - 1)
     axes.set_ylabel("BPM")
     _time_axis(axes, 0, duration)
     if span < 1:
         axes.set_yticks([])
         return
     pauses = np.concatenate([[0], np.cumsum(np.diff(beats) > _PAUSE)])
-    tempi = 60 * span / (beats[span:] - beats[:-span])
+    tempi = 60 * span / parts / (beats[span:] - beats[:-span])
     shown = np.where(pauses[span:] == pauses[:-span], tempi, np.nan)
     axes.plot((beats[span:] + beats[:-span]) / 2, shown, INK, linewidth=1, marker=".", markersize=1)
     low, high = axes.get_ylim()

@@ -67,7 +67,7 @@ def jams(rhythm: "Rhythm", model: str | None = None) -> str:
                 "annotator": provenance(model),
                 "data_source": "program",
             },
-            "sandbox": {},
+            "sandbox": {"grouping": rhythm.as_dict()["grouping"]} if rhythm.grouping else {},
             "data": data,
         }
 

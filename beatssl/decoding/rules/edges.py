@@ -12,8 +12,6 @@ from beatssl.decoding.beats import Beats
 _NEIGHBOURS = 4  # intervals that give the pulse
 _ON_TIME: Seconds = 0.04
 _EDGE: Seconds = 0.1
-_IN_THE_LOOP: Seconds = 0.02
-LOOP_BEATS = (4, 8, 16, 32)
 _LAST_MOMENT: Seconds = (
     0.03  # a beat that is due later than this before the end is not in the audio
 )
@@ -61,11 +59,3 @@ def with_exact_ends(times: Times, duration: Seconds) -> Times:
         if abs(last - times[-1]) < _EDGE:
             times[-1] = last
     return times
-
-
-def as_loop(times: Times, duration: Seconds) -> Times:
-    """Put `times` on an exact grid if they part the audio evenly, as the beats of a loop do."""
-    if len(times) not in LOOP_BEATS:
-        return times
-    grid = np.arange(len(times)) * duration / len(times)
-    return grid if np.abs(times - grid).max() < _IN_THE_LOOP else times

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beatssl.common.units import Array
-from beatssl.decoding.kernels import kernels_for
-from beatssl.decoding.states import StateSpace
+from beatssl.decoding.search.guide import Guide
+from beatssl.decoding.search.kernels import kernels_for
+from beatssl.decoding.search.states import StateSpace
 
 
 class Path(NamedTuple):
@@ -30,13 +31,22 @@ class Path(NamedTuple):
 
 
 def best_path(
-    gains: Array, rows: Sequence[int], space: StateSpace, widths: Array | None = None
+    gains: Array,
+    rows: Sequence[int],
+    space: StateSpace,
+    widths: Array | None = None,
+    *,
+    groups: Sequence[int] = (1,),
+    guide: Guide | None = None,
 ) -> Path:
     """Find the most probable path through bars of `len(rows)` beats, from a uniform start.
 
     `gains` is `(kinds, frames)`, finite, with at least one frame: the log likelihood of each kind
     of beat less that of no beat. Beat `b` of the bar observes `gains[rows[b]]`, for
     `widths[b, tempo]` frames if `widths` is given and `space.widths[tempo]` if not.
+
+    `groups` gives the relative lengths of unequal beats, such as `(2, 2, 3)`. A tempo is then that
+    of the shortest.
     """
     if gains.ndim != 2 or not gains.shape[1]:
         raise ValueError(f"gains have shape (kinds, frames > 0), not {gains.shape}")
@@ -44,17 +54,28 @@ def best_path(
         raise ValueError(f"rows {rows} do not index {len(gains)} kinds of beat")
     frames, tempi = gains.shape[1], len(space.intervals)
     widths = np.broadcast_to(space.widths if widths is None else widths, (len(rows), tempi))
+    lengths = np.broadcast_to(np.divide(groups, min(groups)), len(rows))
+    intervals = np.rint(lengths[:, None] * space.intervals).astype(np.int64)
+    bonus, band = guide or (np.empty((len(gains), 0)), np.empty((2, 0)))
+    if guide and (bonus.shape != gains.shape or band.shape != (2, frames)):
+        raise ValueError(f"a guide does not fit gains of shape {gains.shape}")
+    allowed = [
+        space.intervals.searchsorted(band[0]),
+        space.intervals.searchsorted(band[1], "right"),
+    ]
     came_from = np.empty((len(rows), tempi, frames), np.min_scalar_type(tempi - 1))
     forward, backtrack = kernels_for(came_from.size * tempi)
     ring = forward(
         np.ascontiguousarray(gains, np.float64),
         np.array(rows, np.int64),
-        space.intervals,
+        intervals,
         np.array(widths, np.int64, order="C"),
         space.log_change,
         space.reach,
+        np.ascontiguousarray(bonus, np.float64),
+        np.array(allowed, np.int64),
         came_from,
     )
-    steps, score = backtrack(ring, came_from, space.intervals)
-    states = len(rows) * space.intervals.sum()
+    steps, score = backtrack(ring, came_from, intervals)
+    states = intervals.sum()
     return Path(steps[:, 0], steps[:, 1], steps[:, 2], float(score - np.log(states)))

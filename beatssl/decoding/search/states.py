@@ -31,6 +31,10 @@ class StateSpace:
     reach: Array
     """`(tempi, 2)`: the half-open range of rows in which a column of `log_change` is finite."""
 
+    def log_prior(self, tempi: Array) -> float:
+        """Return the log probability of the changes of tempo in a sequence of rows."""
+        return float(self.log_change[tempi[:-1], tempi[1:]].sum())
+
 
 @lru_cache(maxsize=64)
 def state_space(fps: float, config: DecoderConfig) -> StateSpace:

@@ -12,6 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beatssl.common.units import Array, Bpm, Seconds, Times
+from beatssl.decoding.confidence import beat_strengths
+from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.search.proposals import Search
 from beatssl.rhythm import Section, find_sections
 
 _OCTAVES = (1, 2, 1 / 2, 4, 1 / 4)
@@ -23,6 +26,7 @@ _ALLOWANCE = 50.0  # nats for any section, so that a fill of a few seconds is no
 _LONGEST_DETOUR: Seconds = 20.0  # at a tempo that is no level of the song
 _ROOM = 1.15  # a song's tempo stays free to move by this factor
 _RUBATO = 0.03  # usual change from one interval to the next, above which a ratio means nothing
+_UNHEARD = 0.2  # of its neighbours' strength: so faint a peak says nothing of a beat's time
 
 Loss = Callable[[Section, Bpm], float]
 """Gives the nats that are lost by tapping a tempo through a section."""
@@ -37,7 +41,36 @@ class Song(NamedTuple):
     max_bpm: Bpm
 
 
-def songs_of_mixed_level(times: Times, strengths: Array, loss: Loss) -> Iterator[Song]:
+def at_one_level(times: Times, search: Search, span: slice, config: DecoderConfig) -> Times:
+    """Decode again, in a narrow tempo range, each song in which `times` change level."""
+    fps = search.fps
+
+    def loss(section: Section, bpm: Bpm) -> float:
+        return search.loss(section.start, section.end, bpm, config)
+
+    for song in list(_songs_of_mixed_level(times, beat_strengths(times, search.beat, fps), loss)):
+        margin = 30 / song.max_bpm
+        start, end = song.start - margin, song.end + margin
+        frames = slice(int(max(start * fps, span.start)), int(min(end * fps, span.stop)))
+        held = search.beats(frames, config.narrowed(song.min_bpm, song.max_bpm)).times
+        if len(held := evened(held, search)):
+            before = times < min(song.start, held[0] - margin)
+            after = times > max(song.end, held[-1] + margin)
+            times = np.concatenate([times[before], held, times[after]])
+    return times
+
+
+def evened(times: Times, search: Search) -> Times:
+    """Put each beat that is not heard, as in half time, midway between its neighbours."""
+    strengths = beat_strengths(times, search.beat, search.fps)
+    unheard = 1 + np.flatnonzero(
+        strengths[1:-1] < _UNHEARD * np.minimum(strengths[:-2], strengths[2:])
+    )
+    times[unheard] = (times[unheard - 1] + times[unheard + 1]) / 2
+    return times
+
+
+def _songs_of_mixed_level(times: Times, strengths: Array, loss: Loss) -> Iterator[Song]:
     """Find the songs in which the beats change level, each with the level that it should keep."""
     sections = find_sections(times)
     beats = [slice(*times.searchsorted([section.start, section.end])) for section in sections]

@@ -9,6 +9,7 @@ import numpy as np
 
 from beatssl.common.compiled import compiled
 from beatssl.common.units import Array
+from beatssl.decoding.search.guide import OFF_LEVEL
 
 _MOST_LANES = 64  # so that a block stays in the first-level cache
 _LANE_STEP = 16  # lanes are padded to a multiple of this, so no scalar remainder is left
@@ -23,20 +24,25 @@ def forward(
     widths: Array,
     log_change: Array,
     reach: Array,
+    bonus: Array,
+    band: Array,
     came_from: Array,
 ) -> Array:
     """Fill `came_from[beat, tempo, frame]` with the tempo before a beat that starts there.
 
+    `intervals` and `widths` are `(beats, tempi)`. `bonus` and `band` are those of a `Guide`, with
+    the band as rows of the state space, or else they have no frames.
+
     Returns the ring: `[beat, tempo, start % slots]` is the best score up to the end of that beat.
     """
     beats, tempi, frames = came_from.shape
-    slots = 1
-    while slots <= intervals[-1]:
+    slots, longest = 1, intervals.max()
+    while slots <= longest:
         slots *= 2
     mask = np.uint64(slots - 1)
     ring = np.zeros((beats, tempi, slots))
 
-    block = max(min(intervals[0], _MOST_LANES // beats), 1)
+    block = max(min(intervals.min(), _MOST_LANES // beats), 1)
     lanes = -(-beats * block // _LANE_STEP) * _LANE_STEP
     ended = np.zeros((tempi + _GROUP, lanes))
     earned = np.zeros((widths.max() + 1, lanes))
@@ -46,13 +52,13 @@ def forward(
         for source in range(tempi):
             change_into[target, source] = log_change[source, target]
 
-    for first in range(-(intervals[-1] // block + 1) * block, frames, block):
+    for first in range(-(longest // block + 1) * block, frames, block):
         count = np.uint64(min(block, frames - first))
         _sum_gains(gains, rows, first, block, earned)
         for beat in range(beats):
             before, lane = (beat + beats - 1) % beats, np.uint64(beat * block)
             for source in range(tempi):
-                slot = np.uint64((first - intervals[source]) & (slots - 1))
+                slot = np.uint64((first - intervals[before, source]) & (slots - 1))
                 for step in range(count):
                     ended[source, lane + step] = ring[before, source, (slot + step) & mask]
 
@@ -68,7 +74,20 @@ def forward(
                 if first >= 0:
                     for step in range(count):
                         came_from[beat, target, np.uint64(first) + step] = origin[lane + step]
+        if bonus.shape[1] and first >= 0:
+            _add_guide(bonus, band, rows, first, min(first + block, frames), ring)
     return ring
+
+
+@compiled
+def _add_guide(bonus: Array, band: Array, rows: Array, first: int, stop: int, ring: Array) -> None:
+    """Add what a guide makes of the beats that start in the frames from `first` to `stop`."""
+    beats, tempi, slots = ring.shape
+    for beat in range(beats):
+        for tempo in range(tempi):
+            for frame in range(first, stop):
+                cost = 0.0 if band[0, frame] <= tempo < band[1, frame] else OFF_LEVEL
+                ring[beat, tempo, frame & (slots - 1)] += bonus[rows[beat], frame] - cost
 
 
 @compiled

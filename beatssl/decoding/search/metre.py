@@ -38,11 +38,13 @@ class _Model(NamedTuple):
 @lru_cache(maxsize=64)
 def _model(config: DecoderConfig) -> _Model:
     free = config.beats_per_bar is None
-    priors = dict(zip(config.bar_lengths, config.log_bar_weights, strict=True))
+    weights = zip(config.metres, config.log_bar_weights, strict=True)
+    priors = {metre: weight for metre, weight in weights if isinstance(metre, int)}
     each_bar = dict.fromkeys(priors, 0.0) | (_RARE_METRES if free else {})
     states = [(m, p) for m in each_bar for p in range(m + _LONGEST_OVERRUN * free)]
     metre, place = np.array(states).T
-    prior = np.array([priors.get(m, min(priors.values())) - max(priors.values()) for m in metre])
+    likeliest = max(config.log_bar_weights)
+    prior = np.array([priors.get(m, min(priors.values())) - likeliest for m in metre])
     bar = np.array([each_bar[m] for m in metre])
 
     wrong = np.abs(place + 1 - metre)  # by how many beats, if the bar ends here

@@ -4,11 +4,11 @@ The sign of a break is that the music comes back at the same tempo and in step w
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from beatssl.common.units import Array, Seconds, Times
+from beatssl.decoding.beats import Break
 
 _FEWEST_BEATS = 8  # that show a tempo
 _MOST_BEATS = 32  # that it is measured on, at either side of a break
@@ -19,16 +19,6 @@ _SAME_TEMPO = 0.01
 _SEQUENCED: Seconds = 0.012  # the most by which such beats usually miss a straight line
 _IN_STEP: Seconds = 0.04
 _LONGEST: Seconds = 48.0
-
-
-class Break(NamedTuple):
-    """Lies between the clear beats at `start` and `end`, which are `intervals` beats apart."""
-
-    start: Seconds
-    end: Seconds
-    intervals: int
-    sequenced: bool
-    """Whether the music at both sides keeps time as a machine does."""
 
 
 def find_breaks(times: Times, strengths: Array) -> Iterator[Break]:

@@ -11,8 +11,8 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from beatssl.common import installed
-from beatssl.decoding import vectorised
-from beatssl.decoding.backtrack import backtrack
+from beatssl.decoding.search import vectorised
+from beatssl.decoding.search.backtrack import backtrack
 
 _PLAIN_WORK = 4e8  # tempo changes scored: ten minutes of audio with the usual settings
 
@@ -34,7 +34,7 @@ def compiled_kernels() -> Kernels:
     if not installed.has("numba"):
         return PLAIN
     from beatssl.common.compiled import compiled
-    from beatssl.decoding.forward import forward
+    from beatssl.decoding.search.forward import forward
 
     return Kernels(forward, compiled(backtrack))
 

@@ -1,0 +1,1 @@
+"""Rules for special music, such as breaks, loops, metronomes and speech. Each has its test."""
