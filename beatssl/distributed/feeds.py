@@ -23,7 +23,6 @@ from beatssl.evaluation.leaks import say_left_out
 from beatssl.fingerprints.files import FingerprintFolder
 from beatssl.fingerprints.search import Finder
 from beatssl.job import Job, RunFolder
-from beatssl.methods._phases import phases_of
 from beatssl.pipeline.batches import (
     REMOTE_READERS,
     Arrays,
@@ -83,7 +82,7 @@ class StoreFeed:
 
     def __init__(self, job: Job, stored: StoredSegments, run_stage: RunStage = run_here) -> None:
         self.job, self.stored = job, stored
-        self._phases = phases_of(job, stored, run_stage)
+        self._phases = job.phases(stored, run_stage)
         self._segments: Segments = stored.train
 
     def survey(self, pools: Pools) -> tuple[Sequence[Arrays], Sequence[Arrays]]:

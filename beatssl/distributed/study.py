@@ -73,7 +73,7 @@ def run_study_trials(
     for trial in {t.variant.name: t for t in trials if t.kind != "start"}.values():
         job = trial.job
         on_cluster = functools.partial(run_on_cluster, job, capacity)
-        job.method.phases(job, runner.segments[trial.name], on_cluster)
+        job.phases(runner.segments[trial.name], on_cluster)
 
     def trainable(pending: Proposals) -> Any:
         shared = {"runner": runner, "plan": plan, "capacity": capacity}

@@ -2,7 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     Field,
@@ -22,15 +22,19 @@ from beatssl.job.cluster import ClusterConfig
 from beatssl.job.fields import Baseline, Corpus, ModelPlace, OneOrMore, Place
 from beatssl.job.front_end import check_front_end
 from beatssl.job.sweep import Arm, SweepConfig
-from beatssl.methods import Method, method_class
+from beatssl.methods import Method, Phases, PretrainingJob, method_class
 from beatssl.models.encoders import AnyEncoder
 from beatssl.models.front_end import Features
 from beatssl.models.spec import ModelSpec
+from beatssl.pipeline.data_stage import RunStage, run_here
 from beatssl.pipeline.view import View
 from beatssl.separation import AnySeparator
 from beatssl.separation.hpss import Hpss
 from beatssl.tracking.catalogue import check_formats
 from beatssl.training.config import FinetuneConfig, PretrainConfig
+
+if TYPE_CHECKING:
+    from beatssl.store.stored import StoredSegments
 
 Stage = Literal["prepare", "pretrain", "sweep", "study", "finetune", "evaluate", "track"]
 OWN_STORE = "store"
@@ -136,7 +140,9 @@ class Job(Settings):
 
     @model_validator(mode="after")
     def _check_inputs(self) -> Self:
-        check_front_end(self)
+        check_front_end(
+            self.features, self.encoder, self.method, self.finetune.augment, self.trust_code
+        )
         needs = {
             "prepare": (self.audio and self.store, "`audio` and `store`"),
             "pretrain": (self.audio or self.store, "`audio` or `store`"),
@@ -293,6 +299,24 @@ class Job(Settings):
             head=self.method.head(self.finetune.head) if pretraining else self.finetune.head,
             decoder=self.decoder,
         )
+
+    @property
+    def pretraining(self) -> PretrainingJob:
+        """The part of the job that its method is handed."""
+        return PretrainingJob(
+            self.out,
+            self.store,
+            tuple(corpus.path for corpus in self.audio),
+            self.seed,
+            self.pretrain,
+            self.model_spec(pretraining=True),
+            self.start,
+            self.trusted,
+        )
+
+    def phases(self, stored: "StoredSegments", run_stage: RunStage = run_here) -> Phases:
+        """Ask the method what pretraining is fed from a store."""
+        return self.method.phases(self.pretraining, stored, run_stage)
 
     def as_dict(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True)

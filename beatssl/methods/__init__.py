@@ -6,9 +6,9 @@ import pkgutil
 from beatssl.common.import_paths import import_class
 from beatssl.common.settings import suggest
 from beatssl.methods._base import Method
-from beatssl.methods._phases import Phases
+from beatssl.methods._phases import Phases, PretrainingJob
 
-__all__ = ["Method", "Phases", "method_class"]
+__all__ = ["Method", "Phases", "PretrainingJob", "method_class"]
 
 
 def method_class(name: str) -> type[Method]:

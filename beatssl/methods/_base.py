@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from beatssl.common.import_paths import Named
-from beatssl.methods._phases import Phases
+from beatssl.methods._phases import Phases, PretrainingJob
 from beatssl.models.front_end import Features
 from beatssl.models.spec import HeadSpec, ModelSpec
 from beatssl.pipeline.batches import Arrays
@@ -16,7 +16,6 @@ from beatssl.pipeline.view import View
 from beatssl.separation import Separator
 
 if TYPE_CHECKING:
-    from beatssl.job import Job
     from beatssl.models.model import RhythmModel
     from beatssl.store.stored import StoredSegments
     from beatssl.training.loop import Objective
@@ -61,7 +60,7 @@ class Method(Named):
     def check_start(self, start: ModelSpec | None) -> None:
         """Raise `ValueError` if pretraining cannot begin with this model, or with none."""
 
-    def phases(self, job: "Job", stored: "StoredSegments", run_stage: RunStage) -> Phases:
+    def phases(self, job: PretrainingJob, stored: "StoredSegments", run_stage: RunStage) -> Phases:
         """Give what training is fed from the store. Pass the arguments on to a `Phases`."""
         return Phases(job, stored, run_stage)
 
@@ -69,7 +68,7 @@ class Method(Named):
         """List the kinds of stage that its phases run, so that a job can check that they fit."""
         return ()
 
-    def stage_work(self, job: "Job", segments: float, step: int) -> Sequence[StageWork]:
+    def stage_work(self, job: PretrainingJob, segments: float, step: int) -> Sequence[StageWork]:
         """Tell a dry run what those stages have left at `step`, with `segments` in the store."""
         return ()
 

@@ -1,15 +1,47 @@
 """What a method is fed from a store in each phase of its pretraining."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
 
+from beatssl.common.import_paths import Trust
+from beatssl.common.units import Uri
+from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.batches import Arrays, Segments
 from beatssl.pipeline.data_stage import DataStage, RunStage, complete, run_here
+from beatssl.training.config import PretrainConfig
 
 if TYPE_CHECKING:
-    from beatssl.job import Job
-    from beatssl.pretraining.worker import Pretraining
+    from beatssl.models.model import RhythmModel
     from beatssl.store.stored import StoredSegments
+    from beatssl.training.checkpoint import Checkpoints
+
+
+class Training(Protocol):
+    """The pretraining that a phase is about to go on with."""
+
+    @property
+    def checkpoints(self) -> "Checkpoints": ...
+
+    def model_so_far(self) -> "RhythmModel":
+        """Give a copy of the model, with the weights that it has reached."""
+
+
+@dataclass(frozen=True)
+class PretrainingJob:
+    """The part of a job that a method's phases and data stages are handed."""
+
+    out: Uri | None
+    store: Uri | None
+    audio: tuple[Uri, ...]
+    seed: int
+    pretrain: PretrainConfig
+    spec: ModelSpec
+    """That of the model which is pretrained."""
+    start: Uri | None
+    """The model that `from` names."""
+    trusted: Trust
+    """The outside code which that model may import."""
 
 
 class Phases:
@@ -20,7 +52,7 @@ class Phases:
     """
 
     def __init__(
-        self, job: "Job", stored: "StoredSegments", run_stage: RunStage = run_here
+        self, job: PretrainingJob, stored: "StoredSegments", run_stage: RunStage = run_here
     ) -> None:
         self.job, self.stored, self._run_stage = job, stored, run_stage
 
@@ -34,15 +66,10 @@ class Phases:
         sample = self.stored.train.lazy_sample(config.statistics_segments, seed)
         return sample, self.stored.validation.lazy_sample(config.validation_examples, seed)
 
-    def begin(self, step: int, task: "Pretraining") -> tuple[Segments, int]:
+    def begin(self, step: int, task: Training) -> tuple[Segments, int]:
         """Give the segments to train on from `step`, and the step at which that phase ends.
 
         It is called before each phase, and when a run resumes within one. `task.model_so_far()`
         gives the model at `step`. The segments are pickled, and sent to the feeding actors.
         """
         return self.stored.train, self.job.pretrain.steps
-
-
-def phases_of(job: "Job", stored: "StoredSegments", run_stage: RunStage = run_here) -> Phases:
-    """Ask the job's method for its phases."""
-    return job.method.phases(job, stored, run_stage)

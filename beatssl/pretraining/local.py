@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Callable
 
 from beatssl.job import Job
-from beatssl.methods._phases import phases_of
 from beatssl.models.model import RhythmModel
 from beatssl.pretraining.plan import finished_model, plan_pretraining
 from beatssl.store.stored import StoredSegments
@@ -25,7 +24,7 @@ def pretrain_here(
     checkpoints: Checkpoints | None = None,
 ) -> RhythmModel:
     """Pretrain the job's model in this process, resuming from `checkpoints` if they are given."""
-    phases = phases_of(job, stored)
+    phases = job.phases(stored)
     sample, held_out = phases.survey()
     with tempfile.TemporaryDirectory() as folder:
         builder, task = plan_pretraining(

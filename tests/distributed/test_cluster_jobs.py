@@ -16,7 +16,6 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from beatssl import Tracker
 from beatssl.job import RunFolder, load_job
-from beatssl.methods import Phases
 from beatssl.models.saved import load_model
 from beatssl.pretraining.plan import plan_pretraining
 from beatssl.training.checkpoint import Checkpoints
@@ -93,7 +92,7 @@ def test_a_submitted_job_runs_every_stage_on_two_workers(submitted, labelled):
 def test_pretraining_on_two_workers_lowers_the_validation_loss(submitted, tmp_path):
     # Against the weights it began with: so small a network has learned most by its first record.
     job, run = load_job(f"{submitted.run}/config.yaml"), RunFolder(submitted.run)
-    sample, held_out = Phases(job, Context(job, None).stored(job.view)).survey()
+    sample, held_out = job.phases(Context(job, None).stored(job.view)).survey()
     _, start = plan_pretraining(job, sample, held_out, 1, Checkpoints(str(tmp_path)))
 
     def losses(model):

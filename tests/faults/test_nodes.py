@@ -11,7 +11,6 @@ import torch
 
 from beatssl.common import storage
 from beatssl.corpora import CorpusConfig, list_audio
-from beatssl.methods import Phases
 from beatssl.pretraining.plan import plan_pretraining
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow.context import Context
@@ -54,7 +53,7 @@ def unbroken(copy, tmp_path_factory):
     """The losses of the same run in one process that nothing happens to."""
     job = tiny_job(*SETTINGS, store=copy, out="run")
     stored, checkpoints = Context(job, None).stored(job.view), tmp_path_factory.mktemp("unbroken")
-    sample, held_out = Phases(job, stored).survey()
+    sample, held_out = job.phases(stored).survey()
     builder, task = plan_pretraining(job, sample, held_out, 1, Checkpoints(str(checkpoints)))
     segments = [stored.train[index] for index in range(len(stored.train))]
     batches = (builder.share(segments, step, 0) for step in itertools.count())

@@ -10,7 +10,6 @@ import torch
 from beatssl import load_model, make_job, run_job
 from beatssl.errors import ConfigError, DataError
 from beatssl.evaluation.change import change_between
-from beatssl.methods._phases import phases_of
 from beatssl.pretraining.local import pretrain_here
 from beatssl.pretraining.plan import plan_pretraining
 from beatssl.report.text import summarise
@@ -51,7 +50,7 @@ def test_the_starting_model_labels_once_for_all_runs_from_it(unlabelled, tmp_pat
 
     def first_labels(*settings):
         other, asked = prepared(unlabelled, tmp_path, monkeypatch, *settings)[0], []
-        phases = phases_of(other, stored, lambda stage, tasks: asked.extend(tasks) or stage(tasks))
+        phases = other.phases(stored, lambda stage, tasks: asked.extend(tasks) or stage(tasks))
         _, task = plan_pretraining(other, *phases.survey(), 1, Checkpoints(str(tmp_path / "none")))
         phases.begin(0, task)
         return len(asked)

@@ -14,7 +14,6 @@ from beatssl.common import storage
 from beatssl.errors import DataError
 from beatssl.evaluation.metrics import f_measure
 from beatssl.job import make_job
-from beatssl.methods._phases import phases_of
 from beatssl.methods.rhythm.phases import LabelledSegments, Mixture
 from beatssl.models.saved import load_model
 from beatssl.pipeline.chunks import chain
@@ -74,7 +73,7 @@ def test_labelling_takes_up_the_files_that_are_missing(store, tmp_path):
         asked.extend(numbers if stage.runs_network else ())
         return stage(numbers)
 
-    phases = phases_of(job, stored, run_stage)
+    phases = job.phases(stored, run_stage)
     builder, task = plan_pretraining(job, *phases.survey(), 1, Checkpoints(str(tmp_path)))
     generated, until = phases.begin(0, task)
     assert (len(generated), until) == (32, 4)
@@ -89,7 +88,8 @@ def test_labelling_takes_up_the_files_that_are_missing(store, tmp_path):
 
 
 def test_nodes_keep_copies_of_the_generated_songs_that_they_train_on(store):
-    songs, _ = phases_of(*job_on(store)).begin(0, None)
+    job, stored = job_on(store)
+    songs, _ = job.phases(stored).begin(0, None)
     assert songs.copied
 
 

@@ -4,116 +4,36 @@ It learns what beats and bars are from generated music. It then labels the real 
 with those labels beside the generated ones.
 """
 
-import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    Field,
-    NonNegativeFloat,
-    NonNegativeInt,
-    PositiveFloat,
-    PositiveInt,
-    model_validator,
-)
+from pydantic import Field
 
-from beatssl.common import storage
 from beatssl.common.float16 import to_half
-from beatssl.common.settings import Settings
 from beatssl.common.units import Array
 from beatssl.features.augment import Augment
 from beatssl.features.mel import Mel
 from beatssl.features.semitones import Semitones
 from beatssl.methods._base import CroppingMethod
-from beatssl.methods._phases import Phases
+from beatssl.methods._phases import Phases, PretrainingJob
 from beatssl.methods.plp.mining import is_steady
 from beatssl.methods.plp.sampling import Sampling
+from beatssl.methods.rhythm.settings import Generated, Labelling
 from beatssl.methods.rhythm.view import SoundView
 from beatssl.models.front_end import Features
 from beatssl.models.spec import HeadSpec, ModelSpec
 from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.data_stage import DataStage, RunStage, StageWork
 from beatssl.separation import Separator
+from beatssl.training.config import Weight
 from beatssl.training.targets import widened
 
 if TYPE_CHECKING:
     from beatssl.audio.stretch import TimeMap
-    from beatssl.job import Job
     from beatssl.models.model import RhythmModel
     from beatssl.store.stored import StoredSegments
     from beatssl.training.loop import Objective
-
-_Share = Annotated[float, Field(ge=0, le=1)]
-
-
-class Generated(Settings):
-    """The music that is generated, with its exact beats and bars."""
-
-    songs: PositiveInt = 4000
-    seconds: float = Field(default=15.0, ge=2, le=60)
-    share: float = Field(default=0.5, ge=0, lt=1)
-    """Of each batch, once there is real audio to learn from."""
-    preset: Literal["varied", "lively", "both", "subtle"] = "varied"
-    """`lively` adds freer playing, changes of section, studio effects, and talk or applause.
-
-    With `both`, every other song is lively. `subtle` songs are lively, and show their bars less by
-    accents and drums than by harmony, bass and phrase.
-    """
-    one_shots: Annotated[str, Field(min_length=1), AfterValidator(storage.absolute)] | None = None
-    """A file of recorded notes and drum strokes for lively and subtle songs to play."""
-
-
-class Labelling(Settings):
-    """When and how the model labels the real audio."""
-
-    at: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = (0.75,)
-    """A round of labelling comes after each of these shares of the steps.
-
-    At 0, the model that the job starts from labels the audio before the first step.
-    """
-    least_minutes: NonNegativeFloat = 0.0
-    """The job stops if the labels find a clear beat in less audio than this."""
-    segments: PositiveInt | None = None
-    """At most this many are labelled in a round, and each round draws its own."""
-    versions: tuple[tuple[Annotated[float, Field(ge=0.5, le=2)], int], ...] = Field(
-        default=((1.0, 0),), min_length=1
-    )
-    """Pairs of speed and transposition in bands. The model's activations for them are averaged."""
-    full_strength: _Share = 0.8
-    """A beat whose activation was lower than this gets a target that is lower in proportion.
-
-    Where the model doubts between a tempo and its double, the decoder takes the double. Taught as
-    certain, that error would grow from round to round.
-    """
-    beat_confidence: tuple[_Share, _Share] = (0.0, 0.0)
-    """Beats have no weight below the first confidence, and full weight at the second."""
-    downbeat_confidence: tuple[_Share, _Share] = (0.0, 0.0)
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if any(earlier >= later for earlier, later in itertools.pairwise(self.at)):
-            raise ValueError("the shares in `at` must rise")
-        for low, high in (self.beat_confidence, self.downbeat_confidence):
-            if low > high:
-                raise ValueError(f"a confidence range runs from low to high, not {low} to {high}")
-        return self
-
-    def steps(self, total: int) -> list[int]:
-        """List the steps after which the rounds come, in a run of `total` steps."""
-        steps = {round(share * total) for share in self.at}
-        return sorted(steps - {total} - (set() if 0 in self.at else {0}))
-
-    def heights(self, strengths: Array) -> Array:
-        """Give the targets of events whose activations peaked at `strengths`."""
-        return np.minimum((strengths + 1e-9) / (self.full_strength + 1e-9), 1)
-
-    def weights(self, confidence: Array) -> Array:
-        """Weigh a segment's beats and downbeats, from the confidence in each."""
-        low, high = np.array([self.beat_confidence, self.downbeat_confidence]).T
-        ramps = ((confidence - low) / np.maximum(high - low, 1e-9)).clip(0, 1)
-        return np.minimum.accumulate(ramps)  # bars count no more than the beats they are made of
 
 
 class RhythmMethod(CroppingMethod):
@@ -121,14 +41,14 @@ class RhythmMethod(CroppingMethod):
 
     name: Literal["rhythm"] = "rhythm"
     segment_seconds: float = Field(default=30.0, ge=4, le=45)
-    crop_seconds: float = Field(default=12.0, ge=2)
+    crop_seconds: float = Field(default=12.0, ge=2, le=45)
     generated: Generated = Generated()
     labelling: Labelling = Labelling()
     augment: Augment = Augment()
-    downbeat_weight: PositiveFloat = 2.0
-    contrast_weight: NonNegativeFloat = 0.0
+    downbeat_weight: float = Field(default=2.0, gt=0, le=1000)
+    contrast_weight: Weight = 0.0
     """Weight of the `plp` method's contrastive loss, on crops of real audio with a steady pulse."""
-    contrast_width: NonNegativeInt = 0
+    contrast_width: int = Field(default=0, ge=0, le=8192)
     """The width of a projection head that the contrast goes through. With 0 there is none."""
     keeps_best: ClassVar[bool] = False  # it validates on generated songs alone
 
@@ -147,7 +67,7 @@ class RhythmMethod(CroppingMethod):
                 "bars, such as base; with method.labelling.at=[0.5] a model learns those first"
             )
 
-    def phases(self, job: "Job", stored: "StoredSegments", run_stage: RunStage) -> Phases:
+    def phases(self, job: PretrainingJob, stored: "StoredSegments", run_stage: RunStage) -> Phases:
         from beatssl.methods.rhythm.phases import RhythmPhases
 
         return RhythmPhases(job, self, stored, run_stage)
@@ -158,10 +78,10 @@ class RhythmMethod(CroppingMethod):
 
         return Generate, Label
 
-    def stage_work(self, job: "Job", segments: float, step: int) -> Sequence[StageWork]:
+    def stage_work(self, job: PretrainingJob, segments: float, step: int) -> Sequence[StageWork]:
         from beatssl.methods.rhythm.costs import stage_work
 
-        return stage_work(job, self, segments, step)
+        return stage_work(job, self.generated, self.labelling, segments, step)
 
     def without_audio(self) -> Self:
         return self.changed({"labelling": self.labelling.changed({"at": ()}), "contrast_weight": 0})

@@ -5,22 +5,20 @@ import hashlib
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from beatssl.common import progress, storage
 from beatssl.common.units import Array, Seconds, Uri
 from beatssl.errors import BeatsslError
+from beatssl.methods._phases import PretrainingJob
+from beatssl.methods.rhythm.settings import Generated
 from beatssl.models.front_end import Features
 from beatssl.pipeline.view import Segment
 from beatssl.store.parts import write_part
 from beatssl.synth import improvise
 from beatssl.synth.preset import LIVELY, SUBTLE, VARIED
-
-if TYPE_CHECKING:
-    from beatssl.job import Job
-    from beatssl.methods.rhythm import RhythmMethod
 
 SONGS_A_PART = 32
 _STAND_INS = 4
@@ -97,12 +95,12 @@ class Generate:
             yield number
 
 
-def generating_stage(job: "Job", method: "RhythmMethod") -> tuple[Generate, int]:
+def generating_stage(job: PretrainingJob, config: Generated) -> tuple[Generate, int]:
     """Give the job's stage, and how many of its first parts are kept for validation."""
-    wanted = (job.pretrain.validation_examples, method.generated.songs)
+    wanted = (job.pretrain.validation_examples, config.songs)
     held_out, trained = (math.ceil(songs / SONGS_A_PART) for songs in wanted)
-    config, parts = method.generated, held_out + trained
+    parts = held_out + trained
     stage = Generate(
-        str(job.store), job.features, config.seconds, parts, config.preset, config.one_shots
+        str(job.store), job.spec.features, config.seconds, parts, config.preset, config.one_shots
     )
     return stage, held_out

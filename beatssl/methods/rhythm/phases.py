@@ -14,7 +14,7 @@ from beatssl.common.settings import Settings
 from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Seconds, Uri
 from beatssl.errors import DataError
-from beatssl.methods._phases import Phases
+from beatssl.methods._phases import Phases, PretrainingJob, Training
 from beatssl.methods.rhythm import RhythmMethod
 from beatssl.methods.rhythm.generating import generating_stage
 from beatssl.models.description import WEIGHTS_NAME, find_model
@@ -28,8 +28,6 @@ from beatssl.store.parts import IO_THREADS
 from beatssl.training.labelling import Label, label_files
 
 if TYPE_CHECKING:
-    from beatssl.job import Job
-    from beatssl.pretraining.worker import Pretraining
     from beatssl.store.stored import StoredSegments
 
 _LABELS_READ = 200
@@ -98,13 +96,17 @@ class RhythmPhases(Phases):
     """
 
     def __init__(
-        self, job: "Job", method: RhythmMethod, stored: "StoredSegments", run_stage: RunStage
+        self,
+        job: PretrainingJob,
+        method: RhythmMethod,
+        stored: "StoredSegments",
+        run_stage: RunStage,
     ) -> None:
         super().__init__(job, stored, run_stage)
         self._method = method
         if method.labelling.at:
             self._require_music(len(stored.train) * method.segment_seconds, "there are at most")
-        stage, held_out = generating_stage(job, method)
+        stage, held_out = generating_stage(job, method.generated)
         self.complete(stage)
         self._validation = SegmentIndex.of_parts(stage.paths()[:held_out])
         self._generated = SegmentIndex.of_parts(stage.paths()[held_out:], copied=True)
@@ -115,7 +117,7 @@ class RhythmPhases(Phases):
         sample = source.lazy_sample(config.statistics_segments, seed)
         return sample, self._validation.lazy_sample(config.validation_examples, seed)
 
-    def begin(self, step: int, task: "Pretraining") -> tuple[Segments, int]:
+    def begin(self, step: int, task: Training) -> tuple[Segments, int]:
         method, total = self._method, self.job.pretrain.steps
         borders = method.labelling.steps(total)
         rounds = bisect.bisect_right(borders, step)
@@ -130,13 +132,13 @@ class RhythmPhases(Phases):
     def _require_music(self, seconds: Seconds, finding: str) -> None:
         least, job = self._method.labelling.least_minutes, self.job
         if seconds < 60 * least:
-            source = ", ".join(corpus.path for corpus in job.audio[:3]) or job.store
+            source = ", ".join(job.audio[:3]) or job.store
             raise DataError(
                 f"{source}: {finding} {seconds / 60:.1f} minutes of audio, and learning from less "
                 f"than {least:g} may make the model worse; give more music, in a new run"
             )
 
-    def _folder(self, step: int, task: "Pretraining") -> Uri:
+    def _folder(self, step: int, task: Training) -> Uri:
         """Name the folder for the labels of the round at `step`.
 
         The name includes the loss history, so labels from another teacher are never reused.
@@ -148,15 +150,15 @@ class RhythmPhases(Phases):
         if not step:  # there is no history yet, and the teacher is the starting model
             weights = storage.join(find_model(str(self.job.start)), WEIGHTS_NAME)
             drawn = len(self.stored.train) > (self._method.labelling.segments or math.inf)
-            others = (self.job.decoder, self.job.pretrain.precision, drawn and self.job.seed)
+            others = (self.job.spec.decoder, self.job.pretrain.precision, drawn and self.job.seed)
             past = [(digest_file(weights)[0], repr(others))]
         identity = (
-            f"({past}, {segments}, {labelling}, {_spelled(self.job.decoder, _OF_THE_DECODER)})"
+            f"({past}, {segments}, {labelling}, {_spelled(self.job.spec.decoder, _OF_THE_DECODER)})"
         )
         name = hashlib.sha256(identity.encode()).hexdigest()[:12]
         return storage.join(self.stored.folder, "labels", f"step{step}-{name}")
 
-    def _labels(self, rounds: int, step: int, task: "Pretraining") -> LabelFiles:
+    def _labels(self, rounds: int, step: int, task: Training) -> LabelFiles:
         job, config, segments = self.job, self._method.labelling, self.stored.train
         order = np.random.default_rng([job.seed, 3, rounds]).permutation(len(segments))
         chosen = np.sort(order[: config.segments])
@@ -164,9 +166,7 @@ class RhythmPhases(Phases):
         if step:
             teacher = task.model_so_far()
         else:
-            teacher = load_model(str(job.start), trust_code=job.trusted).respecified(
-                task.model.spec
-            )
+            teacher = load_model(str(job.start), trust_code=job.trusted).respecified(job.spec)
         self.complete(Label(teacher, config, job.pretrain.precision, segments, chosen, labels))
         if rounds == 1 and config.least_minutes:
             self._require_music(

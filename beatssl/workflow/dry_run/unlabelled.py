@@ -75,7 +75,7 @@ def _data_stages(
     """Estimate the time of the method's data stages, and add a line on each to `basis`."""
     job, total = context.job, 0.0
     assert corpus.feeding is not None
-    stages = job.method.stage_work(job, corpus.segments, first_step)
+    stages = job.method.stage_work(job.pretraining, corpus.segments, first_step)
     if job.method.data_stages() and not stages:
         basis.append("The method does not estimate its data stages, so their time is left out.")
     for work in stages:
