@@ -39,6 +39,7 @@ nav:
       - tutorials/few-shot.md
       - tutorials/cluster.md
   - Guides:
+      - fetching.md
       - rhythm.md
       - labelling.md
       - finetuning.md

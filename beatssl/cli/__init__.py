@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from beatssl.cli import demo, evaluate, jobs, spleeter, suggest, tracking
+from beatssl.cli import demo, evaluate, fetch, jobs, spleeter, suggest, tracking
 from beatssl.common import installed
 from beatssl.errors import BeatsslError
 from beatssl.version import __version__
@@ -36,6 +36,7 @@ def _add(command: Callable[..., None], *packages: str) -> None:
 
 _add(demo.demo, "torch", "ray")
 _add(jobs.run, "torch", "ray")
+_add(fetch.fetch, "requests")
 _add(jobs.prepare, "torch", "ray")
 _add(jobs.pretrain, "torch", "ray")
 _add(suggest.suggest, "torch")
