@@ -46,8 +46,8 @@ def _swelling(level: Array, rng: np.random.Generator) -> Array:
 class Augment(Settings):
     """Stretches a spectrogram in time, then changes its dynamics, room, pitch and balance."""
 
-    min_rate: float = Field(default=0.8, ge=0.25)
-    max_rate: float = Field(default=1.2, le=4)
+    min_rate: float = Field(default=0.8, ge=0.25, le=4)
+    max_rate: float = Field(default=1.2, ge=0.25, le=4)
     varying: float = Field(default=0.5, ge=0, le=1)
     """Share of examples whose rate changes at random instants."""
     shift_bands: int = Field(default=0, ge=0, le=10_000)

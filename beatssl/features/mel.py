@@ -3,7 +3,7 @@
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, model_validator
 
 from beatssl.common.units import Array
 from beatssl.features.spectrum import Filtered
@@ -14,11 +14,11 @@ class Mel(Filtered):
 
     name: Literal["mel"] = "mel"
     sample_rate: int = Field(default=16000, ge=4000, le=96000)
-    window: int = Field(default=2048, ge=64)
-    hop: PositiveInt = 320
-    bands: PositiveInt = 128
-    min_hz: float = Field(default=0.0, ge=0)
-    max_hz: float | None = None
+    window: int = Field(default=2048, ge=64, le=65_536)
+    hop: int = Field(default=320, gt=0, le=65_536)
+    bands: int = Field(default=128, gt=0, le=1024)
+    min_hz: float = Field(default=0.0, ge=0, le=48_000)
+    max_hz: float | None = Field(default=None, gt=0, le=48_000)
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

@@ -3,7 +3,7 @@
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, model_validator
 
 from beatssl.common.units import Array
 from beatssl.features.spectrum import Filtered
@@ -14,10 +14,10 @@ class Semitones(Filtered):
 
     name: Literal["semitones"] = "semitones"
     sample_rate: int = Field(default=16000, ge=4000, le=96000)
-    window: int = Field(default=1536, ge=64)
-    hop: PositiveInt = 320
-    bands: PositiveInt = 88
-    min_hz: PositiveFloat = 49.0
+    window: int = Field(default=1536, ge=64, le=65_536)
+    hop: int = Field(default=320, gt=0, le=65_536)
+    bands: int = Field(default=88, gt=0, le=1024)
+    min_hz: float = Field(default=49.0, gt=0, le=48_000)
     """The centre of the lowest band; the default is the note G1."""
 
     @model_validator(mode="after")

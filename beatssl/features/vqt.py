@@ -4,7 +4,7 @@ import functools
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, model_validator
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Samples
@@ -19,10 +19,10 @@ class Vqt(Settings):
 
     name: Literal["vqt"] = "vqt"
     sample_rate: int = Field(default=16000, ge=4000, le=96000)
-    hop: PositiveInt = 256
-    bands: PositiveInt = 96
-    bands_per_octave: PositiveInt = 12
-    min_hz: PositiveFloat = 16.35
+    hop: int = Field(default=256, gt=0, le=65_536)
+    bands: int = Field(default=96, gt=0, le=1024)
+    bands_per_octave: int = Field(default=12, gt=0, le=120)
+    min_hz: float = Field(default=16.35, gt=0, le=48_000)
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

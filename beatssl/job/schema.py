@@ -189,6 +189,8 @@ class Job(Settings):
                 f"{self.method.name} finds its negatives in the batch, so pretrain.accumulate "
                 "would change its loss; use more workers"
             )
+        if not self.start:
+            self.encoder.check_new()
         self.model_spec()  # raises if its parts do not fit together
         if self.method.pretrains and not (self.start and "pretrain" not in self.plan):
             self.method.check(self.model_spec(pretraining=True))

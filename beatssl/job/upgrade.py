@@ -27,6 +27,12 @@ def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
     for name, lacking in _AS_BEFORE.items():
         if isinstance(section := config.get(name), dict):
             new[name] = lacking | section
+    encoder = config.get("encoder")
+    if isinstance(encoder, dict) and encoder.get("name") == "harmonic" and not config.get("from"):
+        # Attention layers beyond one for each slow layer were accepted, and never built.
+        built = min(encoder.get("attention_layers", 0), encoder.get("slow_layers", 0))
+        if built < encoder.get("attention_layers", 0):
+            new["encoder"] = encoder | {"attention_layers": built}
     if new == config and versions.get("beatssl") == __version__:
         return new
     if config.get("from") == BUNDLED:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Samples, Seconds
@@ -27,8 +27,8 @@ _STRIPES = 6
 class Curation(Settings):
     """Keeps a segment if the RMS ratio of its stems lies in a range in enough 46 ms frames."""
 
-    min_ratio: NonNegativeFloat = 0.5
-    max_ratio: PositiveFloat = 4.0
+    min_ratio: float = Field(default=0.5, ge=0, le=1e9)
+    max_ratio: float = Field(default=4.0, gt=0, le=1e9)
     min_share: float = Field(default=0.3, ge=0, lt=1)
 
     def objection(self, stems: Samples, sample_rate: int) -> str | None:
@@ -51,13 +51,13 @@ class StemView(View):
 
 class StemMethod(CroppingMethod):
     segment_seconds: float = Field(default=10.0, ge=2, le=60)
-    crop_seconds: float = Field(default=5.0, ge=0.5)
+    crop_seconds: float = Field(default=5.0, ge=0.5, le=60)
     curation: Curation = Curation()
     augment: Augment = Augment(min_rate=1, max_rate=1)
-    temperature: PositiveFloat = 0.25
+    temperature: float = Field(default=0.25, gt=0, le=1000)
     apart_in_bands: float = Field(default=0.0, ge=0, le=1)
     """The share of bands in which one stem or the other is muted."""
-    max_delay: NonNegativeFloat = 0.12
+    max_delay: float = Field(default=0.12, ge=0, le=60)
     """How far, in seconds, calibration may move the output to meet the onsets."""
     mean_activation: float = Field(default=0.1, gt=0, lt=1)
     """The mean to which calibration sets the output, whose level the loss cannot see."""

@@ -1,9 +1,9 @@
 """What a model is made of. This is the configuration, and the JSON half of a saved model."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, model_validator
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Bpm, Seconds
@@ -20,6 +20,9 @@ TEMPO_CLASSES = 300  # class c is c BPM
 _OUTPUTS = {"beats": ("beat",), "downbeats": ("downbeat",), "joint": ("beat", "downbeat")}
 
 
+_Rate = Annotated[float, Field(ge=1, le=1000)]
+
+
 class HeadSpec(Settings):
     """Describes the head that turns an encoder's layers into activations, and its `task`.
 
@@ -30,7 +33,7 @@ class HeadSpec(Settings):
     name: Literal["linear", "mlp", "max"] = "linear"
     """A probe on a learned weighted sum of the layers, or the maximum of each branch's probe."""
     task: Task = "beats"
-    bars_a_minute: tuple[PositiveFloat, PositiveFloat] = (10.0, 75.0)
+    bars_a_minute: tuple[_Rate, _Rate] = (10.0, 75.0)
     """The decoder's range when downbeats are tracked alone."""
 
     @property

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import torch
 
+from beatssl.errors import ConfigError
 from beatssl.features.semitones import Semitones
+from beatssl.job import make_job
 from beatssl.models.encoders.harmonic import HarmonicSpec
 from beatssl.models.encoders.harmonic.network import Harmony
 from beatssl.models.model import RhythmModel
@@ -54,3 +56,12 @@ def test_slow_layers_and_attention_keep_any_number_of_frames(encoder):
         assert model(torch.randn(2, frames, 88)).shape == (2, frames, 12)
     model(torch.randn(2, 50, 88)).square().sum().backward()
     assert all(weight.grad.any() for weight in model.parameters())
+
+
+def test_a_new_job_is_refused_attention_layers_that_would_not_be_built():
+    keys = {"recipe": "rhythm-small", "audio": "music", "out": "run"}
+    with pytest.raises(ConfigError, match=r"attention_layers is 8.*slow_layers is 2"):
+        make_job(keys, ["encoder={attention_layers: 8, slow_layers: 2}"])
+    stored = make_job(keys).as_dict() | {"versions": {"beatssl": "0.2.0"}}
+    stored["encoder"] |= {"attention_layers": 8, "slow_layers": 2}
+    assert make_job(stored).encoder.attention_layers == 2

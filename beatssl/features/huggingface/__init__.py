@@ -1,9 +1,9 @@
 """The hidden states of a Hugging Face audio encoder, in the place of a spectrogram."""
 
 import os
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveInt, StrictBool, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Samples, Seconds
@@ -27,12 +27,12 @@ class HuggingFace(Settings):
     name: Literal["huggingface"] = "huggingface"
     model: str = Field(min_length=1)
     """A name on the hub, or a local folder."""
-    layers: tuple[NonNegativeInt, ...] = Field(min_length=1)
+    layers: tuple[Annotated[int, Field(ge=0, le=1000)], ...] = Field(min_length=1, max_length=1000)
     """Layer 0 is the transformer's input, and layer `n` the output of its block `n`."""
     revision: str | None = None
     sample_rate: int = Field(ge=4000, le=96000)
-    hop: PositiveInt
-    width: PositiveInt
+    hop: int = Field(gt=0, le=65_536)
+    width: int = Field(gt=0, le=65_536)
     remote_code: StrictBool
     """Whether the model runs code of its own, which needs the user's trust."""
 

@@ -6,7 +6,7 @@ Frames on pulse peaks a multiple of four apart are drawn together; other frames 
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import Field, field_validator
 
 from beatssl.common.float16 import to_half
 from beatssl.features.augment import Augment
@@ -29,19 +29,19 @@ if TYPE_CHECKING:
 class Plp(CroppingMethod):
     name: Literal["plp"] = "plp"
     segment_seconds: float = Field(default=20.0, ge=2, le=60)
-    crop_seconds: float = Field(default=20.0, ge=2)
+    crop_seconds: float = Field(default=20.0, ge=2, le=60)
     mine: tuple[Signal, ...] = Field(default=("mixture",), min_length=1)
     """Where to look for a pulse. A segment takes the peaks of the first whose pulse is steady."""
-    max_variation: PositiveFloat = 0.2
+    max_variation: float = Field(default=0.2, gt=0, le=1000)
     """A segment is dropped if a peak interval differs from the median by more than this share."""
     augment: Augment = Augment()
     sampling: Sampling = Sampling()
-    temperature: PositiveFloat = 0.1
+    temperature: float = Field(default=0.1, gt=0, le=1000)
     positive_in_denominator: bool = True
     """True is the usual NT-Xent; false is Equation 1 of the paper as printed."""
-    guess_weight: NonNegativeFloat = 0.0
+    guess_weight: float = Field(default=0.0, ge=0, le=1000)
     """Weight of a second loss, which trains the beat head on beats guessed from the pulse."""
-    min_guess_lead: NonNegativeFloat = 0.05
+    min_guess_lead: float = Field(default=0.05, ge=0, le=1000)
     """A guess counts only if it leads the next best by this much."""
 
     @field_validator("mine", mode="before")

@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Seconds
@@ -21,12 +21,14 @@ def _choose(allowed: Array, count: int, rng: np.random.Generator) -> Array:
 
 
 class Sampling(Settings):
-    groupings: tuple[Annotated[int, Field(ge=2)], ...] = Field(default=(4,), min_length=1)
+    groupings: tuple[Annotated[int, Field(ge=2, le=100)], ...] = Field(
+        default=(4,), min_length=1, max_length=100
+    )
     """A positive is a multiple of this many peaks away. Of several, each crop keeps its best."""
     anchor_share: float = Field(default=0.8, gt=0, le=1)
-    hard_negatives: PositiveInt = 5
-    easy_negatives: NonNegativeInt = 5
-    safety_frames: NonNegativeInt = 1
+    hard_negatives: int = Field(default=5, gt=0, le=1000)
+    easy_negatives: int = Field(default=5, ge=0, le=1000)
+    safety_frames: int = Field(default=1, ge=0, le=1000)
     """Easy negatives are further than this from every peak."""
 
     def slots(self, seconds: Seconds) -> int:

@@ -86,6 +86,14 @@ class RhythmMethod(CroppingMethod):
     def without_audio(self) -> Self:
         return self.changed({"labelling": self.labelling.changed({"at": ()}), "contrast_weight": 0})
 
+    def ignored(self) -> dict[str, str]:
+        found = {}
+        if not self.contrast_weight:
+            found["method.contrast_width"] = "method.contrast_weight is 0"
+        if self.generated.preset == "varied":
+            found["method.generated.one_shots"] = "varied songs play no recorded notes"
+        return found
+
     def view(self, features: Features, separator: Separator) -> SoundView:
         if not isinstance(features, Mel | Semitones):
             raise ValueError("rhythm needs mel or semitones features")

@@ -7,7 +7,7 @@ inputs are in time with each other, and different curves when one lags.
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
 from beatssl.methods._stems import StemMethod
 from beatssl.models.front_end import Features
@@ -26,8 +26,8 @@ class SyncPred(StemMethod):
 
     name: Literal["sync-pred"] = "sync-pred"
     per_stem: ClassVar[bool] = True
-    lags: int = Field(default=16, ge=2)
-    max_lag: PositiveFloat | None = None
+    lags: int = Field(default=16, ge=2, le=1000)
+    max_lag: float | None = Field(default=None, gt=0, le=60)
     """The longest lag, in seconds. A beat or more would punish a curve for being periodic."""
     crop_first: bool = True
     """Run the network on each crop, as published; otherwise crop its output, which is cheaper."""

@@ -6,7 +6,7 @@ The network gives one number for an excerpt, and stretching the excerpt must sca
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, model_validator
 
 from beatssl.audio.stretch import TimeMap
 from beatssl.common.units import Array
@@ -37,10 +37,10 @@ def _blurred(level: Array, variance: float) -> Array:
 class Tempo(Method):
     name: Literal["tempo"] = "tempo"
     segment_seconds: float = Field(default=16.4, ge=2, le=60)
-    crop_seconds: float = Field(default=13.6, ge=1)
+    crop_seconds: float = Field(default=13.6, ge=1, le=60)
     augment: Augment = Augment(varying=0)
     """Each view's rate is drawn between its `min_rate` and `max_rate`."""
-    noise_db: NonNegativeFloat = 0.0
+    noise_db: float = Field(default=0.0, ge=0, le=100)
     """Adds noise up to this far above a level 60 dB under the excerpt's loudest band."""
     form: Literal["ratio", "product", "difference"] = "ratio"
     """The form of the loss. `ratio` is Equation 7; the two of section 3.2 collapse to zero."""

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
 from beatssl.common.import_paths import Named
 from beatssl.features.spectrum import SILENCE_DB
@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from beatssl.models.encoders.network import Network
 
 Dropout = Annotated[float, Field(ge=0, lt=1)]
+Layers = Annotated[int, Field(gt=0, le=256)]
+LayersOrNone = Annotated[int, Field(ge=0, le=256)]
+Size = Annotated[int, Field(gt=0, le=16_384)]
+"""A count of channels, units, heads or frames."""
 FLUX_GAIN = 4.0  # brings a band's rise to about the scale of its standardised level
 SLOWEST_TURN = 300.0  # frames a radian, in rotary positions
 QUIETEST_DB = SILENCE_DB + 1  # a reference level below this would lift silence off the floor
@@ -31,7 +35,7 @@ class EncoderSettings(Named):
                 return MyNetwork(features.bands, self.width)
     """
 
-    level_range_db: PositiveFloat | None = None
+    level_range_db: float | None = Field(default=None, gt=0, le=1000)
     """If set, input is measured against its own mean power and cut off this far below it."""
     per_stem: bool = False
     """Two networks of this shape with their own weights: one hears the drums, one the rest."""
@@ -47,6 +51,9 @@ class EncoderSettings(Named):
 
     def check(self, bands: int) -> None:
         """Raise `ValueError` if the encoder cannot take spectrograms of this many bands."""
+
+    def check_new(self) -> None:
+        """Raise `ValueError` if a new network would ignore a setting. Saved ones still load."""
 
     def build(self, features: Features) -> "Network":
         """Build a new network for spectrograms of `features.bands` bands at `features.fps`."""

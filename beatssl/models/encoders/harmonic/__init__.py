@@ -2,9 +2,9 @@
 
 from typing import ClassVar, Literal
 
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import Field
 
-from beatssl.models.encoders.base import Dropout, EncoderSettings
+from beatssl.models.encoders.base import Dropout, EncoderSettings, Layers, LayersOrNone, Size
 
 SPANS = (4, 9, 20, 44)  # pooled frames: from a fast beat to a bar
 REGISTERS = ((0, 27), (27, 63))  # semitone bands of the bass and of the chords
@@ -17,16 +17,16 @@ class HarmonicSpec(EncoderSettings):
     """Dilated convolutions that also hear changes of harmony. It suits `semitones` features."""
 
     name: Literal["harmonic"] = "harmonic"
-    layers: PositiveInt = 12
-    slow_layers: NonNegativeInt = 0
+    layers: Layers = 12
+    slow_layers: LayersOrNone = 0
     """Further layers, in the middle of those, that run at half their frame rate."""
-    width: PositiveInt = 64
-    max_dilation: PositiveInt = 32
-    templates: PositiveInt = 16
+    width: Size = 64
+    max_dilation: Size = 32
+    templates: Size = 16
     """Learned patterns of chord change."""
-    attention_layers: NonNegativeInt = 0
+    attention_layers: LayersOrNone = 0
     """Layers of self-attention, spread evenly among the slow ones, and at most one for each."""
-    band_channels: NonNegativeInt = 0
+    band_channels: int = Field(default=0, ge=0, le=1024)
     """Channels of a first convolution over time and frequency. With 0 there is none."""
     dropout: Dropout = 0.1
     network_module: ClassVar[str] = f"{__name__}.network"
@@ -35,6 +35,13 @@ class HarmonicSpec(EncoderSettings):
     def heads(self) -> int:
         """The heads of each attention layer."""
         return max(self.width // HEAD_WIDTH, 1)
+
+    def check_new(self) -> None:
+        if self.attention_layers > self.slow_layers:
+            raise ValueError(
+                f"encoder.attention_layers is {self.attention_layers}, but each needs a slow "
+                f"layer, and encoder.slow_layers is {self.slow_layers}"
+            )
 
     def attends_before(self, layer: int) -> bool:
         """Say whether an attention layer comes before the slow layer of this number."""

@@ -2,20 +2,20 @@
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import PositiveInt, model_validator
+from pydantic import model_validator
 
-from beatssl.models.encoders.base import Dropout, EncoderSettings
+from beatssl.models.encoders.base import Dropout, EncoderSettings, Layers, Size
 
 
 class HarmonicTransformerSpec(EncoderSettings):
     """The `harmonic` encoder with self-attention in place of its dilated convolutions."""
 
     name: Literal["harmonic-transformer"] = "harmonic-transformer"
-    layers: PositiveInt = 4
-    width: PositiveInt = 96
-    heads: PositiveInt = 3
-    feed_forward: PositiveInt = 192
-    templates: PositiveInt = 16
+    layers: Layers = 4
+    width: Size = 96
+    heads: Size = 3
+    feed_forward: Size = 192
+    templates: Size = 16
     """Learned patterns of chord change."""
     dropout: Dropout = 0.0
     network_module: ClassVar[str] = f"{__name__}.network"

@@ -2,19 +2,19 @@
 
 from typing import ClassVar, Literal
 
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import Field
 
 from beatssl.common.settings import Settings
-from beatssl.models.encoders.base import Dropout, EncoderSettings
+from beatssl.models.encoders.base import Dropout, EncoderSettings, LayersOrNone, Size
 
 
 class Convolution(Settings):
     """Describes one 2-D convolution of a `stack` encoder, and the pooling after it."""
 
-    channels: PositiveInt
-    kernel: tuple[PositiveInt, PositiveInt]
+    channels: Size
+    kernel: tuple[Size, Size]
     """Bands, then frames."""
-    pool: PositiveInt = 1
+    pool: Size = 1
     """The maximum is then taken over this many bands."""
     pad_bands: bool = True
 
@@ -25,9 +25,9 @@ class Convolution(Settings):
 class Temporal(Settings):
     """Describes a TCN, which has a residual block for each of the dilations 1, 2, 4, ..."""
 
-    channels: PositiveInt
+    channels: Size
     kernel: Literal[3, 5, 7] = 5
-    dilations: PositiveInt
+    dilations: int = Field(gt=0, le=20)
     dropout: Dropout = 0.1
 
 
@@ -38,8 +38,8 @@ class StackSpec(EncoderSettings):
     batch_norm: bool = False
     convolutions: tuple[Convolution, ...] = ()
     temporal: tuple[Temporal, ...] = ()
-    gru_layers: NonNegativeInt = 0
-    gru_units: PositiveInt = 128
+    gru_layers: LayersOrNone = 0
+    gru_units: Size = 128
     activation: Literal["relu", "elu"] = "relu"
     dropout: Dropout = 0.1
     network_module: ClassVar[str] = f"{__name__}.network"

@@ -2,22 +2,22 @@
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import PositiveInt, model_validator
+from pydantic import model_validator
 
-from beatssl.models.encoders.base import Dropout, EncoderSettings
+from beatssl.models.encoders.base import Dropout, EncoderSettings, Layers, Size
 
 
 class TransformerSpec(EncoderSettings):
     """The encoder of Gagneré, Essid and Peeters (2024)."""
 
     name: Literal["transformer"] = "transformer"
-    layers: PositiveInt = 8
-    heads: PositiveInt = 8
-    width: PositiveInt = 512
-    feed_forward: PositiveInt = 1024
+    layers: Layers = 8
+    heads: Size = 8
+    width: Size = 512
+    feed_forward: Size = 1024
     dropout: Dropout = 0.1
-    position_kernel: PositiveInt = 128
-    position_groups: PositiveInt = 16
+    position_kernel: Size = 128
+    position_groups: Size = 16
     network_module: ClassVar[str] = f"{__name__}.network"
 
     @model_validator(mode="after")
