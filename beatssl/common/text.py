@@ -12,11 +12,14 @@ from beatssl.errors import DataError
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 
 
-def read_text(uri: Uri) -> str:
+def read_text(uri: Uri, *, most_mb: int | None = None) -> str:
     """Read a text file, with plain line ends and no byte-order mark.
 
     It may be in UTF-8, in UTF-16 or UTF-32 with a byte-order mark, or else in Windows-1252.
+    A file of more than `most_mb` megabytes is refused unread.
     """
+    if most_mb and (size := storage.stat(uri).size) > most_mb * 10**6:
+        raise DataError(f"{uri}: has {size / 1e6:,.0f} MB, and the limit for it is {most_mb} MB")
     # Only one character is scored, so any encoding that fits is taken. Scored in full, a short
     # UTF-8 job file with a pasted zero-width space is taken for another encoding.
     match = from_bytes(

@@ -4,7 +4,8 @@ from beatssl.corpora.annotations import Annotation, read_annotation
 from beatssl.corpora.config import CorpusConfig
 from beatssl.corpora.files import AUDIO_EXTENSIONS
 from beatssl.corpora.labelled import LabelledSet, LabelledTrack, load_labelled
-from beatssl.corpora.unlabelled import AudioFile, is_validation, list_audio
+from beatssl.corpora.policy import is_validation
+from beatssl.corpora.unlabelled import AudioFile, list_audio, training_audio
 
 __all__ = [
     "AUDIO_EXTENSIONS",
@@ -17,4 +18,5 @@ __all__ = [
     "list_audio",
     "load_labelled",
     "read_annotation",
+    "training_audio",
 ]

@@ -1,5 +1,7 @@
 """Which files under a folder count, and what they are called."""
 
+import functools
+import os
 import posixpath
 import re
 from collections import Counter
@@ -61,6 +63,21 @@ def format_rank(audio: str) -> tuple[int, str]:
 def parent(uri: Uri) -> Uri:
     """Give the folder that holds `uri`. A bucket, like `/`, is its own parent."""
     return uri if storage.is_remote(uri) and uri.count("/") == 2 else posixpath.dirname(uri)
+
+
+class RealPaths:
+    """Follows the links in paths, and remembers where each folder leads."""
+
+    def __init__(self) -> None:
+        self._real = functools.cache(os.path.realpath)
+
+    def in_real_folder(self, uri: Uri) -> Uri:
+        """Follow the links among a file's folders."""
+        folder, name = posixpath.split(uri)
+        return uri if storage.is_remote(uri) else posixpath.join(self._real(folder), name)
+
+    def __call__(self, uri: Uri) -> Uri:
+        return os.path.realpath(uri) if os.path.islink(uri) else self.in_real_folder(uri)
 
 
 def is_hidden(name: str) -> bool:

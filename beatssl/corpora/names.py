@@ -15,6 +15,10 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", name).casefold())
 
 
+def _as_path(name: str) -> str:
+    return unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./")
+
+
 class AudioIndex:
     """Finds audio by relative path or by stem, with or without the extension, or by folder.
 
@@ -48,7 +52,9 @@ class AudioIndex:
                 self._stems[key].append(name)
             for key in {path, without_extension(path), base, without_extension(base)}:
                 self._any_case[key.casefold()].append(name)
-            self._folders[folder].append(name)
+            for depth in range(1, folder.count("/") + 2 if folder else 1):
+                self._folders["/".join(folder.split("/")[:depth])].append(name)
+            self._folders["."].append(name)
             if track := self._track(path):
                 self._tracks[track].append(name)
             if prefixed:
@@ -57,7 +63,7 @@ class AudioIndex:
 
     def find(self, name: str, source: str, *, folders: bool = True) -> list[str]:
         """Find the files that `name` stands for. `source` begins the error if it is ambiguous."""
-        name = unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./")
+        name = _as_path(name)
         found = self._paths.get(name) or self._stems.get(name) or self._respelled(name)
         found = found or self._tracks.get(self._track(name), [])
         if not found and name.rstrip("/") not in self._folders:
@@ -69,6 +75,12 @@ class AudioIndex:
         if not found and (seen := as_seen(name).strip()) != name:
             return self.find(seen, source, folders=folders)
         return found
+
+    def beneath(self, folder: str) -> list[str]:
+        """Find all files under a folder, and any beside it that has its name."""
+        folder = _as_path(folder).rstrip("/") or "."
+        found = self._folders.get(folder, [])
+        return found and found + self._paths.get(folder, [])
 
     def _track(self, name: str) -> str:
         return "".join(_words(self._track_name(name) or "")) if self._track_name else ""

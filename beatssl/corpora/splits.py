@@ -1,74 +1,168 @@
-"""`.split` files: on each line a track's name, then its split or its fold."""
+"""The reader of `.split` files: on each line a track's name, and its split or its fold."""
 
+import csv
+import difflib
+import posixpath
 import re
-from collections.abc import Callable
-from typing import TypeVar
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 from beatssl.common.invisible import without_zero_width
 from beatssl.common.text import read_text
 from beatssl.common.units import Uri
-from beatssl.corpora.files import visible_files
-from beatssl.corpora.names import AudioIndex
 from beatssl.errors import DataError
 
 SPLITS = ("train", "val", "test")
-_SYNONYMS = {"training": "train", "valid": "val", "validation": "val", "testing": "test"}
-_LINE = re.compile(r"(.*?[^\s,;])[\s,;]+([^\s,;]+)[\s,;]*")
-_HEADINGS = {"split", "set", "part", "partition", "subset", "fold"}
+_WORDS = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("val", "valid", "validation", "dev", "development"), "val"),
+    **dict.fromkeys(("test", "testing"), "test"),
+}
+_MOST_MB = 64
+_TOKEN = re.compile(r"""[^\s,;|"']+""")
+_AROUND = " \t,;|"
+_VALUE_HEADINGS = {"split", "set", "part", "partition", "subset", "fold"}
+_NAME_HEADING = re.compile(r"((audio|file|track|song|clip|piece)?(name|path|id|file|stem)?)")
 
-Value = TypeVar("Value")
+Find = Callable[[str, str], list[str] | None]
+"""Takes a name and `file: line N`, and gives the audio of that name; None if it is unknown."""
 
 
 def split_named(word: str) -> str | None:
     """Give `train`, `val` or `test` for any usual spelling of them."""
-    word = word.strip().lower()
-    return word if word in SPLITS else _SYNONYMS.get(word)
+    return _WORDS.get(word.strip().lower())
 
 
-def find_split_file(folder: Uri, *, folds: bool = False) -> Uri | None:
-    """Find `single.split` or `8-folds.split`, or else the folder's only file of that kind."""
-    files = visible_files(folder, recursive=False)
-    names = sorted(n for n in files if n.endswith(".split") and ("fold" in n) == folds)
-    usual = "8-folds.split" if folds else "single.split"
-    if usual in names:
-        return files[usual].path
-    if len(names) > 1:
-        raise DataError(f"{folder}: has {' and '.join(names)}; name the one to use {usual}")
-    return files[names[0]].path if names else None
+def is_split_file(name: str) -> bool:
+    return name.lower().endswith((".split", ".split.txt"))
 
 
-def read_splits(uri: Uri, audio: AudioIndex) -> dict[str, str]:
-    """Read the split of each audio file that is named."""
-    return _assign(uri, audio, split_named, "train, val or test")
+class Entry(NamedTuple):
+    """What one line says: `value` is a split, or the digits of a fold."""
+
+    source: str
+    name: str
+    audio: list[str]
+    value: str
 
 
-def read_folds(uri: Uri, audio: AudioIndex) -> dict[str, int]:
-    """Read the cross-validation fold of each audio file that is named."""
-    return _assign(uri, audio, lambda word: int(word) if word.isdecimal() else None, "a fold")
+@dataclass(frozen=True)
+class SplitFile:
+    """The lines of one file that are neither blank nor comments, by `file: line N`."""
 
+    uri: Uri
+    lines: dict[str, str]
+    has_folds: bool
 
-def _assign(
-    uri: Uri, audio: AudioIndex, parse: Callable[[str], Value | None], expected: str
-) -> dict[str, Value]:
-    assigned: dict[str, Value] = {}
-    started = False
-    for number, raw in enumerate(read_text(uri).split("\n"), 1):
-        line = re.sub(r"\s+#\s.*", "", raw).strip()
-        if not line.strip(',;"\t ') or line.startswith(("#", "sep=")):
-            continue
-        source = f"{uri}: line {number}"
-        match = _LINE.fullmatch(line)
-        name, word = (part.strip('"').strip() for part in match.groups()) if match else ("", "")
-        word = without_zero_width(word)
-        value = parse(word)
-        if value is None:
-            if not started and word.lower() in _HEADINGS:
+    @classmethod
+    def read(cls, uri: Uri) -> Self:
+        lines = {}
+        for number, raw in enumerate(read_text(uri, most_mb=_MOST_MB).split("\n"), 1):
+            line = re.sub(r"\s#\s.*", "", without_zero_width(raw)).strip()
+            if line.strip(_AROUND + '"-:') and not re.match(r'"?(#|sep=|```)', line):
+                lines[f"{uri}: line {number}"] = line
+        named = re.search(r"fold(?!er)", posixpath.basename(uri), re.IGNORECASE)
+        ends = (_TOKEN.findall(line)[-1:] for line in lines.values())
+        return cls(uri, lines, bool(named) and not any(split_named("".join(e)) for e in ends))
+
+    def mentions_a_split(self) -> bool:
+        """Tell whether some word is a split, or a slip away from one."""
+        words = (word for line in self.lines.values() for word in _TOKEN.findall(line))
+        return any(map(_is_near_a_split, words))
+
+    def names_audio(self, find: Find) -> bool:
+        """Tell whether any line begins with the name of some audio, or gives it a split."""
+        return any(self._names_audio(source, line, find) for source, line in self.lines.items())
+
+    def entries(self, find: Find) -> Iterator[Entry]:
+        """Read each line below any titles. Raises `DataError` for one that marks no known track."""
+        columns, started = None, False
+        for source, line in self.lines.items():
+            if header := _header(line):
+                columns = header
                 continue
-            raise DataError(f"{source}: expected a name and {expected}, found '{line[:60]}'")
-        started = True
-        for file in audio.find(name, source):
-            if assigned.setdefault(file, value) != value:
-                raise DataError(f"{source}: '{name}' is in both {assigned[file]} and {value}")
-    if not assigned:
-        raise DataError(f"{uri}: names none of the audio files")
-    return assigned
+            readings = list(self._readings(line, columns))
+            for name, value in readings:
+                if (audio := find(name, source)) is not None:
+                    yield Entry(source, name, audio, value)
+                    break
+            else:
+                if readings:
+                    raise DataError(
+                        f"{source}: '{readings[0][0]}' names none of the audio files or folders; "
+                        "correct or delete the line"
+                    )
+                near = any(map(_is_near_a_split, _TOKEN.findall(line)[-1:]))
+                if started or near or self._names_audio(source, line, find):
+                    expected = "a fold" if self.has_folds else "train, val or test"
+                    raise DataError(
+                        f"{source}: expected a name and {expected}, found '{line[:60]}'"
+                    )
+                continue  # a title
+            started = True
+        if self.lines and not started:
+            raise DataError(f"{self.uri}: names none of the audio files")
+
+    def _value(self, word: str) -> str | None:
+        word = unicodedata.normalize("NFKC", word)
+        if self.has_folds:
+            return str(int(fold[1])) if (fold := re.fullmatch(r"(\d{1,6})(\.0+)?", word)) else None
+        return split_named(word)
+
+    def _readings(self, line: str, columns: tuple[int, int] | None) -> Iterator[tuple[str, str]]:
+        """Yield the names and values that a line could mean, the likeliest first."""
+        cells = _cells(line)
+        if columns and max(columns) < len(cells) and (value := self._value(cells[columns[1]])):
+            yield cells[columns[0]], value
+        tokens = [(m, value) for m in _TOKEN.finditer(line) if (value := self._value(m[0]))]
+        for token, value in reversed(tokens):
+            before, after = _bare(line[: token.start()]), _bare(line[token.end() :])
+            if (before and not after) or (before and len({other for _, other in tokens}) == 1):
+                yield before, value
+            elif after and not before:
+                yield after, value
+        values = {value for cell in cells[1:] if (value := self._value(cell))}
+        if len(cells) > 2 and len(values) == 1 and not columns:
+            yield cells[0], values.pop()
+
+    def _names_audio(self, source: str, line: str, find: Find) -> bool:
+        names = [name for name, _ in self._readings(line, None)]
+        names += [_cells(line)[0], _bare(line), _bare(line.rsplit(None, 1)[0])]
+        return any(find(name, source) for name in names if name)
+
+
+def _is_near_a_split(word: str) -> bool:
+    near = [*_WORDS, "holdout", "heldout"]
+    return len(word) < 12 and bool(difflib.get_close_matches(word.lower(), near, 1, 0.74))
+
+
+def _bare(text: str) -> str:
+    """Strip the delimiters and the quotes around a name."""
+    text = text.strip().strip(_AROUND + '"').strip().replace('""', '"')
+    return text.strip(_AROUND + "'") if text.startswith("'") else text
+
+
+def _cells(line: str) -> list[str]:
+    """Cut a line at its delimiter. Spaces are none, since names hold them."""
+    delimiter = next((d for d in "\t;|," if d in line), "\t")
+    try:
+        cells = next(csv.reader([line.strip("|")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def _header(line: str) -> tuple[int, int] | None:
+    """Find the columns of the name and of the value, if a line is a header."""
+    cells = cells if len(cells := _cells(line)) > 1 else line.split()
+    headings = [re.sub(r"[\W_]", "", cell).lower() for cell in cells]
+    names = [
+        c for c, heading in enumerate(headings) if heading and _NAME_HEADING.fullmatch(heading)
+    ]
+    values = [c for c, heading in enumerate(headings) if heading in _VALUE_HEADINGS]
+    if not names or not values or any(map(split_named, headings)):
+        return None
+    name = min(names, key=lambda column: headings[column] == "id")
+    return name, min(values, key=lambda column: headings[column] != "split")

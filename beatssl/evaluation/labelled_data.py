@@ -8,13 +8,14 @@ from beatssl.audio.decode import stated_seconds
 from beatssl.common.progress import say_once
 from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Uri
-from beatssl.corpora import LabelledTrack, load_labelled
+from beatssl.corpora import LabelledTrack, load_labelled, policy
+from beatssl.corpora.labelled.drafts import ACCEPTING
 from beatssl.errors import DataError, LabelError, StorageError
 from beatssl.evaluation.leaks import copies_among, say_left_out
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import has_labels
 from beatssl.models.spec import Task
-from beatssl.pipeline.digest import digest_file
+from beatssl.pipeline.digest import digests_of
 
 _PROBE_TRACKS_A_SET = 100
 
@@ -35,8 +36,6 @@ def load_tracks(
         say_once(f"{file}: has no audio, left out")
     for file in labelled.duplicates:
         say_once(f"{file}: a known duplicate, left out")
-    for file in labelled.drafts:
-        say_once(f"Warning: {file}: its beats are a model-labelled draft that nobody has changed.")
     tracks = _check_durations(labelled.tracks, skip_bad_labels)
     if not tracks:
         raise DataError(f"{path}: the beats of every track go past the end of its audio")
@@ -79,6 +78,14 @@ def _overrun(track: LabelledTrack) -> str | None:
     return None
 
 
+def _teaching(tracks: Tracks) -> list[LabelledTrack]:
+    """Keep the tracks whose labels may be trained on or choose anything, and name the drafts."""
+    for track in tracks:
+        if track.is_draft and policy.may_be_used(track.split):
+            say_once(f"{track.annotation_path}: a draft that nobody changed, left out; {ACCEPTING}")
+    return list(filter(policy.may_teach, tracks))
+
+
 def load_probe_tracks(sets: Sequence[Uri], task: Task, *, skip_bad_labels: bool = False) -> Tracks:
     """Load each set's validation tracks, or else all of its tracks that are not marked as test.
 
@@ -87,18 +94,17 @@ def load_probe_tracks(sets: Sequence[Uri], task: Task, *, skip_bad_labels: bool 
     chosen: list[LabelledTrack] = []
     for path in sets:
         tracks = load_tracks(path, task, skip_bad_labels=skip_bad_labels)
-        usable = marked(tracks, "val") or [track for track in tracks if track.split != "test"]
+        usable = _teaching(tracks)
+        usable = marked(usable, "val") or usable
         if len(usable) < 2:
-            raise DataError(f"{path}: a probe needs two or more tracks that are not marked as test")
+            raise DataError(f"{path}: a probe needs two or more tracks that are not test or drafts")
         chosen += usable[:: -(-len(usable) // _PROBE_TRACKS_A_SET)]
     return chosen
 
 
 def digests(tracks: Tracks) -> dict[Uri, str]:
     """Hash each track's audio file, and return the digests by path."""
-    paths = [track.audio for track in tracks]
-    with IOPool(8) as pool:
-        return dict(zip(paths, pool.map(lambda path: digest_file(path)[0], paths), strict=True))
+    return digests_of(track.audio for track in tracks)
 
 
 @dataclass(frozen=True)
@@ -138,11 +144,14 @@ def load_labelled_data(
     test_files = {track.audio: digest[track.audio] for track in [*test, *marked(tracks, "test")]}
     held_out = frozenset(test_files.values())
     pool, seen = [], set(held_out)
-    for track in sorted(tracks, key=lambda track: track.split != "val"):
+    usable = _teaching(tracks)
+    if not usable and not test_files and tracks:
+        raise DataError(f"{labelled[0]}: has only drafts that nobody changed; {ACCEPTING}")
+    for track in sorted(usable, key=lambda track: track.split != "val"):
         if digest[track.audio] not in seen:
             seen.add(digest[track.audio])
             pool.append(track)
-        elif track.split != "test":
+        else:
             say_once(f"{track.audio}: the same audio as another labelled track, left out")
     ranks = {track.audio: 1 if track.split == "val" else 2 for track in pool}
     pool = _originals(pool, ranks | dict.fromkeys(test_files, 0), digest)

@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,12 @@ import numpy as np
 from beatssl.audio.decode import stream_audio
 from beatssl.audio.faults import reading_audio
 from beatssl.common import storage
+from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Uri
 
 _BLOCK_BYTES = 64 * 2**20
 _BLOCKS_A_MESSAGE = 24  # each message from the decoder's process costs a switch of processes
+_FILES_AT_ONCE = 8
 _DIGITS = 24  # a collision among a billion files has odds of 1 in 10^11
 
 
@@ -26,6 +28,13 @@ def digest_file(path: Uri) -> tuple[str, bytes | None]:
             state.update(block)
             head = None
     return state.hexdigest()[:_DIGITS], head
+
+
+def digests_of(paths: Iterable[Uri]) -> dict[Uri, str]:
+    """Hash files, several at a time, and return the digests by path."""
+    paths = sorted(set(paths))
+    with IOPool(_FILES_AT_ONCE) as pool:
+        return dict(zip(paths, pool.map(lambda path: digest_file(path)[0], paths), strict=True))
 
 
 def digest_then_audio(path: Uri, rate: int | None) -> Iterator[Any]:

@@ -21,6 +21,7 @@ from beatssl.store.index import SegmentIndex
 from beatssl.store.ledger import Ledger
 from beatssl.store.parts import IO_THREADS
 from beatssl.store.store import Store
+from beatssl.store.stored import marked_test_in
 
 
 def _padded(array: Array, shape: Sequence[int]) -> Array:
@@ -109,7 +110,8 @@ def open_store(store: Uri | os.PathLike[str], view: str | View | None = None) ->
             key = _chosen_key(opened, view)
             ledger = Ledger(storage.join(opened.folder, key), as_settled=True)
         ledger.require_ready()
-        index = SegmentIndex.of(ledger, {outcome.digest for outcome in ledger.outcomes.values()})
+        digests = {outcome.digest for outcome in ledger.outcomes.values()}
+        index = SegmentIndex.of(ledger, digests - {*marked_test_in(ledger).values()})
         release = weakref.finalize(index, stack.pop_all().close)
     atexit.register(release)  # ahead of pyarrow's own exit, after which it reaches no bucket
     return StoreDataset(key, opened.views[key], index)

@@ -13,10 +13,10 @@ from beatssl.common.machine import usable_cores
 from beatssl.common.monitor import Monitor
 from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Uri
-from beatssl.corpora import AudioFile, LabelledTrack, list_audio
+from beatssl.corpora import AudioFile, LabelledTrack, list_audio, training_audio
+from beatssl.corpora.unlabelled.listing import TrainingAudio
 from beatssl.evaluation.labelled_data import (
     LabelledData,
-    digests,
     load_labelled_data,
     load_probe_tracks,
     without_repeats,
@@ -28,19 +28,21 @@ from beatssl.fingerprints.search import Finder
 from beatssl.job import Job, RunFolder, views_of
 from beatssl.models.description import find_model, has_model
 from beatssl.models.front_end import FrontEnd
+from beatssl.pipeline.digest import digests_of
 from beatssl.pipeline.labelled import Clip, load_clip
+from beatssl.pipeline.outcome import FileOutcome
 from beatssl.pipeline.steps import separator_of
 from beatssl.pipeline.view import View
 from beatssl.store import Store, sharing
 from beatssl.store.ledger import Ledger
 from beatssl.store.pinning import added_since
+from beatssl.store.stored import StoredSegments, marked_test_in
 from beatssl.sweeps.search import variants
 from beatssl.sweeps.splits import sweep_splits
 
 if TYPE_CHECKING:
     from beatssl.distributed.resources import Capacity
     from beatssl.evaluation.scoring import Pairs, Scores
-    from beatssl.store.stored import StoredSegments
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -55,7 +57,7 @@ class Context:
         self._shares, self._is_reader = shares, False
         self._stack = stack
         self._clips: dict[tuple[FrontEnd, Uri], Clip] = {}
-        self._copies: dict[str, set[str]] = {}
+        self._excluded: dict[tuple[str, int], frozenset[str]] = {}
         self._checked: dict[str, Ledger] = {}
         self._capacity: Capacity | None = None
         self.test_scores: tuple[Pairs, list[Scores]] | None = None
@@ -69,9 +71,13 @@ class Context:
         return RunFolder.start(self.job)
 
     @functools.cached_property
+    def _audio(self) -> TrainingAudio:
+        return training_audio(self.job.audio, self.skipped.append)
+
+    @functools.cached_property
     def files(self) -> list[AudioFile]:
-        files = list_audio(self.job.audio, self.skipped.append)
-        separator = separator_of(self.views)
+        """The job's unlabelled audio, without any that is marked `test`."""
+        files, separator = self._audio.files, separator_of(self.views)
         return separator.sources(files) if separator else files
 
     @functools.cached_property
@@ -128,18 +134,34 @@ class Context:
         """
         self._checked[view.key] = self.ledger(view)
 
-    def stored(self, view: View) -> "StoredSegments":
-        from beatssl.store.stored import StoredSegments
+    def never_heard(self, view: View, ledger: Ledger) -> frozenset[str]:
+        """Give the digests of a view's files that hold test audio, or a copy of some.
 
+        The marks of files that this job does not list are read again, as they may have changed.
+        """
+        held = frozenset(outcome.digest for outcome in ledger.outcomes.values())
+        if (key := (view.key, hash(held))) not in self._excluded:  # `prepare` may have added some
+            listed = {file.path for file in self.files}
+            tested = marked_test_in(ledger, listed) | self._held_out_files
+            copies = stored_copies(ledger, Finder(queries_of(tested)))
+            self._excluded[key] = frozenset({*tested.values(), *copies})
+        return self._excluded[key]
+
+    def usable(self, view: View) -> list[FileOutcome]:
+        """List the stored files that the job may train or validate on. Nothing is written."""
+        ledger = self._checked.get(view.key) or self.ledger(view)
+        excluded = self.never_heard(view, ledger)
+        return [o for o in ledger.outcomes.values() if o.accepted and o.digest not in excluded]
+
+    def stored(self, view: View) -> StoredSegments:
         if self.job.hears_no_audio:
             return StoredSegments.none()
         ledger = self._checked.pop(view.key, None) or self.ledger(view)
-        if view.key not in self._copies:
-            self._copies[view.key] = stored_copies(ledger, self.test_audio)
-        excluded = self.held_out | self._copies[view.key]
+        added: set[str] = set()
         if self._shares:
             record = self.run.path("checkpoints", "files", f"{view.key}.json")
-            excluded |= added_since(ledger, record, begun=self.run.has_learned())
+            added = added_since(ledger, record, begun=self.run.has_learned())
+        excluded = self.never_heard(view, ledger) | added
         return StoredSegments.of(ledger, self.job.pretrain.validation_share, excluded)
 
     @functools.cached_property
@@ -177,7 +199,11 @@ class Context:
 
     @functools.cached_property
     def _held_out_files(self) -> dict[Uri, str]:
-        return digests([*self.test_tracks, *self.probe_tracks]) | dict(self.material.test_files)
+        folds = self.splits if "sweep" in self.job.plan else []
+        tracks = [*self.test_tracks, *self.probe_tracks, *(t for s in folds for t in s.test)]
+        known = dict(self.material.test_files)
+        paths = {track.audio for track in tracks} | self._audio.test_audio
+        return known | digests_of(paths - known.keys())
 
     @functools.cached_property
     def held_out(self) -> frozenset[str]:

@@ -48,7 +48,7 @@ def with_split(tree):
 
 
 def test_split_file_in_a_plain_folder(with_split):
-    text = "\ufeffname,split\r\nmy song, Training\r\n\r\nx\\take.wav;val\r\ny\ttest\r\ngone test"
+    text = "\ufeffname,split\r\nmy song, Training\r\n\r\nx\\take.wav;val\r\ny\ttest\r\n"
     assert with_split(text) == ["train", "val", "test"]
 
 
@@ -58,7 +58,7 @@ def test_split_file_in_a_plain_folder(with_split):
         ("take train", "line 1: 'take' could be x/take or y/take"),
         ("x/take train\nx/take test", "line 2: .* both train and test"),
         ("x/take trian", "line 1: expected a name and train, val or test"),
-        ("gone train", "names none of the audio"),
+        ("gone train", "line 1: 'gone' names none of the audio"),
     ],
 )
 def test_bad_split_file(with_split, text, message):

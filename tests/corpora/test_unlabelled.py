@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from beatssl.corpora import AudioFile, CorpusConfig, is_validation, list_audio
+from beatssl.corpora import AudioFile, CorpusConfig, is_validation, list_audio, training_audio
 from beatssl.errors import ConfigError, DataError
 
 FMA = ["fma/000/000002.mp3", "fma/000/000005.mp3", "fma/001/001009.mp3"]
@@ -137,7 +137,8 @@ def test_split_of_a_labelled_set(tree):
     root = tree(*audio, "annotations/beats/gtzan_pop_00000.beats", {"single.split": split})
     assert names(root, split="train") == audio[:1]
     assert names(root / "audio", split="train") == ["pop/pop.00000.wav"]
-    assert [file.held_out for file in listed(root)] == [False, True, None]
+    files = training_audio([CorpusConfig(path=root)]).files
+    assert [(file.name, file.held_out) for file in files] == [(audio[0], False), (audio[2], None)]
 
 
 def test_validation_share_is_stable_and_nested():

@@ -9,7 +9,7 @@ import ray.train
 
 from beatssl import AccessError, DataError, OutageError
 from beatssl.common import storage
-from beatssl.corpora import CorpusConfig, list_audio, load_labelled
+from beatssl.corpora import CorpusConfig, load_labelled, training_audio
 from beatssl.distributed import pretrain
 from beatssl.distributed.nodes import declared_nodes
 from beatssl.job import ClusterConfig, load_job
@@ -64,7 +64,7 @@ def test_nor_is_a_split_file_or_a_job_file(folder, monkeypatch):
     (folder / "single.split").write_text("a\ttest\nb\ttrain\n")
     lose(monkeypatch, "single.split")
     with pytest.raises(OutageError):
-        list_audio([CorpusConfig(path=str(folder))])
+        training_audio([CorpusConfig(path=str(folder))])
     with pytest.raises(OutageError):
         load_job(folder / "single.split")
 

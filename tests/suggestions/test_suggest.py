@@ -12,7 +12,6 @@ import beatssl
 from beatssl.cli import main
 from beatssl.corpora import load_labelled, read_annotation
 from beatssl.errors import ConfigError, DataError, LabelError
-from beatssl.evaluation.labelled_data import load_tracks
 from beatssl.models.saved import save_model
 from tests import noises
 from tests.drum_machine import RATE, play
@@ -47,8 +46,8 @@ def track(first, tmp_path):
 
 def labels_of(track):
     found = load_labelled(track.parent)
-    (annotation,) = (t.annotation for t in found.tracks if t.audio == str(track))
-    return annotation, str(track) in found.drafts
+    (own,) = (t for t in found.tracks if t.audio == str(track))
+    return own.annotation, own.is_draft
 
 
 def test_files_that_cannot_be_annotated_are_named_and_skipped(first):
@@ -139,16 +138,17 @@ def test_two_corrections_that_disagree_are_refused(track):
         labels_of(track)
 
 
-def test_finetune_reads_the_folder_and_warns_of_unchanged_drafts(track, tmp_path, capsys):
-    export(track, "audacity", [0.5, 1.1, 1.7], [1, 2, 3])
+def test_finetune_learns_only_from_drafts_that_are_changed_or_accepted(track, tmp_path, capsys):
     job = tiny_job("finetune.steps=1", labelled=track.parent, out=tmp_path / "run")
-    assert len(beatssl.run_job(job)["finetune"]["tracks"]) == 2
-    said = capsys.readouterr().err
-    assert said.count("draft that nobody has changed") == 1 and f"{track}:" not in said
-    assert "left out" not in said
+    with pytest.raises(DataError, match="has only drafts that nobody changed; .*# accepted"):
+        beatssl.run_job(job)
+    with track.with_suffix(".txt").open("a") as file:
+        file.write("# accepted\n")
+    capsys.readouterr()
+    assert beatssl.run_job(job)["finetune"]["tracks"] == [track.stem]
+    assert capsys.readouterr().err.count("a draft that nobody changed, left out") == 1
     shutil.rmtree(tmp_path / "run")
-    load_tracks(str(tmp_path))  # a folder above it
-    assert capsys.readouterr().err.count("draft that nobody has changed") == 1
+    assert sum(t.is_draft for t in load_labelled(tmp_path).tracks) == 1  # a folder above it
 
 
 def test_a_second_run_adds_only_the_new_recording_and_overwrites_nothing(music, track, capsys):
@@ -160,7 +160,7 @@ def test_a_second_run_adds_only_the_new_recording_and_overwrites_nothing(music, 
         main(["suggest", *albums, "--count", "5", "--out", str(folder)])
     (added,) = capsys.readouterr().out.splitlines()
     assert Path(added) not in before and all(p.read_bytes() == data for p, data in before.items())
-    assert len(load_labelled(folder).drafts) == 2
+    assert sum(t.is_draft for t in load_labelled(folder).tracks) == 2
     Path(added).unlink()  # dropped, so not wanted again
     with pytest.raises(DataError, match="no music with a beat"):
         beatssl.suggest(albums, 1, folder)

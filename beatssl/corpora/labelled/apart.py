@@ -25,11 +25,6 @@ def is_conventional(label: str) -> bool:
     return bool(_CONVENTIONAL.search(label))
 
 
-def has_conventional_folder(root: Uri) -> bool:
-    folders = (f"{a}nnotations/{kind}" for a in "aA" for kind in ("beats", "tempo"))
-    return any(storage.is_dir(storage.join(root, folder)) for folder in folders)
-
-
 def pair(root: Uri, names: Sequence[str]) -> list[Pair]:
     """Make a pair for each track that has labels.
 

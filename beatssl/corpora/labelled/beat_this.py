@@ -15,10 +15,6 @@ from beatssl.corpora.labelled.pairing import Pair, best_audio, is_label, labels_
 from beatssl.corpora.names import AudioIndex
 
 
-def has_layout(root: Uri) -> bool:
-    return storage.is_dir(storage.join(root, "annotations/beats"))
-
-
 def set_folders(names: Sequence[str]) -> list[str]:
     """List the folders that hold `annotations/beats`. Each ends in `/`, and the root is `""`."""
     matches = (re.match("(|.*?/)annotations/beats/", name) for name in names)
@@ -42,17 +38,22 @@ def pair(root: Uri, names: Sequence[str], folders: Sequence[str]) -> list[Pair]:
     Audio is sought in each set's folder, then among the audio that is in no set's folder.
     """
     audio = list(filter(is_audio, names))
-    loose = [name for name in audio if not name.startswith(tuple(folders))]
     pairs = []
     for folder in folders:
         inside = _index([name for name in audio if name.startswith(folder)])
-        outside = _index([name for name in loose if _belongs(name, folder)])
+        outside = _index(loose_audio(audio, folders, folder))
         tracks = labels_by_track(names, f"{re.escape(folder)}annotations/(beats|tempo)/")
         for track, labels in tracks.items():
             source = storage.join(root, labels[0])
             best = best_audio(inside.find(track, source) or outside.find(track, source))
             pairs.append(Pair(track, labels, best, folder=folder))
     return pairs
+
+
+def loose_audio(names: Sequence[str], folders: Sequence[str], folder: str) -> list[str]:
+    """List the audio that lies in none of the sets' `folders`, but is that of the set `folder`."""
+    loose = (name for name in filter(is_audio, names) if not name.startswith(tuple(folders)))
+    return [name for name in loose if _belongs(name, folder)]
 
 
 def _index(audio: list[str]) -> AudioIndex:

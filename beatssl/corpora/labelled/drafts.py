@@ -21,6 +21,8 @@ INDEX = "suggestions.json"
 _KEY = "model_labelled_drafts"
 LAYER_NAME = "Beats, from model-labelled draft "
 """Followed by the digest, so that a layer is known even where its index has been left behind."""
+ACCEPTING = "to accept a draft as it is, add the line `# accepted` to its text file"
+_ACCEPTED = re.compile(r"#\s*accepted\b", re.IGNORECASE)
 _TEMPO_FILES = (".bpm", ".bpm.txt", ".mirex")
 
 
@@ -81,6 +83,8 @@ def _named_in_layer(pair: Pair, files: Mapping[str, Uri]) -> str | None:
 def _is_unchanged(uri: Uri, drafted: str) -> bool:
     try:
         annotation = read_annotation(uri)
+        if _ACCEPTED.search(read_text(uri)):
+            return False
     except StorageError:
         raise
     except DataError:
@@ -93,7 +97,7 @@ def prefer_corrections(
 ) -> tuple[dict[str, Pair], set[str]]:
     """Drop the drafts of corrected tracks from `paired`, and list audio with only drafts.
 
-    If a track has several corrections, they must agree.
+    A draft that says `# accepted` is a correction. A track's corrections must agree.
     """
     pairs, unchanged, digests = dict(paired), set(), _digests(files)
     for audio, pair in paired.items():

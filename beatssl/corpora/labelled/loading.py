@@ -3,7 +3,6 @@
 import itertools
 import os
 import posixpath
-from typing import NamedTuple
 
 from beatssl.common import storage
 from beatssl.common.units import Uri
@@ -19,22 +18,17 @@ from beatssl.corpora.labelled import published
 from beatssl.corpora.labelled.detection import Detected, detect
 from beatssl.corpora.labelled.drafts import prefer_corrections
 from beatssl.corpora.labelled.labels import Labels, Tables, read_labels, read_tables, reconciled
+from beatssl.corpora.labelled.marks import read_marks
 from beatssl.corpora.labelled.pairing import Pair
 from beatssl.corpora.labelled.published import ballroom
 from beatssl.corpora.labelled.track import LabelledSet, LabelledTrack
 from beatssl.corpora.names import AudioIndex
-from beatssl.corpora.splits import find_split_file, read_folds, read_splits
 from beatssl.errors import ConfigError, DataError, LabelError, StorageError
 
 _TEXT = (".txt", ".csv", ".tsv")
 
 Files = dict[str, Uri]
 """By the path relative to the root."""
-
-
-class _Assigned(NamedTuple):
-    splits: dict[str, str]
-    folds: dict[str, int]
 
 
 def load_labelled(path: Uri | os.PathLike[str], *, skip_bad_labels: bool = False) -> LabelledSet:
@@ -66,7 +60,7 @@ def load_labelled(path: Uri | os.PathLike[str], *, skip_bad_labels: bool = False
         raise DataError(f"{given}: {_why_empty(audio, paired, without_audio)}{archive_hint(files)}")
 
     duplicates = ballroom.duplicates(audio, labelled)
-    assigned = _read_splits(root, indexes)
+    marks = read_marks([files[name] for name in labelled], root, list(files), folds=True)
     set_name = posixpath.basename(root)
     datasets = _datasets(found.folders)
     tracks = [
@@ -77,11 +71,12 @@ def load_labelled(path: Uri | os.PathLike[str], *, skip_bad_labels: bool = False
             audio_name=name,
             annotation_path=labels.path,
             annotation=labels.annotation,
-            split=assigned.splits.get(name),
-            fold=assigned.folds.get(name),
+            split=marks.splits.get(files[name]),
+            fold=marks.folds.get(files[name]),
             tempo=labels.tempo,
             has_beats=labels.has_beats,
             annotation_line=labels.line,
+            is_draft=name in drafted,
         )
         for name, labels in labelled.items()
         if name not in duplicates
@@ -90,8 +85,7 @@ def load_labelled(path: Uri | os.PathLike[str], *, skip_bad_labels: bool = False
     accounted = {*labelled, *duplicates, *faults}
     unlabelled = [files[name] for name in audio if name not in accounted]
     repeated = [files[name] for name in duplicates]
-    drafts = [track.audio for track in tracks if track.audio_name in drafted]
-    return LabelledSet(set_name, root, tracks, unlabelled, without_audio, repeated, refused, drafts)
+    return LabelledSet(set_name, root, tracks, unlabelled, without_audio, repeated, refused)
 
 
 def _why_empty(audio: list[str], paired: dict[str, Pair], without_audio: list[Uri]) -> str:
@@ -117,7 +111,7 @@ def _datasets(folders: list[str]) -> dict[str | None, str]:
 
 
 def _indexes(audio: list[str], found: Detected) -> dict[str, AudioIndex]:
-    """Index the audio that tables and splits may name, for the root and each data set."""
+    """Index the audio that tables may name, for the root and each data set."""
     scopes = {"": audio}
     for folder in filter(None, found.folders):
         own = {name for name, pair in found.paired.items() if pair.folder == folder}
@@ -187,21 +181,6 @@ def _without_audio(files: Files, found: Detected, tables: Tables) -> list[Uri]:
         ):
             orphans.append(uri)
     return orphans + tables.without_audio
-
-
-def _read_splits(root: Uri, indexes: dict[str, AudioIndex]) -> _Assigned:
-    """Read the split files of a tree of data sets.
-
-    A data set's own files overrule those at the root of its tree.
-    """
-    assigned = _Assigned({}, {})
-    for folder, index in indexes.items():
-        place = storage.join(root, folder.rstrip("/")) if folder else root
-        if split_file := find_split_file(place):
-            assigned.splits.update(read_splits(split_file, index))
-        if fold_file := find_split_file(place, folds=True):
-            assigned.folds.update(read_folds(fold_file, index))
-    return assigned
 
 
 def _is_annotation(uri: Uri) -> bool:

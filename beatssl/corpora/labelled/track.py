@@ -31,6 +31,8 @@ class LabelledTrack:
     """False if only the tempo is labelled; `annotation` is then empty."""
     annotation_line: int | None = None
     """The track's line in `annotation_path`, if that file labels the whole set."""
+    is_draft: bool = False
+    """Whether the labels are a model's, which nobody has changed or accepted."""
 
     @property
     def bpm(self) -> Bpm | None:
@@ -63,5 +65,3 @@ class LabelledSet:
     """Audio that is known to repeat one of `tracks`."""
     refused: list[str] = field(default_factory=list)
     """Each label file that `skip_bad_labels` left out, as `file: line N: cause`."""
-    drafts: list[Uri] = field(default_factory=list)
-    """The audio of those of `tracks` whose labels are still as `beatssl suggest` drafted them."""

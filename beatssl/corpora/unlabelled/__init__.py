@@ -1,5 +1,5 @@
 """Unlabelled corpora. A new one is a file with a `LAYOUT`, listed in `listing.LAYOUTS`."""
 
-from beatssl.corpora.unlabelled.listing import AudioFile, is_validation, list_audio
+from beatssl.corpora.unlabelled.listing import AudioFile, list_audio, training_audio
 
-__all__ = ["AudioFile", "is_validation", "list_audio"]
+__all__ = ["AudioFile", "list_audio", "training_audio"]

@@ -1,25 +1,28 @@
-"""Listing the audio of several corpora, and holding some of it out for validation."""
+"""Listing the audio of several corpora."""
 
-import functools
-import hashlib
-import os
 import posixpath
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from beatssl.common import storage
 from beatssl.common.settings import suggest
 from beatssl.common.units import Uri
 from beatssl.corpora.config import CorpusConfig
 from beatssl.corpora.files import (
+    RealPaths,
     all_files,
     archive_hint,
     describe_skipped,
     is_audio,
     is_hidden,
     parent,
+    visible_files,
 )
+from beatssl.corpora.labelled.marks import Marks, read_marks
+from beatssl.corpora.policy import may_be_used
+from beatssl.corpora.splits import is_split_file
 from beatssl.corpora.unlabelled import fma, folder, jamendo, magnatagatune
 from beatssl.corpora.unlabelled.layout import Facts, Request, UnlabelledLayout
 from beatssl.errors import ConfigError, DataError
@@ -42,53 +45,92 @@ class AudioFile:
     group: str
     """The artist where known, otherwise the track. Validation never divides a group."""
     held_out: bool | None
-    """The corpus's published choice, if it has one."""
+    """Whether it is marked to be held out of training, if it has a mark that says."""
+
+
+class TrainingAudio(NamedTuple):
+    """The files that may be trained on or validate, and the test audio that must not be."""
+
+    files: list[AudioFile]
+    test_audio: set[Uri]
+    """What the `.split` files around them mark as `test`. Copies of it are to be left out too."""
 
 
 def list_audio(corpora: Sequence[CorpusConfig], say: Say | None = None) -> list[AudioFile]:
-    """List every audio file once, sorted by path.
+    """List every audio file once, sorted by path. This is the audio to track.
 
     Where roots overlap, the outermost names a file. `say` is given a line for each folder that
     holds other files, which counts them.
     """
-    real_folder = functools.cache(_without_links)
-    files: dict[tuple[Uri, str], AudioFile] = {}
+    return _list(corpora, say, training=False).files
+
+
+def training_audio(corpora: Sequence[CorpusConfig], say: Say | None = None) -> TrainingAudio:
+    """List audio as `list_audio` does, but none that is marked `test`."""
+    return _list(corpora, say, training=True)
+
+
+def _list(corpora: Sequence[CorpusConfig], say: Say | None, *, training: bool) -> TrainingAudio:
+    real, files, test_audio, tested = RealPaths(), dict[Uri, AudioFile](), set[Uri](), set[Uri]()
     for config in sorted(corpora, key=lambda config: storage.absolute(config.path)):
-        for file in _list_corpus(config, say):
-            directory, base = posixpath.split(file.path)
-            files.setdefault((real_folder(directory), base), file)
-    return sorted(files.values(), key=lambda file: file.path)
+        if training and not all(map(may_be_used, config.split or [])):
+            raise ConfigError(
+                f"{config.path}: test audio is never trained on; take it out of split"
+            )
+        listed, marks = _list_corpus(config, say, training)
+        test_audio |= marks.test_audio
+        for file, split in listed:
+            files.setdefault(key := real.in_real_folder(file.path), file)
+            if training and not may_be_used(split):
+                tested.add(key)
+    kept = sorted((f for key, f in files.items() if key not in tested), key=lambda file: file.path)
+    if tested and not kept:
+        raise DataError(
+            f"{corpora[0].path}: all of its audio is marked test, and is never trained on"
+        )
+    if tested and say:
+        say(f"Left out {len(tested)} audio files that are marked test.")
+    return TrainingAudio(kept, test_audio)
 
 
-def is_validation(file: AudioFile, share: float) -> bool:
-    """Tell whether a file is held out for validation.
-
-    That is the published choice, or else true for about `share` of all groups, whatever the corpus.
-    """
-    if file.held_out is not None:
-        return file.held_out
-    digest = hashlib.sha256(file.group.encode("utf-8", "surrogateescape")).digest()
-    return int.from_bytes(digest[:6], "big") < share * 2**48
-
-
-def _without_links(uri: Uri) -> Uri:
-    return uri if storage.is_remote(uri) else os.path.realpath(uri)
-
-
-def _list_corpus(config: CorpusConfig, say: Say | None) -> list[AudioFile]:
-    root, entries = _scan(config, say)
+def _list_corpus(
+    config: CorpusConfig, say: Say | None, training: bool
+) -> tuple[list[tuple[AudioFile, str | None]], Marks]:
+    """List the files of one corpus, each with the split that it is marked with."""
+    root, entries, listed = _scan(config, say)
+    marks, chosen = Marks(), _chosen_split_file(config)
+    if training or config.split or chosen:
+        paths = [entry.path for entry in entries.values()]
+        marks = read_marks(paths, root if listed else None, listed, chosen=chosen)
     files = [
-        AudioFile(*entries[name], name, facts.group, _held_out(facts, config.split))
-        for name, facts in _describe(config, root, entries)
+        (
+            AudioFile(*entries[name], name, facts.group, _held_out(facts, config.split)),
+            facts.split if facts.published else None,
+        )
+        for name, facts in _describe(config, root, entries, marks.splits)
         if facts.in_subset and (config.split is None or facts.split in config.split)
     ]
     if not files:
         wanted = " ".join(filter(None, [config.subset, "/".join(config.split or [])]))
         raise DataError(f"{config.path}: none of its {len(entries)} audio files is in '{wanted}'")
-    return files
+    return files, marks
 
 
-def _scan(config: CorpusConfig, say: Say | None) -> tuple[Uri, dict[str, storage.Entry]]:
+def _chosen_split_file(config: CorpusConfig) -> Uri | None:
+    """Find the `.split` file that `metadata` names, or the one in the folder that it names."""
+    if not config.metadata:
+        return None
+    if storage.is_file(named := storage.absolute(config.metadata)):
+        return named if is_split_file(named) else None
+    files = visible_files(named, recursive=False)
+    names = sorted(name for name in files if is_split_file(name) and "fold" not in name)
+    if names[1:] and "single.split" not in names:
+        raise ConfigError(f"{named}: has {' and '.join(names)}; give one of them as 'metadata'")
+    return files["single.split" if names[1:] else names[0]].path if names else None
+
+
+def _scan(config: CorpusConfig, say: Say | None) -> tuple[Uri, dict[str, storage.Entry], list[str]]:
+    """Give a corpus's root, its audio by name, and the names of all files if it is a folder."""
     for given in filter(None, [config.path, config.metadata]):
         if not (storage.is_dir(uri := storage.absolute(given)) or storage.is_file(uri)):
             raise ConfigError(f"{given}: no such file or folder")
@@ -96,7 +138,7 @@ def _scan(config: CorpusConfig, say: Say | None) -> tuple[Uri, dict[str, storage
     if storage.is_file(path):
         if hint := archive_hint([posixpath.basename(path)]):
             raise DataError(f"{config.path}: not audio{hint}")
-        return parent(path), {posixpath.basename(path): storage.stat(path)}
+        return parent(path), {posixpath.basename(path): storage.stat(path)}, []
     files = all_files(path)
     visible = [name for name in files if not is_hidden(name)]
     entries = {name: files[name] for name in visible if is_audio(name)}
@@ -106,7 +148,7 @@ def _scan(config: CorpusConfig, say: Say | None) -> tuple[Uri, dict[str, storage
         raise DataError(f"{config.path}: no audio files in this folder{why}")
     if skipped and say:
         say(f"{config.path}: skipped {len(files) - len(entries)} of {len(files)} files: {skipped}")
-    return path, entries
+    return path, entries, visible
 
 
 def _held_out(facts: Facts, wanted: list[str] | None) -> bool | None:
@@ -116,7 +158,7 @@ def _held_out(facts: Facts, wanted: list[str] | None) -> bool | None:
 
 
 def _describe(
-    config: CorpusConfig, root: Uri, entries: dict[str, storage.Entry]
+    config: CorpusConfig, root: Uri, entries: dict[str, storage.Entry], marked: dict[Uri, str]
 ) -> Iterator[tuple[str, Facts]]:
     """Give what its corpus says of each file.
 
@@ -129,18 +171,21 @@ def _describe(
             parts[found].append(name)
         else:
             plain.append(name)
-    splits = folder.splits(config, root, list(entries))
-    _check_request(config, {layout for layout, _ in parts}, has_split_file=splits is not None)
-    if splits is not None:  # it takes the place of the corpus's own split
-        config = config.model_copy(update={"split": None, "metadata": None})
+    _check_request(config, {layout for layout, _ in parts}, has_split_file=bool(marked))
+    if marked:  # the corpus's own split is then not needed
+        config = config.model_copy(update={"split": None})
+        if _chosen_split_file(config):
+            config = config.model_copy(update={"metadata": None})
 
     facts = {name: folder.describe(name)._replace(in_subset=not config.subset) for name in plain}
     for (layout, home), names in parts.items():
         request = Request(config, list(dict.fromkeys([home, parent(home), root, parent(root)])))
         tails = [_tail(entries[name].path) for name in names]
         facts.update(zip(names, layout.describe(request, tails), strict=True))
+    tested = {facts[n].group for n in plain if not may_be_used(marked.get(entries[n].path))}
     for name, own in facts.items():
-        yield name, own if splits is None else own._replace(split=splits.get(name), published=True)
+        split = "test" if own.group in tested else marked.get(entries[name].path)  # and its stems
+        yield name, own._replace(split=split, published=True) if split else own
 
 
 def _tail(path: Uri) -> str:

@@ -1,0 +1,218 @@
+"""Which split and fold each audio file is marked with, however the file is reached.
+
+A `.split` file speaks for the audio in its folder and beneath it. So those in every folder above a
+file count, along both its given path and the path that its links lead to.
+"""
+
+import functools
+import os
+import posixpath
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from beatssl.common import storage
+from beatssl.common.units import Uri
+from beatssl.corpora.files import RealPaths, is_audio, is_hidden, parent, visible_files
+from beatssl.corpora.labelled import apart, beat_this, published
+from beatssl.corpora.labelled.pairing import is_label, label_stem
+from beatssl.corpora.names import AudioIndex
+from beatssl.corpora.splits import Entry, SplitFile, is_split_file
+from beatssl.errors import DataError, OutageError, StorageError
+
+_USUAL, _USUAL_FOLDS = "single.split", "8-folds.split"
+
+
+@dataclass
+class Marks:
+    """The splits and folds of the audio files that were asked about, by their paths."""
+
+    splits: dict[Uri, str] = field(default_factory=dict)
+    folds: dict[Uri, int] = field(default_factory=dict)
+    test_audio: set[Uri] = field(default_factory=set)
+    """All that the same `.split` files mark as `test`, whether it was asked about or not."""
+
+
+def read_marks(
+    audio: Iterable[Uri],
+    root: Uri | None = None,
+    listed: Sequence[str] = (),
+    *,
+    chosen: Uri | None = None,
+    folds: bool = False,
+) -> Marks:
+    """Read every `.split` file that speaks for some of `audio`. Raises `DataError` for a wrong one.
+
+    `listed` names the files under `root`, which then need not be listed again. `chosen` is a file
+    that the user named for them, which overrules all others. Folds are read only with `folds`.
+    """
+    real = RealPaths()
+    targets = {path: real(path) for path in audio}
+    folders = _Folders(root, listed)
+    assigned: dict[bool, dict[Uri, Entry]] = {False: {}, True: {}}
+    homes = folders.with_split_files({*targets, *targets.values()})
+    for home, uris in sorted(homes.items()):  # the outer ones first
+        if chosen and real(chosen) in map(real, uris):
+            continue  # the files beside it are its alternatives
+        for file, scope in _usable(home, uris, folders, folds):
+            for entry in file.entries(scope.find):
+                for name in entry.audio:
+                    _assign(assigned[file.has_folds], real(storage.join(scope.root, name)), entry)
+    if chosen:
+        home, root = parent(chosen), root or parent(min(targets))
+        scope = _Scope(root, folders.names_under(root), loose=True)
+        if root.startswith(storage.join(home, "")):
+            scope = _Scope(home, folders.names_under(home), loose=True, fallback=scope)
+        own: dict[Uri, Entry] = {}
+        for entry in SplitFile.read(chosen).entries(scope.find):
+            for name in entry.audio:
+                _assign(own, real(storage.join(scope.root, name)), entry)
+        assigned[False] |= own
+    splits, numbers = assigned[False], assigned[True]
+    return Marks(
+        {path: splits[target].value for path, target in targets.items() if target in splits},
+        {path: int(numbers[target].value) for path, target in targets.items() if target in numbers},
+        {path for path, entry in splits.items() if entry.value == "test"},
+    )
+
+
+def _assign(assigned: dict[Uri, Entry], path: Uri, entry: Entry) -> None:
+    """Note a mark. One in an inner folder overrules an outer one, unless that says `test`."""
+    first = assigned.get(path, entry)
+    homes = {parent(one.source.rpartition(": line ")[0]) for one in (first, entry)}
+    if first.value != entry.value and (len(homes) == 1 or first.value == "test"):
+        raise DataError(
+            f"{entry.source}: '{entry.name}' is in both {first.value} and {entry.value} "
+            f"(see {first.source})"
+        )
+    assigned[path] = entry
+
+
+class _Folders:
+    """Lists folders, and knows the files under `root` already."""
+
+    def __init__(self, root: Uri | None, listed: Sequence[str]) -> None:
+        self.root, self.listed = root, listed
+
+    def holds(self, folder: Uri) -> bool:
+        return bool(self.root) and f"{folder}/".startswith(storage.join(str(self.root), ""))
+
+    def names_under(self, folder: Uri) -> list[str]:
+        # A sub-folder is listed again, as links may have led to its files under other names.
+        return list(self.listed if folder == self.root else visible_files(folder))
+
+    def with_split_files(self, audio: Collection[Uri]) -> dict[Uri, list[Uri]]:
+        """Find the `.split` files under `root` and above any of `audio`, by their folders."""
+        found, above = defaultdict(list), set()
+        for name in filter(is_split_file, self.listed):
+            found[parent(uri := storage.join(str(self.root), name))].append(uri)
+        for folder in {parent(path) for path in audio}:
+            while folder not in above:
+                above.add(folder)
+                folder = parent(folder)
+        for folder in above:
+            if not self.holds(folder) and (uris := _split_files_in(folder)):
+                found[folder] = uris
+        return found
+
+
+def _split_files_in(folder: Uri) -> list[Uri]:
+    try:
+        remote = storage.is_remote(folder)
+        names = visible_files(folder, recursive=False) if remote else os.listdir(folder)
+    except OutageError:
+        raise
+    except (DataError, FileNotFoundError, NotADirectoryError, PermissionError):
+        return []  # a user may have the right to a folder, and not to those above it
+    uris = (storage.join(folder, n) for n in names if is_split_file(n) and not is_hidden(n))
+    return list(filter(storage.is_file, uris))
+
+
+class _Scope:
+    """Finds the audio that the names in a `.split` file stand for."""
+
+    def __init__(
+        self,
+        root: Uri,
+        names: Sequence[str],
+        *,
+        loose: bool = False,
+        fallback: "_Scope | None" = None,
+    ) -> None:
+        self.root, self._names, self._loose, self._fallback = root, names, loose, fallback
+
+    @functools.cached_property
+    def _published_labels(self) -> AudioIndex:
+        """The annotations of published sets, whose audio people often have only a part of."""
+        labels = filter(is_label, self._names)
+        stems = (
+            label_stem(n) for n in labels if apart.is_conventional(n) or published.track_name(n)
+        )
+        names = {f"{posixpath.basename(stem)}.wav" for stem in stems}
+        return AudioIndex(names, prefixed=True, track_name=published.track_name)
+
+    @functools.cached_property
+    def _audio(self) -> AudioIndex:
+        prefixed = self._loose or any(
+            apart.is_conventional(name) or name.endswith("data.txt") or published.track_name(name)
+            for name in self._names
+        )
+        audio = filter(is_audio, self._names)
+        return AudioIndex(audio, prefixed=prefixed, track_name=published.track_name)
+
+    def find(self, name: str, source: str) -> list[str] | None:
+        name = name.removeprefix(storage.join(self.root, ""))
+        if found := self._audio.beneath(name) or self._audio.find(name, source):
+            return found
+        if self._fallback and (found := self._fallback.find(name, source) or []):
+            return [storage.join(self._fallback.root, audio) for audio in found]
+        try:
+            return [] if self._published_labels.find(name, source, folders=False) else None
+        except DataError:  # it fits several annotations
+            return []
+
+
+def _scope(home: Uri, folders: _Folders) -> _Scope:
+    """Give the audio in `home`. A folder of labels alone speaks for the listed audio around it."""
+    names = folders.names_under(home)
+    if not folders.root or not folders.holds(home) or home == folders.root:
+        return _Scope(home, names)
+    if beat_this.set_folders(names) == [""]:
+        own = home.removeprefix(storage.join(folders.root, "")) + "/"
+        around = beat_this.loose_audio(folders.listed, beat_this.set_folders(folders.listed), own)
+    else:
+        around = [] if any(map(is_audio, names)) else list(folders.listed)
+    return _Scope(home, names, fallback=_Scope(folders.root, around, loose=True))
+
+
+def _usable(
+    home: Uri, uris: list[Uri], folders: _Folders, folds: bool
+) -> Iterator[tuple[SplitFile, _Scope]]:
+    """Read a folder's `.split` files, but not those of other programs, which use that name too."""
+    files = [file for uri in sorted(uris) if (file := _read_if_text(uri))]
+    of_folds = [file for file in files if file.has_folds and folds]
+    of_folds = [f for f in of_folds if posixpath.basename(f.uri) == _USUAL_FOLDS] or of_folds
+    if len(of_folds) > 1:
+        names = " and ".join(posixpath.basename(file.uri) for file in of_folds)
+        raise DataError(f"{home}: has {names}; name the one to use {_USUAL_FOLDS}")
+    scope = functools.cache(lambda: _scope(home, folders))
+    for file in [*(file for file in files if not file.has_folds), *of_folds]:
+        is_usual = posixpath.basename(file.uri) in (_USUAL, _USUAL_FOLDS)
+        is_given, is_likely = folders.holds(home), file.has_folds or file.mentions_a_split()
+        # Seeking a file's names lists its folder, which may be all of a user's home.
+        is_ours = is_usual or (is_given and is_likely)
+        if is_ours or ((is_given or is_likely) and file.names_audio(scope().find)):
+            yield file, scope()
+
+
+def _read_if_text(uri: Uri) -> SplitFile | None:
+    try:
+        return SplitFile.read(uri)
+    except StorageError:
+        raise
+    except DataError:
+        with storage.reading(uri), storage.open_file(uri) as file:
+            letters = file.read(2**16).replace(b"\0", b"").lower()
+        if posixpath.basename(uri) == _USUAL or b"test" in letters or b"train" in letters:
+            raise
+        return None
