@@ -108,11 +108,19 @@ def prepare(
             metavar="NAME|FILE", help="Default plp-small. Repeat it to serve several in one pass."
         ),
     ] = None,
+    prune: Annotated[
+        bool, Option("--prune", help="Delete the rows of files that are no longer listed.")
+    ] = False,
 ) -> None:
     """Decode and mine audio into a Parquet store."""
     paths, settings = split_arguments(audio)
     recipes = {"recipe": recipe[0], "also_prepare": recipe[1:]} if recipe else {}
     _execute({"stages": "prepare", "audio": paths, "store": out, **recipes}, settings)
+    if prune:
+        from beatssl.common import storage
+        from beatssl.store import Store
+
+        print(f"Deleted the rows of {Store(storage.absolute(out)).prune()} files.")
 
 
 def pretrain(

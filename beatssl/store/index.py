@@ -41,7 +41,8 @@ class SegmentIndex:
         rows, indexes = ledger.rows(), []
         parts = [(storage.join(ledger.folder, name), arrays) for name, arrays in rows.parts]
         for group in groups:
-            members = np.array([outcome.digest in group for outcome in rows.files], bool)
+            counts = (o.digest in group and o.file.path in ledger.outcomes for o in rows.files)
+            members = np.fromiter(counts, bool)
             places = rows.table[members[rows.table[:, 0]], 1:]
             used, places[:, 0] = np.unique(places[:, 0], return_inverse=True)
             indexes.append(cls([parts[part] for part in used], places))

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import json
 import posixpath
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 from beatssl.common import storage
 from beatssl.common.storage.retry import IOPool
@@ -18,23 +18,27 @@ from beatssl.store.parts import IO_THREADS
 from beatssl.store.rows import Rows, file_sizes, live_files
 
 _FULL, _ADDED = ".full.jsonl", ".jsonl"
+_ASIDE = "set_aside"
 
 
-def _parse(path: Uri, data: bytes) -> list[FileOutcome]:
+def _parse(path: Uri, data: bytes) -> Iterator[tuple[FileOutcome, bool]]:
+    """Yield each outcome in a page, and whether it is set aside."""
     try:
-        records = json.loads(b"[%b]" % b",".join(data.splitlines()))
-        return [FileOutcome(**record | {"file": AudioFile(**record["file"])}) for record in records]
-    except (ValueError, TypeError, KeyError) as error:
+        for record in json.loads(b"[%b]" % b",".join(data.splitlines())):
+            aside = record.pop(_ASIDE, False)
+            yield FileOutcome(**record | {"file": AudioFile(**record["file"])}), aside
+    except (AttributeError, ValueError, TypeError, KeyError) as error:
         raise DataError(f"{path}: damaged ledger; delete it and run prepare again") from error
 
 
-def _text(outcomes: Iterable[FileOutcome]) -> bytes:
+def _text(outcomes: Iterable[FileOutcome], aside: Container[Uri] = ()) -> bytes:
     def record(item: AudioFile | FileOutcome) -> dict[str, object]:
         names = (field.name for field in dataclasses.fields(item) if field.name != "fingerprint")
         return {name: getattr(item, name) for name in names}
 
     encode = json.JSONEncoder(default=record).encode
-    return "".join(encode(outcome) + "\n" for outcome in outcomes).encode()
+    records = (record(o) | {_ASIDE: True} if o.file.path in aside else o for o in outcomes)
+    return "".join(encode(one) + "\n" for one in records).encode()
 
 
 class Ledger:
@@ -49,6 +53,8 @@ class Ledger:
         self.folder = folder
         self.fingerprints = FingerprintFolder(folder)
         self.outcomes: dict[Uri, FileOutcome] = {}
+        self.set_aside: dict[Uri, FileOutcome] = {}
+        """Files that are no longer listed. Their rows are kept, but do not count."""
         self._unsaved: list[FileOutcome] = []
         self._last_digest = b""
         self._pages = self._list_pages()
@@ -69,11 +75,19 @@ class Ledger:
         fulls = [number for number, page in enumerate(self._pages) if page.endswith(_FULL)]
         if as_settled and fulls:
             del self._pages[fulls[-1] + 1 :]
-        pages, self.outcomes = self._pages[max(fulls, default=0) :], {}
+        pages, self.outcomes, self.set_aside = self._pages[max(fulls, default=0) :], {}, {}
         with IOPool(IO_THREADS) as pool:
             for page, data in zip(pages, pool.map(storage.read_bytes, pages), strict=True):
-                self.outcomes |= {outcome.file.path: outcome for outcome in _parse(page, data)}
+                for outcome, aside in _parse(page, data):
+                    self._place(outcome, aside=aside)
                 self._last_digest = hashlib.sha256(data).digest()
+
+    def _place(self, outcome: FileOutcome, *, aside: bool) -> None:
+        (self.outcomes if aside else self.set_aside).pop(outcome.file.path, None)
+        (self.set_aside if aside else self.outcomes)[outcome.file.path] = outcome
+
+    def _kept(self) -> list[FileOutcome]:
+        return [*self.outcomes.values(), *self.set_aside.values()]
 
     @property
     def settled(self) -> bool:
@@ -93,30 +107,44 @@ class Ledger:
             raise DataError(f"{self.folder}: holds no usable audio")
 
     def missing(self, files: Sequence[AudioFile], roots: Sequence[Uri]) -> set[Uri]:
-        """Find the files that have no valid outcome yet, and forget those gone from `roots`."""
+        """Find the files that have no valid outcome yet.
+
+        Those gone from `roots` are set aside, and those that are back count again. A link whose
+        target is away has neither size nor time, and is taken as gone.
+        """
         listed = {file.path: file for file in files}
         folders = tuple(storage.join(root, "") for root in roots)
         stored = set(file_sizes(self.folder))
-        for path, outcome in list(self.outcomes.items()):
-            file = listed.get(path)
+        for outcome in self._kept():
+            file = listed.get(path := outcome.file.path)
+            stale = outcome.accepted and not stored.issuperset(outcome.parts)
             if file is None:
-                stale = path in roots or path.startswith(folders)
-            else:
+                aside = path in self.set_aside or path in roots or path.startswith(folders)
+            elif not (aside := outcome.accepted and not (file.size or file.modified)):
                 changed = (file.size, file.modified) != (outcome.file.size, outcome.file.modified)
-                stale = changed or is_unread(outcome.rejected)
+                stale = stale or changed or is_unread(outcome.rejected)
                 outcome.file = file  # its metadata may be new
-            if stale or (outcome.accepted and not stored.issuperset(outcome.parts)):
-                del self.outcomes[path]
+            self._place(outcome, aside=aside)
+            if stale:
+                del (self.set_aside if aside else self.outcomes)[path]
         originals = {outcome.digest for outcome in self.outcomes.values() if outcome.accepted}
         for path, outcome in list(self.outcomes.items()):
             if outcome.duplicate and outcome.digest not in originals:
                 del self.outcomes[path]
-        return listed.keys() - self.outcomes.keys()
+        return listed.keys() - self.outcomes.keys() - self.set_aside.keys()
+
+    def recall(self, digests: Container[str]) -> None:
+        """Count one file for each of `digests` again, if it is set aside. Nothing is written."""
+        held = {outcome.digest for outcome in self.outcomes.values() if outcome.accepted}
+        for outcome in list(self.set_aside.values()):
+            if outcome.accepted and outcome.digest in digests and outcome.digest not in held:
+                held.add(outcome.digest)
+                self._place(outcome, aside=False)
 
     def add(self, outcome: FileOutcome) -> None:
         self.fingerprints.add(outcome.digest, outcome.fingerprint)
         outcome.fingerprint = b""
-        self.outcomes[outcome.file.path] = outcome
+        self._place(outcome, aside=False)
         self._unsaved.append(outcome)
 
     def save(self) -> None:
@@ -133,27 +161,27 @@ class Ledger:
         self._unsaved = []
 
     def live_files(self) -> dict[str, set[Uri]]:
-        """Map each part to the files whose rows in it count."""
-        return live_files(self.outcomes.values())
+        """Map each part to the files whose rows in it are kept."""
+        return live_files(self._kept())
 
     def rows(self) -> Rows:
-        """Find where the segments of the accepted files lie."""
-        outcomes = self.outcomes.values()
+        """Find where the segments of the accepted files lie, whether they are set aside or not."""
+        outcomes = self._kept()
         return Rows.saved(self.folder, outcomes) or Rows.read(self.folder, outcomes)
 
     def settle(self, *, tidy: bool = True) -> None:
         """Resolve duplicates, write the whole ledger if it has changed, and index the rows.
 
-        With `tidy`, also delete the pages, parts and rows that no longer count. Without, nothing
+        With `tidy`, also delete the pages, parts and rows that nothing refers to. Without, nothing
         that a reader may be using is touched.
         """
-        outcomes = self.outcomes.values()
-        mark_duplicates(outcomes)
+        mark_duplicates(self.outcomes.values())
+        outcomes = self._kept()
         if tidy:
             self.fingerprints.settle({outcome.digest for outcome in outcomes if outcome.accepted})
         else:
             self.fingerprints.save()
-        text = _text(outcome for _, outcome in sorted(self.outcomes.items()))
+        text = _text(sorted(outcomes, key=lambda outcome: outcome.file.path), self.set_aside)
         if not self.settled or hashlib.sha256(text).digest() != self._last_digest:
             self._write(text, _FULL)
         saved = Rows.saved(self.folder, outcomes)

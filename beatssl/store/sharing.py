@@ -1,6 +1,6 @@
 """How jobs share a store: one prepares it at a time, and any number read it meanwhile.
 
-Preparing only adds files until its last step, which tidies away what no longer counts. That step
+Preparing only adds files until its last step, which tidies away what has been replaced. That step
 is left to a later `prepare` if the store has readers, and a new reader waits for it to end.
 """
 

@@ -5,8 +5,9 @@ from typing import Any
 from beatssl.common import storage
 from beatssl.common.settings import differences
 from beatssl.common.units import Uri
-from beatssl.errors import ConfigError, DataError
+from beatssl.errors import ClaimError, ConfigError, DataError
 from beatssl.pipeline.view import View
+from beatssl.store import sharing
 from beatssl.store.ledger import Ledger
 from beatssl.version import __version__
 
@@ -60,6 +61,22 @@ class Store:
             f"{self.folder}: prepared with other settings ({'; '.join(nearest[:3])}); "
             "run `beatssl prepare` on it with this recipe and these settings"
         )
+
+    def prune(self) -> int:
+        """Delete the rows of the files that are set aside, in every view, and count those files."""
+        pruned: set[Uri] = set()
+        with sharing.preparing(self.folder), sharing.tidying(self.folder) as alone:
+            if not alone:
+                raise ClaimError(
+                    f"{self.folder}: a job is reading it; prune it when that has ended"
+                )
+            for key in self._views:
+                ledger = Ledger(storage.join(self.folder, key))
+                if ledger.settled and ledger.set_aside:
+                    pruned |= {path for path, o in ledger.set_aside.items() if o.accepted}
+                    ledger.set_aside.clear()
+                    ledger.settle()
+        return len(pruned)
 
     def summary(self) -> dict[str, Any]:
         return storage.read_json(storage.join(self.folder, "summary.json"))

@@ -10,7 +10,8 @@ import soundfile
 from beatssl import open_store, run_job
 from beatssl.common import storage
 from beatssl.common.storage import claims
-from beatssl.store import parts
+from beatssl.errors import ClaimError, DataError
+from beatssl.store import Store, parts
 from beatssl.store.ledger import Ledger
 from beatssl.workflow.context import Context
 from beatssl.workflow.stages import prepare as stage
@@ -60,7 +61,7 @@ def test_two_jobs_that_prepare_one_store_do_the_work_once(place, music, request,
 
 
 @pytest.mark.parametrize("gone", ["0", "012"])
-def test_a_reader_keeps_its_parts_and_a_later_prepare_tidies_them(gone, music, tmp_path):
+def test_a_reader_keeps_its_parts_and_they_are_pruned_after_it(gone, music, tmp_path):
     prepare(music)
     before = contents(reader := open_store(store := tmp_path / "store"))
     for name in gone:
@@ -70,8 +71,10 @@ def test_a_reader_keeps_its_parts_and_a_later_prepare_tidies_them(gone, music, t
     after = contents(open_store(store))
     assert contents(reader) == before and len(after) == 4 - len(gone)
     assert len(stored_rows(store)) == 4
+    with pytest.raises(ClaimError, match="a job is reading it"):
+        Store(str(store)).prune()
     del reader
-    prepare(music)
+    Store(str(store)).prune()
     assert contents(open_store(store)) == after and len(stored_rows(store)) == len(after)
     assert not list(store.glob(".*")) and len(list(store.glob("*/ledger/*"))) == 1
 
@@ -104,7 +107,7 @@ def test_a_ledger_that_is_replaced_while_it_is_read_is_read_again(music, tmp_pat
     assert len(Ledger(str(page.parents[1])).outcomes) == 3
 
 
-def test_a_resumed_run_keeps_to_the_files_that_it_began_with(music, tmp_path, capfd):
+def test_a_resumed_run_keeps_to_the_files_that_it_began_with(music, tmp_path):
     def trained_on():
         job = tiny_job("pretrain.validation_share=0", store=tmp_path / "store", out=run)
         with contextlib.ExitStack() as stack:
@@ -123,7 +126,10 @@ def test_a_resumed_run_keeps_to_the_files_that_it_began_with(music, tmp_path, ca
     assert trained_on() == first
     (music / "0.wav").unlink()
     prepare(music)
-    assert len(trained_on()) == 4 and "has lost 1 of the 4 files" in capfd.readouterr().err
+    assert trained_on() == first
+    Store(str(tmp_path / "store")).prune()
+    with pytest.raises(DataError, match="has lost 1 of the 4 files"):
+        trained_on()
 
 
 def test_settling_reads_each_footer_once_and_writes_only_what_changed(music, tmp_path, monkeypatch):

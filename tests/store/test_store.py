@@ -9,12 +9,14 @@ import soundfile
 from pyarrow import parquet
 
 from beatssl import open_store
+from beatssl.cli import main
 from beatssl.common import storage
 from beatssl.errors import ConfigError, DataError
 from beatssl.job import make_job
 from beatssl.pipeline.chunks import chain
+from beatssl.pipeline.digest import digest_file
 from beatssl.pipeline.steps import Decode, Extract
-from beatssl.store import WriteParts
+from beatssl.store import Store, WriteParts
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow import run_job
 from beatssl.workflow.context import Context
@@ -94,6 +96,7 @@ def test_only_added_and_changed_files_are_new_work(prepare, music, tmp_path):
     soundfile.write(music / "4.wav", clicks(15, seed=4), 16000)
     (music / "2.wav").unlink()
     assert prepare() == ["1.wav", "4.wav"]
+    assert Store(str(tmp_path / "store")).prune() == 1
     assert rows(tmp_path) == sorted([*both_segments(0, 3, 4), ("1.wav", 0)])
 
 
@@ -101,8 +104,54 @@ def test_a_copy_takes_over_when_its_original_goes(prepare, music, tmp_path):
     shutil.copy(music / "0.wav", music / "copy.wav")
     prepare()
     (music / "0.wav").unlink()
-    assert prepare() == ["copy.wav"]
+    assert prepare() == ["copy.wav"] and len(segments(tmp_path)) == 8
+    Store(str(tmp_path / "store")).prune()
     assert rows(tmp_path) == both_segments(1, 2, 3, "copy")
+
+
+@pytest.mark.parametrize("how", ["unmounted", "link", "split"])
+def test_rows_that_stop_counting_come_back_at_no_cost(how, prepare, music, tmp_path):
+    if how == "link":
+        (music / "0.wav").symlink_to((music / "0.wav").rename(tmp_path / "0.wav"))
+    prepare()
+    whole, file = segments(tmp_path), (music / "0.wav").resolve()
+    if how == "split":
+        (music / "my.split").write_text("0 val\n1 train\n2 train\n3 train")
+        assert prepare(f"audio=[{{path: {music}, split: train}}]") == []
+    else:
+        file.rename(tmp_path / "away")
+        assert prepare() == []
+        (tmp_path / "away").rename(file)
+    assert len(segments(tmp_path)) == 6 and counts(tmp_path) == (3, 0, 0)
+    assert prepare() == [] and segments(tmp_path) == whole
+
+
+def test_prune_deletes_them(prepare, music, tmp_path, capsys):
+    prepare()
+    (music / "0.wav").unlink()
+    with pytest.raises(SystemExit, match="0"):
+        main(["prepare", str(music), *TINY[1:2], "--out", str(tmp_path / "store"), "--prune"])
+    assert "rows of 1 files" in capsys.readouterr().out
+    assert rows(tmp_path) == both_segments(1, 2, 3) and len(segments(tmp_path)) == 6
+
+
+@pytest.mark.parametrize("marked_first", [True, False])
+def test_test_audio_and_its_copies_are_never_used(marked_first, prepare, music, tmp_path):
+    shutil.copy(music / "1.wav", music / "0 copy.wav")
+    (music / "my.split").write_text("2 val")
+    if not marked_first:
+        prepare()
+    (music / "my.split").write_text("1 test\n2 val")
+    if marked_first:
+        assert "1.wav" not in prepare()
+    found = stored(tmp_path, "pretrain.validation_share=0")
+    assert found.heard == {digest_file(str(music / f"{n}.wav"))[0] for n in (0, 3)}
+    assert (len(found.train), len(found.validation), len(segments(tmp_path))) == (4, 2, 6)
+
+
+def test_the_folds_of_a_cross_validation_are_not_pretrained_on(labelled, unlabelled):
+    job = tiny_job("sweep.protocol=cross-validation", audio=unlabelled, labelled=labelled, out="x")
+    assert len(Context(job, None).held_out) == 11
 
 
 def test_preparing_another_folder_adds_to_the_store(prepare, tmp_path):

@@ -106,6 +106,11 @@ def _update(context: Context, store: Store, watch: Step) -> dict[str, Any]:
     progress.say(f"{job.store}: {describe(summary)}")
     if (earlier := len(ledgers[views[0].key].outcomes) - len(context.files)) > 0:
         progress.say(f"That includes {earlier} files from folders that were prepared before.")
+    if aside := sum(outcome.accepted for outcome in ledgers[views[0].key].set_aside.values()):
+        progress.say(
+            f"Set aside, as they are no longer listed: {aside} files. Their rows count again when "
+            "they are back, and `beatssl prepare --prune` deletes them."
+        )
     return summary
 
 
