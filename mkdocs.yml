@@ -22,13 +22,12 @@ plugins:
         python:
           options:
             docstring_style: null
-            filters: public
-            heading_level: 2
-            members_order: alphabetical
+            members: false # api.md names those that users call
+            heading_level: 3
+            show_root_heading: true
             separate_signature: true
             show_bases: false
             show_labels: false
-            show_root_toc_entry: false
             show_signature_annotations: true
             show_source: false
 not_in_nav: /files/

@@ -18,4 +18,5 @@ jobs:
       options: --init --cap-add SYS_ADMIN --cap-add NET_ADMIN --shm-size 4g
     steps:
       - uses: actions/checkout@v4
+        with: {fetch-depth: 0} # a test reads the docs of earlier releases
       - run: .ci/run
