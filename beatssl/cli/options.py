@@ -59,8 +59,7 @@ def load_tracker(
     model: str | None, decoder: dict[str, Any], trust_code: bool, device: str | None
 ) -> "Tracker":
     """Load the tracker that the options name. A wrong one is reported before any wait for torch."""
-    from beatssl.tracking.catalogue import check_model
-    from beatssl.tracking.tracker import Tracker
+    from beatssl.tracking.tracker import Tracker, check_model
 
     check_model(model, decoder, trust_code)
     return Tracker.load(model or None, device=device, trust_code=trust_code, **decoder)

@@ -21,11 +21,12 @@ from beatssl.cli.options import (
     load_tracker,
 )
 from beatssl.errors import ConfigError
-from beatssl.tracking.exports import FORMATS, SUFFIXES, render
+from beatssl.tracking.exports import FORMATS, SUFFIXES, check_formats, render
 
 if TYPE_CHECKING:
     from beatssl.corpora import AudioFile
     from beatssl.tracking.catalogue import Catalogue
+    from beatssl.tracking.outcome import Item
 
 _STANDARD_INPUT = "-"
 
@@ -57,6 +58,23 @@ def _print_result(
     print(render(forms[0], rhythm, tracker.name), end="")
 
 
+def _outstanding(catalogue: "Catalogue", planned: "list[Item]") -> "list[Item]":
+    """List the items that may lack a result, and say how many others there are."""
+    from beatssl.common import progress
+    from beatssl.tracking.replacing import SETTLED
+
+    verdicts = catalogue.verdicts(planned)
+    items = [i for i, each in zip(planned, verdicts, strict=True) if {*each.values()} - SETTLED]
+    if len(items) < len(planned):
+        progress.say(f"Skipped {len(planned) - len(items)} of {len(planned)}: the results exist.")
+    if unknown := [target for each in verdicts for target in each if each[target] == "unrecorded"]:
+        progress.say(
+            f"beatssl has no record of writing {len(unknown)} of the files that it left, such as "
+            f"{unknown[0]}; to replace them, add --overwrite."
+        )
+    return items
+
+
 def _write_results(
     catalogue: "Catalogue",
     files: "list[AudioFile]",
@@ -68,15 +86,13 @@ def _write_results(
     from beatssl.common import progress
     from beatssl.tracking.summary import Summary
 
-    summary = Summary(table) if table else None
+    summary = Summary(table, overwrite=catalogue.overwrite) if table else None
     planned = catalogue.plan(files)
     if summary and any(summary.path in catalogue.targets(item).values() for item in planned):
         raise ConfigError(f"{table}: is also the result of a file; choose another --summary")
     for note in notes:
         progress.say(note)
-    items = [item for item in planned if catalogue.pending(item)]
-    if len(items) < len(planned):
-        progress.say(f"Skipped {len(planned) - len(items)} of {len(planned)}: the results exist.")
+    items = _outstanding(catalogue, planned) if catalogue.skip_existing else planned
     if not items:
         return
     counts: Counter[str] = Counter()
@@ -117,6 +133,9 @@ def track(
     skip_existing: Annotated[
         bool, Option("--skip-existing", help="Write only the results that --out lacks.")
     ] = False,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Also replace labels and changed results in --out.")
+    ] = False,
     workers: Annotated[
         int | None,
         Option(metavar="N", min=1, help="Processes. Default: one a core, given enough files."),
@@ -132,15 +151,14 @@ def track(
     from beatssl.cli.workers import collect_garbage_rarely
     from beatssl.common import progress
     from beatssl.corpora import CorpusConfig, list_audio
-    from beatssl.tracking.catalogue import Catalogue, check_formats
+    from beatssl.tracking.catalogue import Catalogue
 
     collect_garbage_rarely()
     forms = listed(form) or ["beats"]
     check_formats(forms)
-    if skip_existing and not out:
-        raise ConfigError("--skip-existing needs --out, the folder of the results")
-    if summary and not out:
-        raise ConfigError("--summary needs --out, the folder of the results")
+    with_out = {"--skip-existing": skip_existing, "--overwrite": overwrite, "--summary": summary}
+    for option in filter(with_out.get, () if out else with_out):
+        raise ConfigError(f"{option} needs --out, the folder of the results")
     changes = decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar, constant_tempo)
     if _STANDARD_INPUT in audio:
         if out or len(audio) > 1 or len(forms) > 1 or forms[0] not in FORMATS:
@@ -153,7 +171,15 @@ def track(
         raise ConfigError(f"{len(files)} files need --out, a folder for their results")
     if out:
         catalogue = Catalogue(
-            out, forms, model or None, changes, skip_existing, len(files) > 1, trust_code, device
+            out,
+            forms,
+            model or None,
+            changes,
+            skip_existing,
+            isolate=len(files) > 1,
+            trust_code=trust_code,
+            device=device,
+            overwrite=overwrite,
         )
         _write_results(catalogue, files, workers, summary, notes)
     else:

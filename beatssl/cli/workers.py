@@ -16,7 +16,8 @@ from beatssl.common.garbage import collect_less_often
 from beatssl.common.machine import usable_cores
 from beatssl.decoding.search.kernels import expect_much_work
 from beatssl.errors import BeatsslError
-from beatssl.tracking.catalogue import Catalogue, Item, TrackingOutcome
+from beatssl.tracking.catalogue import Catalogue
+from beatssl.tracking.outcome import Item, TrackingOutcome
 
 _CLIP_BYTES = 10**6  # about 30 s of compressed audio
 _CLIPS_A_WORKER = 30  # they take about as long as starting a process does

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from beatssl.common import storage
-from beatssl.common.text import read_text
 from beatssl.common.units import Uri
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -18,17 +17,16 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def write_csv(uri: Uri, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    storage.write_text(uri, text.getvalue())
+    return text.getvalue()
 
 
-def read_csv(uri: Uri) -> list[dict[str, str]]:
-    """Read the rows of a file from `write_csv`, as text."""
-    return list(csv.DictReader(io.StringIO(read_text(uri))))
+def write_csv(uri: Uri, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    storage.write_text(uri, csv_text(columns, rows))
 
 
 def _plain(value: Any) -> Any:

@@ -30,7 +30,7 @@ from beatssl.pipeline.data_stage import RunStage, run_here
 from beatssl.pipeline.view import View
 from beatssl.separation import AnySeparator
 from beatssl.separation.hpss import Hpss
-from beatssl.tracking.catalogue import check_formats
+from beatssl.tracking.exports import check_formats
 from beatssl.training.config import FinetuneConfig, PretrainConfig
 
 if TYPE_CHECKING:

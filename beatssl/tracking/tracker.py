@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
@@ -17,7 +17,7 @@ from beatssl.common.units import Array, Bpm, Uri
 from beatssl.decoding.search.kernels import compilation_postponed
 from beatssl.errors import AudioWarning, ConfigError, TempoWarning
 from beatssl.models.cues import Cues, find_rhythm
-from beatssl.models.description import BUNDLED, model_name
+from beatssl.models.description import BUNDLED, model_name, read_description
 from beatssl.models.listening import Audio, Content, as_source, listen_despite_damage, name_of
 from beatssl.models.numpy_model import SavedNumpyModel, load_numpy_model
 from beatssl.models.spec import ModelSpec
@@ -27,7 +27,6 @@ from beatssl.separation.base import Source
 if TYPE_CHECKING:
     import torch
 
-    from beatssl.audio.envelope import Envelope
     from beatssl.models.model import RhythmModel
 
 Backend = Literal["auto", "numpy", "torch"]
@@ -40,6 +39,12 @@ def warnings_left_to_results() -> Iterator[None]:
         for category in (AudioWarning, TempoWarning):
             warnings.simplefilter("ignore", category)
         yield
+
+
+def check_model(model: Uri | None, decoder: Mapping[str, Any], trust_code: Trust = False) -> None:
+    """Raise what `Tracker.load` would for a wrong path or setting, without waiting for torch."""
+    spec = read_description(model or BUNDLED, trust_code).spec
+    spec.decoder.overridden(decoder).interval_range(spec.features.fps)
 
 
 def load_tracking_model(

@@ -141,5 +141,5 @@ def test_a_mistake_is_one_line_and_writes_nothing(
 def test_tracking_never_overwrites_an_annotation(cli, tuned_run, labelled):
     before = (labelled / "song_0000.beats").read_text()
     code, _, errors = cli("track", labelled, "--model", tuned_run, "--out", labelled)
-    assert code == 2 and "song_0000.beats: may be an annotation" in errors
+    assert code == 2 and "song_0000.beats" in errors and "may be an annotation" in errors
     assert (labelled / "song_0000.beats").read_text() == before

@@ -151,4 +151,4 @@ def test_every_later_stage_works_from_s3(cluster, store, labelled):
     written = {e.path.removeprefix("s3://music/all/") for e in storage.walk("s3://music/all")}
     assert {"report.html", "ray.log", "model/model.safetensors"} <= written
     assert any(name.startswith("tensorboard/") for name in written)
-    assert sum(name.startswith("tracks/") for name in written) == 11
+    assert sum(name.startswith("tracks/") and "/." not in name for name in written) == 11

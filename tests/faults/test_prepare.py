@@ -144,7 +144,7 @@ def test_a_catalogue_job_goes_past_them_and_later_does_only_what_is_left(hostile
     assert done.returncode == 1 and "4 files tracked" in done.stdout, done.stderr
     assert reasons(run / "failed.csv") == REASONS
     names = itertools.product(("000", "001", "002", "then"), (".beats", ".json"))
-    assert sorted(os.listdir(run / "tracks")) == list(map("".join, names))
+    assert sorted(os.listdir(run / "tracks")) == [".beatssl", *map("".join, names)]
     assert (run / "tracks/001.beats").read_text() == beatssl("track", music / "001.wav").stdout
 
     soundfile.write(music / "002.wav", clicks(9), 16000)
@@ -157,5 +157,5 @@ def test_a_catalogue_job_goes_past_them_and_later_does_only_what_is_left(hostile
 def test_track_goes_past_them(hostile, tmp_path):
     music, env = hostile
     done = beatssl("track", music, "--out", tmp_path / "out", env=env)
-    assert done.returncode == 1 and len(os.listdir(tmp_path / "out")) == 4
+    assert done.returncode == 1 and len([*(tmp_path / "out").glob("*.beats")]) == 4
     assert all(f"{name}: {reason}" in done.stderr for name, reason in REASONS.items())

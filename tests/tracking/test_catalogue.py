@@ -14,8 +14,10 @@ from beatssl.cli.workers import worthwhile_workers
 from beatssl.common import storage
 from beatssl.corpora import AudioFile, CorpusConfig, list_audio
 from beatssl.synth import write_corpus
-from beatssl.tracking.catalogue import Catalogue, Item, output_stems
+from beatssl.tracking.catalogue import Catalogue
 from beatssl.tracking.exports import SUFFIXES
+from beatssl.tracking.names import output_stems
+from beatssl.tracking.outcome import Item
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,7 @@ def listed(folder):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 @pytest.mark.parametrize(
@@ -70,15 +72,16 @@ def test_a_catalogue_travels_without_its_model_and_reports_each_outcome(music, t
     (music / "broken.mp3").write_text("no sound")
     catalogue = Catalogue(str(tmp_path / "out"), ["csv"], skip_existing=True)
     good, bad = catalogue.plan(listed(music))
-    assert catalogue.track(good)[1:] == ("tracked", 9.0, "")
+    outcome = catalogue.track(good)
+    assert (outcome.status, outcome.seconds, outcome.error) == ("tracked", 9.0, "")
     assert len(data := pickle.dumps(catalogue)) < 1000
     assert pickle.loads(data).track(good).status == "skipped"
     assert catalogue.track(bad).error.startswith(f"{music}/broken.mp3: not audio")
-    assert os.listdir(tmp_path / "out") == ["Déjà vu.csv"]
+    assert list(contents(tmp_path / "out")) == ["Déjà vu.csv"]
 
 
 def test_results_go_to_object_storage(music, tmp_path, monkeypatch):
-    (tmp_path / "bucket/out").mkdir(parents=True)
+    (tmp_path / "bucket/out/.beatssl").mkdir(parents=True)
     system = fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())
     monkeypatch.setattr(storage, "_bucket", lambda root: system)
     for out in ("s3://bucket/out", str(tmp_path / "local")):
@@ -99,7 +102,8 @@ def test_every_format_in_one_call_and_only_the_missing_in_the_next(cli, music, t
     assert cli(*command, "--skip-existing")[0] == 0
     assert contents(out) == before | {"Déjà vu.beats": b"mine"}
     assert cli(*command, "--skip-existing") == (0, "", "Skipped 1 of 1: the results exist.\n")
-    assert cli(*command)[0] == 0 and contents(out) == before
+    assert cli(*command)[0] == 2 and contents(out)["Déjà vu.beats"] == b"mine"
+    assert cli(*command, "--overwrite")[0] == 0 and contents(out) == before
 
 
 def test_clicks_never_replace_an_input(cli, music, tmp_path):
@@ -148,6 +152,7 @@ def test_tempo_range_and_bar_lengths_are_options(cli, music):
         ("--format plot", "--format plot needs --out"),
         ("--format csv,json", "--format csv,json needs --out"),
         ("--skip-existing", "needs --out"),
+        ("--overwrite", "needs --out"),
         ("--min-bpm 150 --max-bpm 100 --out o", "min_bpm (150) is above max_bpm (100)"),
         ("--max-bpm 9000", "9000 is too fast"),
         ("--beats-per-bar three", "beats_per_bar"),

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 
 from beatssl import AudioError, Rhythm
+from beatssl.common import storage
 from beatssl.corpora import read_annotation
 from beatssl.tracking import exports
 from beatssl.tracking.exports import FORMATS
@@ -36,7 +37,8 @@ TEMPO, BARS = Rhythm(np.zeros(0), tempo=90.0), Rhythm(np.zeros(0), bar_lines=np.
 
 def written(form, rhythm, folder, audio=""):
     path = folder / f"result{exports.SUFFIXES[form]}"
-    exports.write(form, rhythm, str(audio), str(path))
+    with storage.staged(str(path)) as file:
+        exports.write(form, rhythm, str(audio), file)
     return path
 
 

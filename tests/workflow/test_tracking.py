@@ -1,10 +1,11 @@
+import csv
 import os
+import shutil
 
 import pytest
 import soundfile
 import yaml
 
-from beatssl.common.tables import read_csv
 from beatssl.errors import ConfigError
 from beatssl.job import make_job
 from beatssl.workflow import run_job
@@ -38,9 +39,33 @@ def test_the_bundled_model_is_the_default_and_keeps_its_name(keys):
 
 def test_only_missing_and_outdated_results_are_made(keys, tmp_path):
     assert [counts(keys), counts(keys)] == [(2, 0), (0, 2)]
-    os.utime(tmp_path / "run/tracks/a.beats", (0, 0))
+    soundfile.write(other := tmp_path / "other.wav", clicks(10, 0.6), 16000)
+    os.utime(other, ns=(0, (tmp_path / "music/a.wav").stat().st_mtime_ns))
+    other.replace(tmp_path / "music/a.wav")
     assert counts(keys) == (1, 1)
+    os.utime(tmp_path / "music/b.wav")
+    assert counts(keys) == (0, 2)
     assert counts(keys, "track.formats=[beats, csv]") == (2, 0)
+
+
+def test_a_corrected_result_is_kept_when_its_audio_changes(keys, tmp_path):
+    counts(keys)
+    (tmp_path / "run/tracks/a.beats").write_text("1.0\n")
+    assert counts(keys) == (0, 2)
+    soundfile.write(tmp_path / "music/a.wav", clicks(10, 0.6), 16000)
+    assert (
+        counts(keys) == (0, 1) and "move or delete it" in (tmp_path / "run/failed.csv").read_text()
+    )
+    assert (tmp_path / "run/tracks/a.beats").read_text() == "1.0\n"
+
+
+def test_a_catalogue_of_an_earlier_release_is_judged_by_its_dates(keys, tmp_path):
+    counts(keys)
+    for folder in ("run/.beatssl", "run/tracks/.beatssl"):
+        shutil.rmtree(tmp_path / folder)
+    assert counts(keys) == (0, 2)
+    os.utime(tmp_path / "run/tracks/a.beats", (0, 0))
+    assert counts(keys) == (0, 1) and "a.beats" in (tmp_path / "run/failed.csv").read_text()
 
 
 def test_the_jobs_decoder_applies(keys, tmp_path):
@@ -52,7 +77,7 @@ def test_the_summary_keeps_the_files_of_an_earlier_start(keys, tmp_path):
     counts(keys)
     (tmp_path / "run/tracks/a.beats").unlink()
     assert counts(keys) == (1, 1)
-    rows = read_csv(str(tmp_path / "run/summary.csv"))
+    rows = csv.DictReader((tmp_path / "run/summary.csv").read_text().splitlines())
     assert [round(float(row["bpm"])) for row in rows] == [120, 120]
 
 

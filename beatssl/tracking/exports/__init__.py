@@ -1,15 +1,16 @@
 """The forms in which `track` writes a result. Each loads its libraries when it is first used."""
 
 import importlib
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import IO, TYPE_CHECKING, NamedTuple
 
+from beatssl.errors import ConfigError
 from beatssl.tracking.exports import text
 
 if TYPE_CHECKING:
     from beatssl.rhythm import Rhythm
 
-__all__ = ["FORMATS", "SUFFIXES", "Format", "render", "write"]
+__all__ = ["FORMATS", "SUFFIXES", "Format", "check_formats", "render", "write"]
 
 
 class Format(NamedTuple):
@@ -45,13 +46,22 @@ def render(form: str, rhythm: "Rhythm", model: str | None = None) -> str:
     return FORMATS[form].render(rhythm, *([model] if form in _NAME_THEIR_MODEL else []))
 
 
-def write(form: str, rhythm: "Rhythm", audio: str, target: str, model: str | None = None) -> None:
-    """Replace `target` in one step with the `rhythm` of the file `audio`, in the format `form`."""
-    from beatssl.common import storage
+def check_formats(names: Sequence[str]) -> None:
+    """Raise `ConfigError` unless `names` are one or more formats."""
+    from beatssl.common.settings import suggest
 
+    if not names:
+        raise ConfigError(f"no format given; choose from {', '.join(SUFFIXES)}")
+    for name in names:
+        if name not in SUFFIXES:
+            raise ConfigError(f"unknown format '{name}'; {suggest(name, SUFFIXES)}")
+
+
+def write(
+    form: str, rhythm: "Rhythm", audio: str, file: IO[bytes], model: str | None = None
+) -> None:
+    """Write the `rhythm` of the file `audio` in the format `form`, to a seekable `file`."""
     if form in FORMATS:
-        storage.write_text(target, render(form, rhythm, model))
-        return
-    writer = importlib.import_module(f"{__name__}.{form}")
-    with storage.staged(target) as file:
-        writer.write(rhythm, audio, file)
+        file.write(render(form, rhythm, model).encode("utf-8", "surrogateescape"))
+    else:
+        importlib.import_module(f"{__name__}.{form}").write(rhythm, audio, file)

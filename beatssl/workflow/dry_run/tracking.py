@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from beatssl.common import progress
 from beatssl.common.units import Seconds, Uri
 from beatssl.distributed.resources import plan_tracking
-from beatssl.tracking.catalogue import Catalogue, Item
+from beatssl.tracking.catalogue import Catalogue
+from beatssl.tracking.outcome import Item
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run.site import Site
 from beatssl.workflow.dry_run.stage import StageTime
@@ -25,7 +26,7 @@ _FILES = 8
 def _time(catalogue: Catalogue, items: Sequence[Item]) -> tuple[Seconds, Seconds]:
     """The time that one thread takes for `items`, and the length of their audio."""
     with tempfile.TemporaryDirectory() as folder:
-        catalogue = dataclasses.replace(catalogue, out=folder)
+        catalogue = dataclasses.replace(catalogue, out=folder, skip_existing=False)
         catalogue.track(items[0])  # loads the model
         with threadpool_limits(1):
             began = time.perf_counter()

@@ -6,8 +6,9 @@ from beatssl.common import progress, storage
 from beatssl.common.tables import write_csv
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile
-from beatssl.models.description import BUNDLED, BUNDLED_FOLDERS, FILE_NAME, find_model
-from beatssl.tracking.catalogue import Catalogue, Item
+from beatssl.tracking.catalogue import Catalogue
+from beatssl.tracking.outcome import Item
+from beatssl.tracking.replacing import SETTLED
 from beatssl.tracking.summary import Summary
 from beatssl.workflow.context import Context
 
@@ -27,30 +28,25 @@ def catalogue_of(context: Context, run: Uri) -> Catalogue:
         job.track.formats,
         model,
         decoder,
+        skip_existing=True,
+        renew=True,
         isolate=True,
         trust_code=job.trusted,
     )
 
 
 def outstanding(catalogue: Catalogue, files: list[AudioFile]) -> list[Item]:
-    """List the files that lack a result, or have one that is older than they or the model are."""
-    written = {entry.path: entry.modified for entry in storage.walk(catalogue.out)}
-    model, trained = catalogue.model or BUNDLED, 0
-    if model not in BUNDLED_FOLDERS:  # whose date is only that of its installation
-        trained = storage.stat(storage.join(find_model(model), FILE_NAME)).modified
-    return [
-        item
-        for file, item in zip(files, catalogue.plan(files), strict=True)
-        if min(written.get(target, -1) for target in catalogue.targets(item).values())
-        < max(file.modified, trained)
-    ]
+    """List the files that may lack a result of this model. No audio is read."""
+    items = catalogue.plan(files)
+    verdicts = zip(items, catalogue.verdicts(items), strict=True)
+    return [item for item, each in verdicts if {*each.values()} - SETTLED]
 
 
 def track(context: Context) -> dict[str, Any]:
     run, files = context.run, context.files_to_track
     catalogue = catalogue_of(context, run.folder)
     items, failures, seconds = outstanding(catalogue, files), [], 0.0
-    summary = Summary(run.path("summary.csv"))
+    summary, tracked = Summary(run.path("summary.csv")), 0
     if items:
         from beatssl.distributed.tracking import track_items
 
@@ -58,6 +54,7 @@ def track(context: Context) -> dict[str, Any]:
         with progress.bar("Tracking", len(items)) as advance:
             for done, outcome in enumerate(outcomes, 1):
                 seconds += outcome.seconds
+                tracked += outcome.status == "tracked"
                 context.monitor.file(outcome.seconds, None)
                 summary.add(outcome)
                 if warning := outcome.found.get("warning"):
@@ -71,8 +68,8 @@ def track(context: Context) -> dict[str, Any]:
     write_csv(run.path("failed.csv"), ("path", "reason"), sorted(failures, key=lambda f: f["path"]))
     return {
         "folder": catalogue.out,
-        "tracked": len(items) - len(failures),
-        "skipped": len(files) - len(items),
+        "tracked": tracked,
+        "skipped": len(files) - tracked - len(failures),
         "failed": len(failures),
         "hours": seconds / 3600,
     }
