@@ -3,6 +3,7 @@ import json
 import pytest
 
 from beatssl.corpora import read_annotation
+from beatssl.corpora.annotations import read_hints
 from beatssl.errors import DataError
 
 TIMES = [0.5, 1.0, 1.625, 2.25, 2.875, 3.5]
@@ -13,7 +14,8 @@ BARS = [1, 2, 2, 2, 3, 3]
 def lines(pattern, head="", comma=False):
     rows = zip(TIMES, POSITIONS, BARS, strict=True)
     text = "".join(
-        pattern.format(t=t, p=p, bar=bar, i=i, end=t + 0.25) + "\n"
+        pattern.format(t=t, p=p, bar=bar, i=i, first=p == 1, one="1" * (p == 1), end=t + 0.25)
+        + "\n"
         for i, (t, p, bar) in enumerate(rows)
     )
     return head + (text.replace(".", ",") if comma else text)
@@ -43,6 +45,18 @@ WITH_POSITIONS = {
     "comments": lines("{t} {p}  # ok\n", "# by ear\n// twice\n"),
     "data frame": lines("{i},{t},{p}", ",time,position\n"),
     "time last": lines("{bar},{p},{t}", "Bar,Beat,Time (s)\n"),
+    "label first": lines("{bar}.{p},{t}", "label,time\n"),
+    "label first, no header": lines("{bar}.{p},{t}"),
+    "numpy's header": lines("{bar}.{p},{t}", "# label,time\n"),
+    "name first": lines("beat {i},{p},{t}", "name,position,time\n"),
+    "end first": lines("{end},{t},{p}", "end time,start time,label\n"),
+    "truth values": lines("{t},{first}", "time,is_first_in_measure\n"),
+    "ones and zeros": lines("{t},{first:d}", "time,downbeat\n"),
+    "only bars": lines("{t},{bar}", "time,bar\n"),
+    "only downbeats": lines("{t},{one}"),
+    "reaper": lines("M{i},{p},0:{t:06.3f},,", "#,Name,Start,End,Length\n"),
+    "allin1": json.dumps({"beats": TIMES, "downbeats": [1.0, 2.875], "beat_positions": POSITIONS}),
+    "json downbeats": json.dumps({"beats": TIMES, "downbeats": [1.0, 2.875]}),
     "bar after": lines("{t}\t{p}\t{bar}"),
     "bar before": lines("{t}\t{bar}\t{p}"),
     "clock": lines("0:{t:06.3f}\t{p}"),
@@ -64,6 +78,15 @@ WITHOUT_POSITIONS = {
     "decimal comma": lines("{t}", comma=True),
     "audacity": lines("{t:.6f}\t{t:.6f}\t"),
     "sonic visualiser": lines("{t},New Point"),
+    "one line": " ".join(map(str, TIMES)),
+    "one line, commas": ",".join(map(str, TIMES)),
+    "a printed list": "[0.5   1.    1.625 2.25\n 2.875 3.5  ]",
+    "reaper": lines("M{i},,0:{t:06.3f},,", "#,Name,Start,End,Length\n"),
+    "audition": lines(
+        "Marker 0{i}\t0:{t:06.3f}\t0:00.000\tdecimal\tCue\t",
+        "Name\tStart\tDuration\tTime Format\tType\tDescription\n",
+    ),
+    "other truth values": lines("{t},{first}", "time,checked\n"),
     "confidence": lines("{t},1", "time,confidence\n"),
     "jams": jams("beat", [{"time": t, "value": None} for t in TIMES]),
 }
@@ -129,6 +152,11 @@ def test_no_beats(read, text):
         ("0,643,4\n1,893,1\n2,955,2\n", "line 1: .* use a decimal point"),
         ("0.5 1\n1.0\n1.5 3\n", "line 2: no position"),
         ("0.5 0\n1.0 1\n1.5 2\n", "line 1: 0 is not a position"),
+        ("0.5 1.1 1.7", "line 1: could be 3 beats"),
+        ("0.5,True\n1.0,False\n", "line 1: if True marks a downbeat"),
+        ("time,onset\n0.5,0.6\n1.0,1.1\n", "line 2: the header has 2 columns of times"),
+        ("#,Name,Start\nM1,,1.1.00\nM2,,1.2.00\n", "line 2: '1.1.00' is not a time"),
+        pytest.param('{"beats":' + "[" * 10**5, "not valid JSON", id="nested"),
         ("Some lyrics\nand more\n", "line 1: expected beat times"),
         ('{"annotations": [', "line 1: not valid JSON"),
         ('{"annotations": []}', "has no annotation"),
@@ -145,3 +173,36 @@ def test_end_of_the_audio(read):
     assert len(read(lines("{t}"), 3.4).times) == 6
     with pytest.raises(DataError, match="line 5: .* past the end"):
         read(lines("{t}"), 1.5)
+
+
+@pytest.mark.parametrize("label", ["1", "{bar}", "{bar}.1"])
+def test_only_the_downbeats_of_long_bars_are_numbered(read, label):
+    labels = [label.format(bar=n // 7 + 1) * (n % 7 == 0) for n in range(30)]
+    text = "".join(f"{n / 4:.6f}\t{n / 4:.6f}\t{label}\n" for n, label in enumerate(labels))
+    assert read(text).positions.tolist() == [n % 7 + 1 for n in range(30)]
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "a.beats").open("wb") as file:
+        file.truncate(10**9)
+    with pytest.raises(DataError, match="a.beats: has 1,000 MB, and the limit for it is 64 MB"):
+        read_annotation(tmp_path / "a.beats")
+
+
+@pytest.mark.parametrize(
+    ("text", "times", "positions"),
+    [
+        ("12.5\t1\n", [12.5], [1]),
+        ("12.500000\t12.500000\t1\n", [12.5], [1]),
+        ('12.5,"7.1"\n', [12.5], [1]),
+        ("10.5 1\n70.5 1\n", [10.5, 70.5], [1, 1]),
+        ("1.5\n2.0 1\n40.5\n", [1.5, 2, 40.5], [0, 1, 0]),
+        ("1.5 b\n2.0 db\n40.5 b\n", [1.5, 2, 40.5], [0, 1, 0]),
+        ("1.5\n2.0\n", [1.5, 2], None),
+    ],
+)
+def test_hints_may_be_few_and_far_apart(tmp_path, text, times, positions):
+    (path := tmp_path / "a.txt").write_text(text)
+    hints, sources = read_hints(path)
+    assert hints.times.tolist() == times and sources[-1] == f"{path}: line {len(times)}"
+    assert positions == (None if hints.positions is None else hints.positions.tolist())

@@ -77,3 +77,5 @@ class Mark(NamedTuple):
     time: Seconds
     labels: list[str]
     """The fields that might hold its position."""
+    is_counted: bool = False
+    """Whether its position is not the file's own, but counted from other beats'."""

@@ -5,12 +5,17 @@ import re
 import statistics
 from collections.abc import Iterable
 
+import numpy as np
+
+from beatssl.common.units import Seconds
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.corpora.annotations.positions import LONGEST_BAR, read_positions, whole_number
 from beatssl.errors import DataError
 
 _USUAL_BAR = 4
 _MOST_ADDED = 3
+_LONGEST_NUMBERED_BAR = 15  # longer stretches with a number are phrases or sections
+_SAME_BEAT: Seconds = 0.07
 _DOWNBEAT_WORDS = {"db", "down", "downbeat"}
 _BEAT_WORDS = {"", "b", "br", "beat"}  # ASAP writes bR for a beat whose place is uncertain
 
@@ -29,7 +34,33 @@ def counted(marks: list[Mark], downbeats: Iterable[int]) -> list[Mark]:
         positions += range(1, end - start + 1)
     if not positions or max(positions) > LONGEST_BAR:
         return [mark._replace(labels=[]) for mark in marks]
-    return [m._replace(labels=[str(p)]) for m, p in zip(marks, positions, strict=True)]
+    pairs = zip(marks, positions, strict=True)
+    return [mark._replace(labels=[str(p)], is_counted=p > 1) for mark, p in pairs]
+
+
+def counted_from_times(marks: list[Mark], downbeats: Iterable[Seconds]) -> list[Mark]:
+    """Label `marks` from a list of downbeats, each of which is within 70 ms of its beat."""
+    times = np.array([mark.time for mark in marks])
+    offsets = (np.abs(times - downbeat) for downbeat in downbeats)
+    return counted(marks, (int(o.argmin()) for o in offsets if o.min() <= _SAME_BEAT))
+
+
+def from_numbered_downbeats(marks: list[Mark], blank: str) -> list[Mark]:
+    """Count positions where only the downbeats have a label: 1, or the number of their bar."""
+    labels = {
+        i: text for i, m in enumerate(marks) if (text := "".join(m.labels)) not in ("", blank)
+    }
+    numbers = [whole_number(label.removesuffix(".1")) for label in labels.values()]
+    bars = [after - before for before, after in itertools.pairwise(labels)]
+    if not bars or min(bars) < 2 or numbers[0] is None:
+        return marks
+    is_count = numbers == [*range(numbers[0], numbers[0] + len(numbers))]
+    if set(numbers) != {1} and not (is_count and max(bars) <= _LONGEST_NUMBERED_BAR):
+        return marks
+    if not (found := counted(marks, labels))[0].labels:
+        source = marks[next(iter(labels))].source
+        raise DataError(f"{source}: only some downbeats are marked; mark all of them, or none")
+    return found
 
 
 def from_words(marks: list[Mark]) -> list[Mark]:
@@ -79,5 +110,5 @@ def filled(marks: list[Mark], blank: str) -> list[Mark]:
     for index in gaps:
         anchor = next((i for i in known if i > index), max(known))
         position = (known[anchor] + index - anchor - 1) % bar + 1
-        marks[index] = marks[index]._replace(labels=[str(position)])
+        marks[index] = marks[index]._replace(labels=[str(position)], is_counted=True)
     return marks

@@ -7,9 +7,13 @@ import unicodedata
 from typing import NamedTuple
 
 from beatssl.common.invisible import without_zero_width
+from beatssl.common.text import read_text
 from beatssl.common.units import Seconds, Uri
 from beatssl.errors import DataError
 
+_MOST_MB = 64
+_MOST_LINES = 1_000_000
+_MOST_DELIMITERS = 5_000_000
 # Spreadsheet errors such as #N/A and #DIV/0! are values, not comments.
 _COMMENT = re.compile(r'(^"?|[\s,;])(#(?!N/A|[A-Z/0]+[!?])|//|%|```).*')
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -21,10 +25,19 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[\d:]+,\d+(e[-+]?\d+)?(,?\s|$)", re.IGNORECAS
 class Row(NamedTuple):
     source: str
     fields: list[str]
+    is_delimited: bool = False
+    """Whether something other than spaces parts the fields."""
+
+
+def read_label_text(uri: Uri) -> str:
+    """Read a label file. One of over 64 MB is refused; a day of beats takes a tenth of that."""
+    return read_text(uri, most_mb=_MOST_MB)
 
 
 def content_lines(uri: Uri, text: str) -> dict[str, str]:
     """Give the lines that are neither blank nor comments, by `file: line N`."""
+    if text.count("\n") > _MOST_LINES or sum(map(text.count, ",;\t ")) > _MOST_DELIMITERS:
+        raise DataError(f"{uri}: has over {_MOST_LINES:,} lines or {_MOST_DELIMITERS:,} fields")
     lines = {}
     for number, raw in enumerate(unicodedata.normalize("NFKC", text).split("\n"), 1):
         line = _COMMENT.sub("", without_zero_width(raw).replace("\u2212", "-")).rstrip()
@@ -38,7 +51,7 @@ def read_rows(uri: Uri, text: str) -> list[Row]:
     """Give the fields of each line with content, without empty ones at the end."""
     lines = content_lines(uri, text)
     decimal_comma = _has_decimal_commas({s: line.strip() for s, line in lines.items()})
-    return [Row(source, _fields(line, decimal_comma)) for source, line in lines.items()]
+    return [_row(source, line, decimal_comma) for source, line in lines.items()]
 
 
 def seconds(field: str) -> Seconds | None:
@@ -79,16 +92,19 @@ def _counts_bars(labels: list[str]) -> bool:
     return "1" in labels and all(after in ("1", str(int(before) + 1)) for before, after in steps)
 
 
-def _fields(line: str, decimal_comma: bool) -> list[str]:
+def _row(source: str, line: str, decimal_comma: bool) -> Row:
     unquoted = re.sub(r'"[^"]*"', "_", line.strip())
     first = re.match(r"[-+\d.:]+\s*,(?!\d)|[-+\d:]*\.\d+\s*,", unquoted)
     delimiters = "," if first else "\t;" if decimal_comma else "\t;,"
     delimiter = next((d for d in delimiters if d in unquoted), None)
     if delimiter:
-        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        try:
+            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise DataError(f"{source}: {error}") from error
     else:
         fields = [field.removesuffix(",") for field in re.findall(r'"[^"]*"|\S+', line)]
     fields = [field.strip().strip("\"'").strip() for field in fields]
     while len(fields) > 1 and not fields[-1]:
         fields.pop()
-    return fields
+    return Row(source, fields, bool(delimiter))

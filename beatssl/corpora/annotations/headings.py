@@ -9,7 +9,9 @@ from beatssl.errors import DataError
 TIME = {"time", "times", "timestamp", "onset", "start", "s", "sec", "secs", "second", "seconds"}
 OTHER_UNIT = {"ms", "msec", "millisecond", "milliseconds", "sample", "samples", "frame", "frames"}
 POSITION = {"position", "pos", "beat", "beats", "count", "label", "value"}
-NOT_POSITION = {"bar", "measure", "confidence", "strength", "duration", "end", "index", "bpm"}
+NOT_START = {"duration", "end", "length", "stop", "offset", "signature", "format"}
+BAR = {"bar", "measure"}
+NOT_POSITION = {"confidence", "strength", "index", "bpm", "color", *BAR, *NOT_START}
 _DAMAGED_TIME = re.compile(
     r"\W*(\d+[.,:]\d\S*|nan|inf|n/?a|null|(div/0|value|ref|num|name)[!?])"
     r"|(?=.*\d)[\dOIl]+[.,]+[\dOIl]\S*",  # a doubled point, or a letter for a digit
@@ -27,15 +29,48 @@ def read_preamble(rows: list[Row]) -> tuple[list[Row], Header]:
         return rows[:1], [set(), *({"value"} for _ in rows[0].fields[1:])]
     preamble = list(itertools.takewhile(_is_heading, rows))
     header: Header = []
+    found = False
     for count, row in enumerate(preamble):
         cells = [words(field) for field in row.fields]
-        if is_header(header) and any(re.search(r"\d", field) for field in row.fields):
-            return preamble[:count], header  # a damaged beat, which is reported as one
-        if not is_header(header) or (is_header(cells) and len(cells) >= len(header)):
-            header = cells
+        if found and _has_digits(row):
+            return preamble[:count], header  # a beat that begins with a name, or a damaged one
+        heads = is_header(cells) or (row.is_delimited and _names_times(cells, row))
+        if not found or (heads and len(cells) >= len(header) and not _is_units(row)):
+            header, found = cells, heads
     if 0 < len(preamble) < len(rows):
         _refuse_damaged_beat(preamble[-1], rows[len(preamble)])
     return preamble, header
+
+
+def uncommented(text: str) -> str:
+    """Take the `#` off a header, as Reaper writes `#,Name,Start` and numpy `# label,time`."""
+    for match in re.finditer(r"^.+", text, re.MULTILINE):
+        if not match[0].startswith("#"):
+            break
+        line = re.sub(r"^#(?=[,;\t])", "index", match[0]).lstrip("# ")
+        cells = [words(field) for field in re.split(r"[,;\t]", line)]
+        fits = is_header(cells) or line.startswith("index")
+        if fits and _names_times(cells, Row("", [line])):
+            return text[: match.start()] + line + text[match.end() :]
+    return text
+
+
+def is_time_heading(cell: set[str]) -> bool:
+    return bool(cell & TIME) and not cell & (OTHER_UNIT | NOT_START)
+
+
+def _names_times(cells: Header, row: Row) -> bool:
+    """Tell whether one of several cells can only head the times, whatever the others say."""
+    is_plain = [is_time_heading(cell) and cell <= TIME | POSITION | {"in"} for cell in cells]
+    return len(cells) > 1 and any(is_plain) and not _has_digits(row)
+
+
+def _has_digits(row: Row) -> bool:
+    return any(re.search(r"\d", field) for field in row.fields)
+
+
+def _is_units(row: Row) -> bool:
+    return all(re.fullmatch(r"[(\[].*[)\]]|", field) for field in row.fields)
 
 
 def is_header(cells: Header) -> bool:

@@ -5,17 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from beatssl.common.units import Bpm, Seconds, Uri
-from beatssl.corpora.annotations import bpm
+from beatssl.common.units import Bpm, Uri
+from beatssl.corpora.annotations import beat_lists, bpm
 from beatssl.corpora.annotations.annotation import Mark
-from beatssl.corpora.annotations.bars import counted, filled
+from beatssl.corpora.annotations.bars import counted_from_times, filled
 from beatssl.errors import DataError
 
 _BEATS = ("beat", "beat_position")
 _TEMPO = ("tempo",)
-_SAME_BEAT: Seconds = 0.07
 
 
 def parse(uri: Uri, text: str) -> list[Mark]:
@@ -31,10 +28,8 @@ def parse(uri: Uri, text: str) -> list[Mark]:
         marks = [_mark(f"{uri}: beat {number}", beat) for number, beat in enumerate(beats, 1)]
         if not typed:
             return filled(marks, str(None))
-        times = np.array([mark.time for mark in marks])
         downbeats = _first(uri, text, _BEATS, "downbeat") or []
-        offsets = (np.abs(times - float(downbeat["time"])) for downbeat in downbeats)
-        return counted(marks, (int(o.argmin()) for o in offsets if o.min() <= _SAME_BEAT))
+        return counted_from_times(marks, (float(downbeat["time"]) for downbeat in downbeats))
 
 
 def parse_tempo(uri: Uri, text: str) -> Bpm | None:
@@ -57,10 +52,7 @@ def has_tempo(uri: Uri, text: str) -> bool:
 
 
 def _first(uri: Uri, text: str, namespaces: tuple[str, ...], kind: str = "") -> list[Any] | None:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise DataError(f"{uri}: line {error.lineno}: not valid JSON ({error.msg})") from error
+    document = beat_lists.load(uri, text)
     with _expecting_jams(uri):
         for annotation in document["annotations"]:
             if str(annotation["namespace"]).strip() in namespaces and kind in (

@@ -29,13 +29,35 @@ def read_positions(marks: list[Mark]) -> Array | None:
     for mark, position in zip(marks, best, strict=True):
         if position is None:
             raise DataError(f"{mark.source}: no position in the bar, though other beats have one")
-        if not 1 <= position <= LONGEST_BAR:
-            raise DataError(
-                f"{mark.source}: {position} is not a position in the bar; the downbeat is 1"
-            )
+        _check_range(mark, position)
     if len(best) > 4 and _counting(best) < 0.5:
         raise DataError(f"{marks[0].source}: the labels do not count beats in bars (1, 2, 3, 1...)")
     return np.array(best, dtype=np.int64)
+
+
+def stated_positions(marks: list[Mark]) -> Array | None:
+    """Read the positions that a few scattered beats state, with 0 for a beat that states none."""
+    texts = list(itertools.zip_longest(*(mark.labels for mark in marks), fillvalue=""))
+    in_bars = (c for c in texts if all(_BAR_AND_BEAT.fullmatch(label) for label in c if label))
+    columns = [*map(_numbers, texts), *(c for c in map(_beats_after_bars, in_bars) if 1 in c)]
+    columns = [
+        c
+        for c in columns
+        if (known := [n for n in c if n is not None]) and _might_be_positions(known)
+    ]
+    if not columns:
+        return None
+    best = max(columns, key=_counting)
+    for mark, position in zip(marks, best, strict=True):
+        _check_range(mark, 1 if position is None else position)
+    return np.array([0 if m.is_counted else p or 0 for m, p in zip(marks, best, strict=True)])
+
+
+def _check_range(mark: Mark, position: int) -> None:
+    if not 1 <= position <= LONGEST_BAR:
+        raise DataError(
+            f"{mark.source}: {position} is not a position in the bar; the downbeat is 1"
+        )
 
 
 def is_bar_and_beat(labels: Sequence[str]) -> bool:
@@ -61,7 +83,7 @@ def whole_number(label: str) -> int | None:
     return int(number) if number.is_integer() else None
 
 
-def _might_be_positions(column: Column) -> bool:
+def _might_be_positions(column: Sequence[int | None]) -> bool:
     """Tell whether a column could hold positions in the bar.
 
     Text cannot, and nor can a constant, or a count of the beats that never starts again.

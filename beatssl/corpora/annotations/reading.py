@@ -7,12 +7,19 @@ import re
 
 import numpy as np
 
-from beatssl.common.text import read_text
 from beatssl.common.units import Seconds, Uri
-from beatssl.corpora.annotations import aist, columns, isophonics, jams, sonic_visualiser
+from beatssl.corpora.annotations import (
+    aist,
+    beat_lists,
+    columns,
+    isophonics,
+    jams,
+    sonic_visualiser,
+)
 from beatssl.corpora.annotations.annotation import Annotation, Mark
-from beatssl.corpora.annotations.bars import with_added_beats
-from beatssl.corpora.annotations.positions import read_positions
+from beatssl.corpora.annotations.bars import from_numbered_downbeats, with_added_beats
+from beatssl.corpora.annotations.fields import read_label_text
+from beatssl.corpora.annotations.positions import read_positions, stated_positions
 from beatssl.errors import DataError
 
 _OVERHANG: Seconds = 1.0  # decoders disagree on a file's length, and tappers add a last beat
@@ -23,15 +30,37 @@ _LATEST_ONLY_BEAT: Seconds = 3600.0
 
 
 def read_annotation(uri: Uri | os.PathLike[str], duration: Seconds | None = None) -> Annotation:
-    """Read the beats in a text, JAMS or Sonic Visualiser layer file; an empty file has none.
+    """Read the beats in a text, JSON, JAMS or Sonic Visualiser layer file; an empty file has none.
 
     Raises `DataError`, naming the line, rather than guess. With the audio's `duration`, that
     includes beats more than a second past its end. Beats just before the audio are left out.
     """
-    uri = os.fspath(uri)
-    text = read_text(uri)
+    marks = from_numbered_downbeats(read_marks(os.fspath(uri)), sonic_visualiser.NEW_POINT)
+    return checked_annotation(marks, duration)
+
+
+def read_hints(
+    uri: Uri | os.PathLike[str], duration: Seconds | None = None
+) -> tuple[Annotation, list[str]]:
+    """Read beats that may be few and far apart, and give `file: line N` for each.
+
+    A beat whose position the file does not state has the position 0.
+    """
+    marks = read_marks(os.fspath(uri))
+    _check_order(marks)
+    check_end(marks, math.inf if duration is None else duration)
+    marks = [mark for mark in marks if mark.time >= 0]
+    times = np.array([mark.time for mark in marks], dtype=np.float64)
+    return Annotation(times, stated_positions(marks)), [mark.source for mark in marks]
+
+
+def read_marks(uri: Uri) -> list[Mark]:
+    """Read the beats of a file in any format, as it states them."""
+    text = read_label_text(uri)
     if re.search(r'^[^\S\n]*\{\s*["}]', text, re.MULTILINE):
-        marks = jams.parse(uri, text)
+        document = beat_lists.load(uri, text)
+        is_list = isinstance(document, dict) and "beats" in document
+        marks = beat_lists.parse(uri, document) if is_list else jams.parse(uri, text)
     elif re.match(r"\s*<(\?xml|!DOCTYPE|sv>)", text):
         marks = sonic_visualiser.parse(uri, text)
     elif aist.FILE_NAME.search(uri):
@@ -40,7 +69,7 @@ def read_annotation(uri: Uri | os.PathLike[str], duration: Seconds | None = None
         marks = isophonics.parse(uri, text)
     else:
         marks = columns.parse(uri, text)
-    return checked_annotation(with_added_beats(marks, sonic_visualiser.NEW_POINT), duration)
+    return with_added_beats(marks, sonic_visualiser.NEW_POINT)
 
 
 def checked_annotation(marks: list[Mark], duration: Seconds | None = None) -> Annotation:

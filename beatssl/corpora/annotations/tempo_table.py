@@ -6,9 +6,9 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from beatssl.common.text import read_text
 from beatssl.common.units import Bpm, Uri
 from beatssl.corpora.annotations import bpm
+from beatssl.corpora.annotations.fields import read_label_text
 from beatssl.errors import DataError, StorageError
 
 _HEADER_WITHIN_LINES = 20
@@ -40,7 +40,7 @@ def read_tempo_table(uri: Uri) -> list[TempoRow]:
     """
     is_declared = bool(re.search("tempo|bpm", posixpath.basename(uri), re.IGNORECASE))
     try:
-        text = read_text(uri)
+        text = read_label_text(uri)
     except StorageError:
         raise
     except DataError:

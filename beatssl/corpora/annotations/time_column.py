@@ -1,28 +1,40 @@
-"""Telling the column of times from columns that number the rows."""
+"""Finding the column of times."""
 
 import itertools
 from collections.abc import Sequence
 
 from beatssl.corpora.annotations.fields import Row, seconds
-from beatssl.corpora.annotations.headings import NOT_POSITION, OTHER_UNIT, TIME, Header
+from beatssl.corpora.annotations.headings import NOT_POSITION, Header, is_time_heading
 from beatssl.corpora.annotations.positions import LONGEST_BAR, is_bar_and_beat
+from beatssl.errors import DataError
 
 
 def find_time_column(header: Header, rows: list[Row]) -> int:
     """Find the column of times.
 
-    It is the first that is not blank, unless that holds whole numbers and another fits better.
+    A header decides, unless the column that it names holds whole numbers, which may only count the
+    rows. Otherwise it is the first that is not blank, unless that counts rows or bars.
     """
     width = max(len(row.fields) for row in rows)
     columns = [cells(rows, column) for column in range(width)]
     headings = [*header[:width], *[set()] * (width - len(header))]
+    named = [c for c in range(width) if is_time_heading(headings[c])]
+    if timed := [c for c in named if _has_fractions(columns[c])]:
+        if any(columns[c] != columns[timed[0]] and all(columns[c]) for c in timed):
+            raise DataError(
+                f"{rows[0].source}: the header has {len(timed)} columns of times; keep one of them"
+            )
+        return max(timed, key=lambda column: sum(map(bool, columns[column])))
     first = next(c for c in range(width) if any(columns[c]))
     is_whole = all(cell.isdecimal() for cell in columns[first])
     is_count = counts_rows(columns[first])
+    others = [c for c in range(first + 1, width) if not headings[c] & NOT_POSITION]
+    if len(rows) > 2 and is_bar_and_beat(columns[first]):
+        return next((c for c in others if _ascends(columns[c])), first)
+    if named and all(seconds(cell) is None for cell in columns[first]):
+        return named[0]
     if not (is_whole or is_count):
         return first
-    named = [c for c in range(width) if headings[c] & TIME and not headings[c] & OTHER_UNIT]
-    others = [c for c in range(first + 1, width) if not headings[c] & NOT_POSITION]
     is_index = first == 0 and len(header) > 1 and not header[0] and any(header)
     if is_index or (is_count and (is_whole or not _has_regions(columns[first:]))):
         for column in [c for c in named if c != first] + others:
@@ -44,6 +56,10 @@ def counts_rows(column: Sequence[str]) -> bool:
     if start is None or not start.is_integer() or len(numbers) < 2:
         return False
     return all(number == start + row for row, number in enumerate(numbers))
+
+
+def _has_fractions(column: Sequence[str]) -> bool:
+    return any(number is not None and number % 1 for number in map(seconds, column))
 
 
 def _has_regions(columns: list[list[str]]) -> bool:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beatssl.common import storage
-from beatssl.common.text import read_text
 from beatssl.common.units import Array, Times, Uri
 from beatssl.corpora.annotations import read_annotation
+from beatssl.corpora.annotations.fields import read_label_text
 from beatssl.corpora.files import without_extension
 from beatssl.corpora.labelled.pairing import Pair
 from beatssl.errors import DataError, StorageError
@@ -70,7 +70,7 @@ def _named_in_layer(pair: Pair, files: Mapping[str, Uri]) -> str | None:
     for name in pair.labels:
         if name.lower().endswith(".svl"):
             try:
-                text = read_text(files[name])
+                text = read_label_text(files[name])
             except StorageError:
                 raise
             except DataError:
@@ -83,7 +83,7 @@ def _named_in_layer(pair: Pair, files: Mapping[str, Uri]) -> str | None:
 def _is_unchanged(uri: Uri, drafted: str) -> bool:
     try:
         annotation = read_annotation(uri)
-        if _ACCEPTED.search(read_text(uri)):
+        if _ACCEPTED.search(read_label_text(uri)):
             return False
     except StorageError:
         raise

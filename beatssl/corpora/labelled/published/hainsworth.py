@@ -9,11 +9,11 @@ import re
 from collections.abc import Sequence
 
 from beatssl.common import storage
-from beatssl.common.text import read_text
 from beatssl.common.units import Uri
 from beatssl.corpora.annotations import bpm
 from beatssl.corpora.annotations.annotation import Mark
 from beatssl.corpora.annotations.bars import counted
+from beatssl.corpora.annotations.fields import read_label_text
 from beatssl.corpora.annotations.reading import checked_annotation
 from beatssl.corpora.files import is_audio, without_extension
 from beatssl.corpora.labelled.labels import Labels
@@ -32,13 +32,14 @@ def pair(root: Uri, names: Sequence[str]) -> list[Pair]:
     pairs = []
     for table in (name for name in names if posixpath.basename(name) == "data.txt"):
         uri, folder = storage.join(root, table), table.removesuffix("data.txt")
-        if _SEPARATOR.encode() not in storage.read_bytes(uri).replace(b"\0", b""):
-            continue
+        with storage.reading(uri), storage.open_file(uri) as file:
+            if _SEPARATOR.encode() not in file.read(2**16).replace(b"\0", b""):
+                continue
         audio = AudioIndex(
             (n for n in names if is_audio(n) and n.startswith(folder)), prefixed=True
         )
         started = False
-        for number, line in enumerate(read_text(uri).split("\n"), 1):
+        for number, line in enumerate(read_label_text(uri).split("\n"), 1):
             fields = [field.strip() for field in line.split(_SEPARATOR)]
             started = started or (len(fields) > 1 and is_audio(fields[0]))
             if started and line.strip() and not fields[0].startswith(("#", "```")):
