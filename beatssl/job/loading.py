@@ -14,10 +14,10 @@ from beatssl.common.settings import differences, explain
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
 from beatssl.job.adaptation import with_adaptation, with_overrides_obeyed
-from beatssl.job.bundled import inherited_decoder, starts_from_bundled
 from beatssl.job.recipes import DEFAULT_RECIPE, SECTIONS, find_recipe, recipe_names, usual_start
 from beatssl.job.run_folder import config_in, earlier_run
 from beatssl.job.schema import GivenKeys, Job
+from beatssl.job.start import before_labels, inherited_decoder, starts_from_bundled
 from beatssl.job.upgrade import upgraded
 from beatssl.job.yaml_files import parse_yaml, read_mapping
 from beatssl.models.description import BUNDLED, BUNDLED_FOLDERS, read_description
@@ -90,7 +90,7 @@ def make_job(values: Mapping[str, Any], overrides: Sequence[str] = (), source: s
 
 def _job_from_fitting_model(own: dict[str, Any], earlier: Mapping[str, Any], source: str) -> Job:
     """Make the job. There `bundled` is the model that its run began with, or that its keys fit."""
-    if not starts_from_bundled(own):
+    if not starts_from_bundled(own := before_labels(own, earlier)):
         return _job_of(own, earlier, source)
     if earlier.get("from") in _NUMBERED:
         return _job_of(own | {"from": earlier["from"]}, earlier, source)

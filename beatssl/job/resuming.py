@@ -14,9 +14,13 @@ _AT_ANY_TIME = (
     "recipe_settings",  # what matters of it is compared where it takes effect
     *("pretrain.compile", "pretrain.accumulate", "finetune.compile", "finetune.accumulate"),
 )
+INPUT_KEYS = ("audio", "store", "labelled", "test", "probe", "from")
+"""These name places. A run that records its inputs compares what is there, and not the names."""
 
 
-def fixed_settings(config: dict[str, Any], job: Job, done: Collection[str]) -> dict[str, Any]:
+def fixed_settings(
+    config: dict[str, Any], job: Job, done: Collection[str], *, inputs_recorded: bool
+) -> dict[str, Any]:
     """Return the part of a run's `config` that `job` must repeat, once the stages `done` are over.
 
     What rescues a stage that has diverged may change only until that stage is over, so that a
@@ -32,7 +36,11 @@ def fixed_settings(config: dict[str, Any], job: Job, done: Collection[str]) -> d
     if left & {"sweep", "finetune"}:
         free.append("finetune.precision")
     if job.is_study:
-        free += ["labelled", *(f"sweep.{key}" for key in STUDY_KEYS)]
+        free += [f"sweep.{key}" for key in STUDY_KEYS]
+    if inputs_recorded:  # but a key that comes or goes would change the stages
+        now = job.as_dict()
+        free += [key for key in INPUT_KEYS if bool(config.get(key)) == bool(now[key])]
+        free += ["test"] if job.labelled else []
     fixed = copy.deepcopy(config)
     for key in free:
         section, _, name = key.rpartition(".")

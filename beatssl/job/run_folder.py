@@ -3,9 +3,11 @@
 import atexit
 import contextlib
 import functools
+import itertools
 import platform
 import shutil
 import tempfile
+from collections.abc import Collection
 from importlib import metadata
 from typing import Any, Self
 
@@ -25,6 +27,12 @@ from beatssl.models.description import CURRENT_BUNDLED
 from beatssl.version import __version__
 
 FORMAT_VERSION = 1
+_PRODUCTS = {
+    "finetune": ("model", "report.html"),
+    "evaluate": ("evaluation.csv", "evaluation.parquet", "report.html"),
+    "baselines": ("report.html",),
+}
+"""What each stage that may be done again leaves in the run, beside its metrics."""
 
 
 class RunFolder:
@@ -55,33 +63,40 @@ class RunFolder:
         """Be the only job on this run. Raises `ClaimError` if another is at work on it."""
         return claims.exclusive(self.folder, "run", "is running it", refuse=True)
 
-    def has_learned(self) -> bool:
-        """Tell whether any training has left a checkpoint or a trial's result in the run."""
-        saved = (entry.path for entry in storage.walk(self.path("checkpoints")))
+    def has_learned(self, stage: str = "") -> bool:
+        """Tell whether training has left a checkpoint or a trial's result: any, or a stage's."""
+        saved = (entry.path for entry in storage.walk(self.path("checkpoints", stage)))
         has_checkpoint = any(path.endswith("/latest.safetensors") for path in saved)
-        return has_checkpoint or any(storage.walk(self.path("trials")))
+        has_trials = stage in ("", "sweep", "study") and any(storage.walk(self.path("trials")))
+        return has_checkpoint or has_trials
+
+    def check(self, job: Job) -> None:
+        """Raise `ConfigError` unless the folder is unused, or holds a run that `job` may resume."""
+        if not storage.is_file(self.path("config.yaml")):
+            storage.require_unused(self.folder, "run")
+            return
+        begun, config = self.config(), job.as_dict()
+        recorded = any(storage.walk(self.path("inputs")))
+        kept = fixed_settings(begun, job, self.metrics(), inputs_recorded=recorded)
+        if job.has_own_store and begun["store"] == f"{begun['out']}/{OWN_STORE}":
+            kept.pop("store", None)  # it has moved with the run
+        changed = differences(kept, config)
+        if not changed and kept["sweep"]["space"] != config["sweep"]["space"]:
+            changed = ["sweep.space had other keys"]
+        if changed:
+            raise ConfigError(
+                f"{self.folder}: holds a run with another configuration "
+                f"({'; '.join(changed[:3])}); choose another folder"
+            )
 
     @classmethod
     def start(cls, job: Job) -> Self:
         """Begin a run, or take up one of the same configuration."""
         assert job.out is not None
         run = cls(job.out)
-        config, begun = job.as_dict(), {}
-        if storage.is_file(run.path("config.yaml")):
-            begun = {k: v for k, v in run.config()["versions"].items() if k == "begun_by"}
-            kept = fixed_settings(run.config(), job, run.metrics())
-            if job.has_own_store and kept["store"] == f"{run.config()['out']}/{OWN_STORE}":
-                del kept["store"]  # it has moved with the run
-            changed = differences(kept, config)
-            if not changed and kept["sweep"]["space"] != config["sweep"]["space"]:
-                changed = ["sweep.space had other keys"]
-            if changed:
-                raise ConfigError(
-                    f"{run.folder}: holds a run with another configuration "
-                    f"({'; '.join(changed[:3])}); choose another folder"
-                )
-        else:
-            storage.require_unused(run.folder, "run")
+        run.check(job)
+        config, versions = job.as_dict(), config_in(job.out).get("versions", {})
+        begun = {key: value for key, value in versions.items() if key == "begun_by"}
         config["versions"] = {
             "run_format": FORMAT_VERSION,
             "beatssl": __version__,
@@ -109,12 +124,26 @@ class RunFolder:
     def record(self, section: str, values: Any) -> None:
         storage.write_json(self.path("metrics.json"), self.metrics() | {section: values})
 
-    def forget(self, *stages: str) -> None:
-        """Drop the results and checkpoints of stages, so that they start afresh."""
-        kept = {name: section for name, section in self.metrics().items() if name not in stages}
-        storage.write_json(self.path("metrics.json"), kept)
+    def set_aside(self, stages: Collection[str]) -> Uri | None:
+        """Make stages start afresh. If any had finished, give the folder that keeps its results."""
+        metrics, kept = self.metrics(), None
+        products = [name for stage in stages if stage in metrics for name in _PRODUCTS[stage]]
+        if products:
+            folders = (self.path("earlier", str(number)) for number in itertools.count(1))
+            kept = next(f for f in folders if not storage.is_file(f"{f}/metrics.json"))
+            for name in (*dict.fromkeys(products), "metrics.json"):
+                self._copy(self.path(name), kept)
         for stage in stages:
             storage.remove(self.path("checkpoints", stage))
+        gone = {*stages, "examples"}
+        left = {name: section for name, section in metrics.items() if name not in gone}
+        storage.write_json(self.path("metrics.json"), left)
+        storage.remove_all(map(self.path, dict.fromkeys(products)))
+        return kept
+
+    def _copy(self, source: Uri, folder: Uri) -> None:
+        for path in [source] if storage.is_file(source) else (e.path for e in storage.walk(source)):
+            storage.write_bytes(folder + path.removeprefix(self.folder), storage.read_bytes(path))
 
 
 def config_in(out: Any) -> dict[str, Any]:

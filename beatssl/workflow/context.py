@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import posixpath
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -39,6 +39,7 @@ from beatssl.store.pinning import added_since
 from beatssl.store.stored import StoredSegments, marked_test_in
 from beatssl.sweeps.search import variants
 from beatssl.sweeps.splits import sweep_splits
+from beatssl.workflow.set_names import as_first_named
 
 if TYPE_CHECKING:
     from beatssl.distributed.resources import Capacity
@@ -147,9 +148,13 @@ class Context:
             self._excluded[key] = frozenset({*tested.values(), *copies})
         return self._excluded[key]
 
-    def usable(self, view: View) -> list[FileOutcome]:
-        """List the stored files that the job may train or validate on. Nothing is written."""
+    def usable(self, view: View, recalled: Container[str] = ()) -> list[FileOutcome]:
+        """List the stored files that the job may train or validate on. Nothing is written.
+
+        The files of the digests `recalled` count even if the store has set them aside.
+        """
         ledger = self._checked.get(view.key) or self.ledger(view)
+        ledger.recall(recalled)
         excluded = self.never_heard(view, ledger)
         return [o for o in ledger.outcomes.values() if o.accepted and o.digest not in excluded]
 
@@ -169,6 +174,7 @@ class Context:
         job, task = self.job, self.job.finetune.head.task
         labelled = () if job.is_study else job.labelled
         data = load_labelled_data(labelled, job.test, task, skip_bad_labels=job.skip_bad_labels)
+        data = as_first_named(data, job.out)
         protocol = job.sweep.protocol if "sweep" in job.plan else None
         if protocol == "cross-validation" or (protocol == "few-shot" and not data.test):
             return without_repeats(data)

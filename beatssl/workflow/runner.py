@@ -1,7 +1,6 @@
 """Runs a job."""
 
 import contextlib
-import itertools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -17,6 +16,7 @@ from beatssl.models.description import has_model, model_name
 from beatssl.version import provenance
 from beatssl.workflow import report_assets
 from beatssl.workflow.context import Context
+from beatssl.workflow.inputs import Review
 from beatssl.workflow.stages import (
     baselines,
     evaluate,
@@ -33,8 +33,10 @@ Value = TypeVar("Value")
 _STAGES: dict[str, Callable[[Context], dict[str, Any]]] = {
     "pretrain": pretrain.pretrain,
     "sweep": sweep.sweep,
+    "study": study.study,
     "finetune": finetune.finetune,
     "evaluate": evaluate.evaluate,
+    "baselines": baselines.baselines,
 }
 
 
@@ -73,13 +75,11 @@ def warn_of_ignored_settings(context: Context) -> None:
         say(f"Warning: {', '.join(keys)} {'are' if keys[1:] else 'is'} ignored, because {why}.")
 
 
-def pending_stages(job: Job, done: dict[str, Any]) -> list[str]:
-    """What a run with the metrics `done` has yet to go through."""
-    once = [stage for stage in job.plan if stage in _STAGES]
-    left = list(itertools.dropwhile(lambda s: s in done and not done[s].get("failed"), once))
+def pending_stages(job: Job, review: Review) -> list[str]:
+    """List the stages that a run has yet to go through, in order."""
     # Once a stage has learned from the store, the run keeps to the store as it was.
-    again = ["prepare", "study", "track"] if left == once else ["track"]
-    return [stage for stage in job.plan if stage in left or stage in again]
+    prepares = "prepare" in job.plan and review.pending[:1] == review.stages[:1]
+    return ["prepare"] * prepares + review.pending + ["track"] * ("track" in job.plan)
 
 
 def _outage_behind(error: BaseException | None) -> OutageError | None:
@@ -118,8 +118,9 @@ def _provenance(context: Context) -> dict[str, Any]:
 
 @saying_each_once()
 def run_job(job: Job) -> dict[str, Any]:
-    """Run the stages that are not yet done, and return the run's metrics.
+    """Run the stages that are not yet done on the job's inputs, and return the run's metrics.
 
+    Raises `ConfigError` if a finished pretraining or sweep has read other inputs.
     The metrics are those of `metrics.json`, with one section for each stage:
 
         metrics = beatssl.run_job(beatssl.load_job("job.yaml"))
@@ -135,25 +136,19 @@ def run_job(job: Job) -> dict[str, Any]:
         if job.out is None:
             return {"corpus": _outlasting(prepare.prepare, context)}
         claim.enter_context(RunFolder(job.out).claimed())
-        run = context.run
-        done = run.metrics()
-        stages = [stage for stage in job.plan if stage in _STAGES]
-        pending = pending_stages(job, done)
-        if "sweep" in pending:  # it may now choose other settings than were fine-tuned with
-            run.forget("finetune", "evaluate")
+        review = Review(context)
+        run, pending = context.run, pending_stages(job, review)
+        review.set_aside()
         if "prepare" in pending:
             _record(context, "corpus", prepare.prepare)
-        for stage in stages:
+        for stage in review.stages:
+            review.record(stage)
             if stage in pending:
                 _record(context, stage, _STAGES[stage])
-            else:
+            elif stage in job.plan:
                 say(f"The {stage} stage is already done.")
-        if "study" in pending:
-            _record(context, "study", study.study)
-        if job.baselines and "baselines" not in done:
-            _record(context, "baselines", baselines.baselines)
-        changed = _STAGES.keys() & pending or "examples" not in done
-        if {"sweep", "evaluate"} & set(stages) and changed:
+        changed = review.pending or "examples" not in run.metrics()
+        if {"sweep", "evaluate"} & set(job.plan) and changed:
             _record(context, "examples", report_assets.listening_examples)
         if "track" in pending:
             _record(context, "track", track.track)

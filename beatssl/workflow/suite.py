@@ -9,6 +9,7 @@ from beatssl.errors import ConfigError
 from beatssl.job.loading import as_begun
 from beatssl.job.suite import Suite
 from beatssl.workflow.context import Context
+from beatssl.workflow.inputs import Review
 from beatssl.workflow.runner import check_inputs, run_job
 
 
@@ -18,7 +19,8 @@ def _check(suite: Suite) -> None:
         raise ConfigError(f"{out}: holds the run of a job without `rows`; choose another folder")
     for row in suite.rows:
         with contextlib.ExitStack() as stack:
-            check_inputs(Context(as_begun(row.jobs[0]), stack), warn=False)
+            check_inputs(context := Context(as_begun(row.jobs[0]), stack), warn=False)
+            Review(context)
 
 
 def _failures(metrics: dict[str, Any]) -> int:

@@ -56,20 +56,16 @@ class StudyTrial:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Give all that its result depends on, which is kept beside that result."""
-        job = self.variant.job.as_dict() | {"labelled": sorted(self.variant.labelled)}
+        """Give all that its result depends on but the labels, which is kept beside that result."""
+        job, start = self.variant.job.as_dict(), {"start_digest": self.variant.start_digest}
         if self.kind == "start":
-            return {key: job[key] for key in ("from", "decoder", "labelled")}
+            return {key: job[key] for key in ("from", "decoder")} | start
         for key in ("compile", "accumulate"):  # which change no model
             del job["pretrain"][key]
-        own = {key: job[key] for key in VARIED}
+        own = {key: job[key] for key in VARIED} | start
         if self.kind == "timing":
             return own
-        return own | {
-            "labelled": job["labelled"],
-            "minutes": self.variant.minutes,
-            "audio": self.audio.key,
-        }
+        return own | {"minutes": self.variant.minutes, "audio": self.audio.key}
 
     def in_time(self, seconds_a_step: float) -> "StudyTrial":
         """Give the trial as many steps as fit into its variant's minutes."""
@@ -106,7 +102,10 @@ def require_unchanged(trials: Sequence[StudyTrial], files: TrialFiles) -> None:
     """Raise `ConfigError` if a finished trial has the name of one of these, but other settings."""
     for trial in trials:
         result = files.read(trial)
-        if result and (changed := differences(result["settings"], trial.settings)):
+        begun = result["settings"] if result else {}
+        if "start_digest" in begun:  # which knows the model wherever it lies
+            del begun["from"]
+        if changed := differences(begun, trial.settings):
             raise ConfigError(
                 f"{files.folder}: the trial {trial.name} was run with other settings "
                 f"({'; '.join(changed[:3])}); give the variant a new name, or choose another folder"

@@ -12,6 +12,7 @@ from beatssl.job import Job, make_job
 from beatssl.job.recipes import SECTIONS
 from beatssl.job.schema import PRETRAINING_SECTIONS
 from beatssl.job.sweep import Hours
+from beatssl.models.digest import model_digest
 
 VARIED = ("recipe", "from", *PRETRAINING_SECTIONS, "decoder")
 """The keys of a job that a variant may change."""
@@ -27,8 +28,8 @@ class Variant:
     job: Job
     hours: tuple[Hours, ...]
     minutes: float | None
-    labelled: tuple[str, ...]
-    """The sets that it is scored on."""
+    start_digest: str | None
+    """The digest of the model that it starts from."""
     against: str
     """The variant that it is compared with, which for the first is itself."""
 
@@ -75,5 +76,6 @@ def study_variants(study: Job) -> list[Variant]:
         except ConfigError as error:
             where = f"sweep.variants.{name}" if config.variants else "sweep"
             raise ConfigError(f"{where}: {error}") from None
-        variants.append(Variant(name, job, own.hours, own.minutes, study.labelled, against))
+        start = job.start and model_digest(job.start)
+        variants.append(Variant(name, job, own.hours, own.minutes, start, against))
     return variants

@@ -1,6 +1,7 @@
 """Checks a job, and gathers the estimates of its stages."""
 
 import contextlib
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ from beatssl.workflow.dry_run.study import study
 from beatssl.workflow.dry_run.tracking import track
 from beatssl.workflow.dry_run.unlabelled import prepare, pretrain
 from beatssl.workflow.dry_run.words import size
+from beatssl.workflow.inputs import Review
 from beatssl.workflow.runner import check_inputs, pending_stages, warn_of_ignored_settings
 
 
@@ -88,9 +90,11 @@ def forecast(job: Job, sample: int | None = None) -> Forecast:
     Raises what the job would raise before its first stage.
     """
     with contextlib.ExitStack() as stack:
-        context = places.stand_in(job := as_begun(job), stack)
-        check_inputs(context, warn=False)
-        pending = pending_stages(job, RunFolder(job.out).metrics() if job.out else {})
+        places.check_places(job := as_begun(job))
+        check_inputs(context := Context(job, stack), warn=False)
+        pending = pending_stages(job, Review(context)) if job.out else ["prepare"]
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="beatssl-"))
+        context.run = RunFolder(scratch)  # for whatever the measurements write
         run, planned, feed = RunFolder(job.out or context.run.folder), list(job.plan), None
         if "pretrain" in pending and not job.store:
             feed = plan_feed(job, run, context.files)

@@ -12,6 +12,7 @@ from beatssl.evaluation.leaks import heard_files, queries_of, say_left_out
 from beatssl.evaluation.sets import ScoredSet
 from beatssl.fingerprints.search import Finder
 from beatssl.job import RunFolder
+from beatssl.pipeline.view import View
 from beatssl.store.ledger import Ledger
 from beatssl.sweeps.study import results as findings
 from beatssl.sweeps.study.audio import StudyAudio, overlapping
@@ -31,6 +32,8 @@ class Design(NamedTuple):
     scored: dict[Uri, str]
     copies: dict[Uri, Uri]
     """The stored files that are left out, each with the scored track that it holds."""
+    later: set[Uri]
+    """The files that the store has gained since the study began, which it leaves out too."""
 
 
 def _paths(ledger: Ledger) -> dict[str, Uri]:
@@ -38,10 +41,10 @@ def _paths(ledger: Ledger) -> dict[str, Uri]:
 
 
 def _audio(
-    context: Context, ledger: Ledger, scored: Mapping[Uri, str], finder: Finder
-) -> tuple[StudyAudio, dict[Uri, Uri]]:
-    """Take the files that a view had when the study began, and name the copies left out."""
-    job, paths = context.job, _paths(ledger)
+    context: Context, view: View, scored: Mapping[Uri, str], finder: Finder
+) -> tuple[StudyAudio, dict[Uri, Uri], set[Uri]]:
+    """Take the files that a view had when the study began; name the copies and the later files."""
+    job, paths = context.job, _paths(ledger := context.ledger(view))
     listed = (run := RunFolder(str(job.out))).path(_AUDIO_LIST)
     begun = storage.is_file(listed) and run.has_learned()
     later = paths.keys() - storage.read_json(listed) if begun else set()
@@ -53,7 +56,8 @@ def _audio(
             f"{job.store}: {len(copies)} of its files hold recordings of the labelled sets, as "
             f"{stored} holds {track}; choose other sets, or set sweep.overlap=leave-out"
         )
-    return StudyAudio.of(ledger, {*later, *found}), copies
+    audio = StudyAudio.of(ledger, {*later, *found, *context.never_heard(view, ledger)})
+    return audio, copies, {paths[digest] for digest in later}
 
 
 def design(context: Context) -> Design:
@@ -61,13 +65,13 @@ def design(context: Context) -> Design:
     job, variants = context.job, study_variants(context.job)
     scored = digests([track for found in context.study_sets for track in found.tracks])
     finder, views = Finder(queries_of(scored)), {v.job.view.key: v.job.view for v in variants}
-    audio, copies = {}, dict[Uri, Uri]()
+    audio, copies, later = {}, dict[Uri, Uri](), set[Uri]()
     for key, view in views.items():
-        audio[key], found = _audio(context, context.ledger(view), scored, finder)
-        copies |= found
+        audio[key], found, gained = _audio(context, view, scored, finder)
+        copies, later = copies | found, later | gained
     trials = study_trials(job, variants, audio)
     require_unchanged(trials, TrialFiles(storage.join(str(job.out), "trials")))
-    return Design(trials, audio, scored, copies)
+    return Design(trials, audio, scored, copies, later)
 
 
 def check(context: Context) -> None:
@@ -176,6 +180,11 @@ def study(context: Context) -> dict[str, Any]:
         storage.write_json(run.path(_AUDIO_LIST), sorted(known))
     overlap, files = _heard_by_starts(context, planned), TrialFiles(run.path("trials"))
     results = {trial.name: result for trial in planned.trials if (result := files.read(trial))}
+    if planned.later:
+        more = f"{len(planned.later)} stored files were added, such as {min(planned.later)}"
+        if len(results) == len(planned.trials) and "study" in run.metrics():
+            raise ConfigError(f"{run.folder}: since its study began, {more}; choose another `out`")
+        progress.say(f"The study keeps to the audio it began with: {more}.")
     if results:
         progress.say(f"{len(results)} of {len(planned.trials)} trials are already done.")
     if len(results) < len(planned.trials):
