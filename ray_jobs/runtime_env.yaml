@@ -8,4 +8,6 @@ pip:
     - -c ${RAY_RUNTIME_ENV_CREATE_WORKING_DIR}/constraints.txt
     - ${RAY_RUNTIME_ENV_CREATE_WORKING_DIR}
 config:
-  setup_timeout_seconds: 1800 # torch is over 5 GB, and Ray gives up after ten minutes
+  # torch is over 5 GB. This is the time that Ray gives a job to start. For more, raise both this
+  # and RAY_JOB_START_TIMEOUT_SECONDS in the environment of the head's `ray start`.
+  setup_timeout_seconds: 900

@@ -1,4 +1,5 @@
 import pytest
+from ray.dashboard.consts import DEFAULT_JOB_START_TIMEOUT_SECONDS
 from ray.runtime_env import RuntimeEnv
 
 from beatssl.job.ignored import ignored_settings
@@ -40,5 +41,6 @@ def test_the_runtime_environment_installs_the_checkout_that_it_ships():
     shipped = "${RAY_RUNTIME_ENV_CREATE_WORKING_DIR}"
     assert environment["pip"]["packages"] == [f"-c {shipped}/constraints.txt", shipped]
     assert (ROOT / environment["working_dir"] / "constraints.txt").is_file()
+    assert environment["config"]["setup_timeout_seconds"] == DEFAULT_JOB_START_TIMEOUT_SECONDS
     # A pattern with no leading slash would also drop a folder of that name inside the package.
     assert all(pattern.startswith("/") for pattern in environment["excludes"])
