@@ -35,9 +35,12 @@ class Process(NamedTuple):
     def own(cls) -> Self:
         return cls(socket.gethostname(), _machine(), os.getpid(), _state(os.getpid())[1])
 
+    def is_local(self) -> bool:
+        return (self.host, self.machine) == (socket.gethostname(), _machine())
+
     def has_ended(self) -> bool:
         """Tell whether the process is known to have ended. Of another machine's, nothing is."""
-        if (self.host, self.machine) != (socket.gethostname(), _machine()):
+        if not self.is_local():
             return False
         try:
             os.kill(self.pid, 0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from beatssl.corpora import LabelledTrack
-from beatssl.distributed.operators import apply, in_tasks, numbers, unpack
+from beatssl.distributed.operators import in_pool, unpack
 from beatssl.distributed.resources import Capacity, Pools
 from beatssl.job import ClusterConfig
 from beatssl.models.front_end import FrontEnd
@@ -30,12 +30,11 @@ def encode_tracks(
 ) -> Iterator[Clip]:
     """Yield each track with its features, in any order. Each actor loads the network once."""
     actors, gpus = plan_encoding(config, capacity)
-    tasks, tracks_of = in_tasks(tracks, actors, _TRACKS_A_TASK)
-
-    def encode(task_numbers: Iterable[int]) -> Iterator[Clip]:
-        for number in task_numbers:
-            yield from (load_clip(track, front_end) for track in tracks_of(number))
-
-    size, needs = min(actors, tasks), {"num_gpus": gpus} if gpus else {}
+    size = min(actors, len(tracks))
     avoid = capacity.at_largest(config).avoided(size + bool(gpus), size * gpus)
-    return unpack(apply(numbers(tasks), "Encode", [encode], size, avoid, **needs))
+
+    def encode(own: Iterable[LabelledTrack]) -> Iterator[Clip]:
+        return (load_clip(track, front_end) for track in own)
+
+    pool = in_pool("Encode", encode, tracks, size, most=_TRACKS_A_TASK, gpus=gpus, avoid=avoid)
+    return unpack(pool)

@@ -15,7 +15,7 @@ from ray.data import ActorPoolStrategy, Dataset
 from beatssl.distributed.placement import Avoided, label_selector
 from beatssl.distributed.ray_internals import actor_restarts
 from beatssl.distributed.resources import Pools
-from beatssl.distributed.workers import set_up_worker
+from beatssl.distributed.workers import SetUp
 from beatssl.errors import BeatsslError
 from beatssl.pipeline.chunks import FileTask, Step, chain
 from beatssl.pipeline.steps import Decode, Extract
@@ -56,8 +56,8 @@ def _items(table: pa.Table) -> Iterator[Any]:
 
 
 class _Steps:
-    def __init__(self, steps: "ray.ObjectRef[Sequence[Step]]") -> None:
-        set_up_worker()
+    def __init__(self, steps: "ray.ObjectRef[Sequence[Step]]", set_up: SetUp) -> None:
+        set_up()
         self.steps, self.restarts = ray.get(steps), actor_restarts()
 
     def __call__(self, table: pa.Table) -> Iterator[pa.Table]:
@@ -100,7 +100,7 @@ def apply(
     return dataset.map_batches(
         type(name, (_Steps,), {}),  # Ray's logs and dashboard show an operator by its class name
         # Ray Data copies its plan several times, and a step may hold the index of a large store.
-        fn_constructor_args=(ray.put(steps),),
+        fn_constructor_args=(ray.put(steps), SetUp()),
         batch_format="pyarrow",
         batch_size=None,
         compute=ActorPoolStrategy(size=actors, max_tasks_in_flight_per_actor=2),
@@ -133,7 +133,7 @@ def through_pipeline(
     return apply(stems, "Mine", mine, min(pools.actors, tasks), pools.avoid)
 
 
-def in_tasks(
+def _in_tasks(
     items: Sequence[Item], actors: int, most: int
 ) -> tuple[int, Callable[[int], Sequence[Item]]]:
     """Split `items` into tasks of at most `most`, enough to keep `actors` busy.
@@ -144,11 +144,35 @@ def in_tasks(
     return -(-len(items) // size), lambda number: items[number * size : (number + 1) * size]
 
 
+def in_pool(
+    name: str,
+    work: Step,
+    items: Sequence[Any],
+    actors: int,
+    *,
+    most: int = 1,
+    gpus: float = 0,
+    avoid: Avoided = None,
+) -> Dataset:
+    """Make the dataset of what `work` yields for `items`, at most `most` of them a task.
+
+    Each actor has `gpus` GPUs, and keeps its copy of `work` from one task to the next.
+    """
+    tasks, items_of = _in_tasks(items, actors, most)
+
+    def look_up(task_numbers: Iterable[int]) -> Iterator[Any]:
+        for number in task_numbers:
+            yield from items_of(number)
+
+    needs = {"num_gpus": gpus} if gpus else {}
+    return apply(numbers(tasks), name, [look_up, work], min(actors, tasks), avoid, **needs)
+
+
 def in_order(
     orders: Sequence[FileTask], views: Sequence[View], then: Sequence[Step], pools: Pools, most: int
 ) -> Dataset:
     """Make the dataset that passes once over `orders`, at most `most` files a task."""
-    tasks, orders_of = in_tasks(orders, max(pools.actors, pools.separators), most)
+    tasks, orders_of = _in_tasks(orders, max(pools.actors, pools.separators), most)
     return through_pipeline(tasks, orders_of, views, then, pools)
 
 

@@ -11,13 +11,13 @@ from ray.train.torch import get_device
 
 from beatssl.common import progress, storage
 from beatssl.common.monitor import Monitor
-from beatssl.common.storage import retry
 from beatssl.distributed.feeds import BLOCK_BYTES, Feed
 from beatssl.distributed.mailbox import open_mailbox
 from beatssl.distributed.resources import TrainingPlan
 from beatssl.distributed.shards import dealt, endless
 from beatssl.distributed.shared import SharedItems
 from beatssl.distributed.trainer import fit
+from beatssl.distributed.workers import SetUp
 from beatssl.errors import BeatsslError, OutageError, TrainingError
 from beatssl.evaluation.scoring import probe_summary
 from beatssl.job import Job, RunFolder
@@ -37,7 +37,7 @@ def _worker(config: dict[str, Any]) -> None:
     context = ray.train.get_context()
     rank, mailbox = context.get_world_rank(), config["mailbox"]
     torch.set_num_threads(config["threads"])
-    retry.expect_answers()
+    config["set_up"]()
 
     def on_record(record: Record) -> None:
         if rank == 0:
@@ -115,7 +115,7 @@ def _train_phase(
 ) -> None:
     """Train up to `task.until`. After a failure, go on from the checkpoint's place in the data."""
     state, failures, until = task.checkpoints.progress(), 0, task.until or job.pretrain.steps
-    config = {"pretraining": ray.put(task), "threads": plan.cpus_per_worker}
+    config = {"pretraining": ray.put(task), "threads": plan.cpus_per_worker, "set_up": SetUp()}
     title = f"Pretraining on {plan.workers} {'GPU' if plan.use_gpu else 'CPU'} worker(s)"
     with progress.bar(title, job.pretrain.steps) as advance:
         while not state.finished and state.step < until:

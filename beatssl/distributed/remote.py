@@ -1,14 +1,14 @@
 """Plain functions run on the cluster, so that the driver's node needs no GPU and few cores."""
 
+import functools
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, TypeVar
 
 import ray
 
 from beatssl.common.import_paths import import_object
-from beatssl.common.storage import retry
-from beatssl.distributed.mailbox import Mailbox, open_mailbox
-from beatssl.distributed.workers import set_up_worker
+from beatssl.distributed.mailbox import open_mailbox
+from beatssl.distributed.workers import SetUp
 from beatssl.errors import BeatsslError, ConfigError
 
 Item = TypeVar("Item")
@@ -17,26 +17,45 @@ Value = TypeVar("Value")
 _ITEMS_A_TASK = 8
 
 
-def _get(reference: Any) -> Any:
-    try:
-        return ray.get(reference)
-    except ray.exceptions.RayTaskError as error:
-        if isinstance(error.cause, BeatsslError):
-            raise error.cause from None
-        raise
+@ray.remote
+def _task(set_up: SetUp, work: Callable[[], Value]) -> Value:
+    set_up()
+    return work()
 
 
-def _apply(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-    retry.expect_answers()
+@ray.remote(max_calls=1)  # which `options` cannot set
+def _last_task(set_up: SetUp, work: Callable[[], Value]) -> Value:
+    set_up()
+    return work()
+
+
+def start(work: Callable[[], Value], *, alone: bool = False, **needs: Any) -> Callable[[], Value]:
+    """Start `work` as a task with Ray's options `needs`, and give a function to await it.
+
+    A task that is `alone` has a process that is not used again, which frees its GPU's memory.
+    """
+    task: Any = _last_task if alone else _task
+    reference = task.options(**needs).remote(SetUp(), work)
+
+    def result() -> Value:
+        try:
+            return ray.get(reference)
+        except ray.exceptions.RayTaskError as error:
+            if isinstance(error.cause, BeatsslError):
+                raise error.cause from None
+            raise
+
+    return result
+
+
+def _each(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     return [function(item) for item in items]
 
 
 def cluster_map(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
-    task: Any = ray.remote(_apply)
-    firsts = range(0, len(items), _ITEMS_A_TASK)
-    calls = [task.remote(function, items[first : first + _ITEMS_A_TASK]) for first in firsts]
-    for call in calls:
-        yield from _get(call)
+    parts = (items[first : first + _ITEMS_A_TASK] for first in range(0, len(items), _ITEMS_A_TASK))
+    for result in [start(functools.partial(_each, function, part)) for part in parts]:
+        yield from result()
 
 
 def _import_fault(path: str) -> str | None:
@@ -56,11 +75,6 @@ def require_importable(paths: Collection[str]) -> None:
         )
 
 
-def _call(function: Callable[[Callable[[Any], None]], Value], mailbox: Mailbox) -> Value:
-    set_up_worker()
-    return function(mailbox.send)
-
-
 def cluster_call(
     function: Callable[[Callable[[Any], None]], Value],
     receive: Callable[[Any], None],
@@ -72,5 +86,5 @@ def cluster_call(
     Whatever the function sends is passed to `receive` in this process.
     """
     with open_mailbox(receive) as mailbox:
-        task: Any = ray.remote(max_calls=1)(_call)  # its process is not used again
-        return _get(task.options(num_cpus=cpus, num_gpus=gpus).remote(function, mailbox))
+        work = functools.partial(function, mailbox.send)
+        return start(work, alone=True, num_cpus=cpus, num_gpus=gpus)()

@@ -5,7 +5,6 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import ray
 import torch
 from ray import tune
 
@@ -13,12 +12,13 @@ from beatssl.common import storage
 from beatssl.common.monitor import Monitor
 from beatssl.distributed.data_stages import run_on_cluster
 from beatssl.distributed.feeds import StoreFeed
-from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.pretrain import pretrain
+from beatssl.distributed.remote import start
 from beatssl.distributed.resources import Capacity, plan_training
 from beatssl.distributed.searchers import Proposals, listed
 from beatssl.distributed.study_plan import StudyPlan
 from beatssl.distributed.tuning import tune_trials
+from beatssl.distributed.workers import SetUp
 from beatssl.job import ClusterConfig, Job, RunFolder
 from beatssl.models.model import RhythmModel
 from beatssl.store.stored import StoredSegments
@@ -39,8 +39,8 @@ def _train_on_workers(
 
 def _score_on_a_gpu(*arguments: Any) -> list[Row]:
     """Score on one of the GPUs that the trial's workers have left, outside Tune's reservation."""
-    task: Any = ray.remote(max_calls=1)(score_here)
-    return ray.get(task.options(num_gpus=1, scheduling_strategy="DEFAULT").remote(*arguments))
+    score = functools.partial(score_here, *arguments)
+    return start(score, alone=True, num_gpus=1, scheduling_strategy="DEFAULT")()
 
 
 def _run_trial(
@@ -49,8 +49,9 @@ def _run_trial(
     plan: StudyPlan,
     capacity: Capacity,
     trial_of: Callable[[Any], StudyTrial],
+    set_up: SetUp,
 ) -> None:
-    use_only_own_gpus()
+    set_up()
     torch.set_num_threads(1)
     if plan.cluster is None:
         runner.run(trial_of(config))
@@ -76,7 +77,7 @@ def run_study_trials(
         job.phases(runner.segments[trial.name], on_cluster)
 
     def trainable(pending: Proposals) -> Any:
-        shared = {"runner": runner, "plan": plan, "capacity": capacity}
+        shared = {"runner": runner, "plan": plan, "capacity": capacity, "set_up": SetUp()}
         bound = tune.with_parameters(_run_trial, trial_of=pending.trial_of, **shared)
         return tune.with_resources(bound, {"cpu": 1, "gpu": 0 if plan.cluster else plan.gpus})
 

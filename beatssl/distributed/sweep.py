@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import torch
@@ -11,10 +11,10 @@ from ray.tune.schedulers import ASHAScheduler
 
 from beatssl.common import storage
 from beatssl.distributed.evaluators import Evaluators, evaluators
-from beatssl.distributed.gpus import use_only_own_gpus
 from beatssl.distributed.resources import SweepPlan
 from beatssl.distributed.searchers import Proposals, listed, sampled
 from beatssl.distributed.tuning import tune_trials
+from beatssl.distributed.workers import SetUp
 from beatssl.evaluation.protocols import Split
 from beatssl.job import RunFolder
 from beatssl.job.sweep import SweepConfig
@@ -32,10 +32,11 @@ class _Shared:
     kept: Split
     """A trial of the first arm that starts with this split saves its model."""
     pool: Evaluators
+    set_up: SetUp = field(default_factory=SetUp)
 
 
 def _run_trial(config: dict[str, Any], shared: _Shared, trial_of: Callable[[Any], Trial]) -> None:
-    use_only_own_gpus()
+    shared.set_up()
     torch.set_num_threads(1)
     trial = trial_of(config)
 

@@ -1,8 +1,9 @@
 """A catalogue of audio into beats, through Ray Data."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Iterator, Sequence
 
-from beatssl.distributed.operators import apply, in_tasks, numbers, unpack
+from beatssl.distributed.operators import in_pool, unpack
 from beatssl.distributed.resources import Capacity, plan_tracking
 from beatssl.job import ClusterConfig
 from beatssl.tracking.catalogue import Catalogue, Item, TrackingOutcome
@@ -15,13 +16,7 @@ def track_items(
 
     Each actor loads the model once.
     """
-    actors = plan_tracking(config, capacity)
-    tasks, items_of = in_tasks(items, actors, config.files_per_task)
-
-    def track(task_numbers: Iterable[int]) -> Iterator[TrackingOutcome]:
-        for number in task_numbers:
-            yield from map(catalogue.track, items_of(number))
-
-    size = min(actors, tasks)
-    avoid = capacity.at_largest(config).avoided(size, 0)
-    return unpack(apply(numbers(tasks), "Track", [track], size, avoid))
+    actors = min(plan_tracking(config, capacity), len(items))
+    avoid = capacity.at_largest(config).avoided(actors, 0)
+    track = functools.partial(map, catalogue.track)
+    return unpack(in_pool("Track", track, items, actors, most=config.files_per_task, avoid=avoid))

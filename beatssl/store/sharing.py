@@ -22,7 +22,7 @@ def preparing(store: Uri) -> contextlib.AbstractContextManager[None]:
 def tidying(store: Uri) -> Iterator[bool]:
     """Keep new readers waiting, and yield whether files may be deleted and rewritten."""
     with claims.exclusive(store, *_TIDYING):
-        yield not claims.is_claimed(store, "read")
+        yield not claims.is_shared(store, "read", "is reading it")
 
 
 @contextlib.contextmanager

@@ -67,7 +67,7 @@ class Cluster:
         kill([process for node in self._started for process in family(node)])
 
 
-def _forget_clients():
+def forget_clients():
     objects.client.cache_clear()
     objects._known_buckets.clear()
     storage._opened_object.cache_clear()
@@ -84,9 +84,9 @@ def proxy(s3, monkeypatch):
     monkeypatch.setattr(retry, "_noticed", -math.inf)
     with Proxy(s3["AWS_ENDPOINT_URL"]) as server:
         monkeypatch.setenv("AWS_ENDPOINT_URL", server.url)
-        _forget_clients()
+        forget_clients()
         yield server
-        _forget_clients()
+        forget_clients()
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ import pytest
 from beatssl import run_job
 from beatssl.common import storage
 from beatssl.common.processes import Process
-from beatssl.common.storage import claims
+from beatssl.common.storage import claims, retry
 from beatssl.errors import ClaimError
 from tests.support import tiny_job, wait_for
 
@@ -96,9 +96,53 @@ def test_a_silent_holder_on_another_machine_expires(folder, damaged, monkeypatch
     assert "its claim expires in 0.1 s" in capfd.readouterr().err
 
 
-def test_an_old_claim_is_not_waited_for(tmp_path):
-    os.utime(claim_from_afar(str(tmp_path)), (0, time.time() - 7200))
-    assert not claims.is_claimed(str(tmp_path), "run")
+@pytest.mark.parametrize("age", [7200, -7200, time.time()], ids=["slow", "fast", "no time"])
+def test_a_clock_that_is_wrong_expires_no_claim(age, tmp_path, monkeypatch):
+    modified = int((time.time() - age) * 1e9)
+    monkeypatch.setattr(storage, "stat", lambda uri: storage.Entry(uri, 0, modified))
+    with hold(folder := str(tmp_path)):
+        with pytest.raises(ClaimError, match="is running it"), hold(folder, refuse=True):
+            pass
+        storage.write_text(f"{folder}/ledger", "ours")
+
+
+def test_a_far_reader_counts_while_it_renews_and_then_expires(tmp_path, monkeypatch):
+    folder = str(tmp_path)
+    with monkeypatch.context() as afar:
+        afar.setattr(Process, "is_local", lambda self: False)
+        with claims.shared(folder, "run"):
+            assert claims.is_shared(folder, "run", "is reading it")
+    claim_from_afar(folder)
+    monkeypatch.setattr(claims, "LEASE", 0.02)
+    assert not claims.is_shared(folder, "run", "is reading it") and not list(tmp_path.iterdir())
+
+
+def test_a_holder_whose_claim_is_deleted_stops_however_lately_it_renewed(tmp_path):
+    with pytest.raises(ClaimError, match="claim is gone"), hold(str(tmp_path)):
+        # Again and again, since a renewal that is under way would bring it back.
+        wait_for(lambda: storage.remove(*claims.held()), "the interruption", 20)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_worker_writes_only_while_its_drivers_claim_stands(folder, monkeypatch):
+    monkeypatch.setattr(claims, "_needed", set())
+    claims.work_under([claim := claim_from_afar(folder)])
+    storage.write_text(f"{folder}/checkpoint", "early")
+    with pytest.raises(ClaimError), storage.staged(f"{folder}/checkpoint") as file:
+        file.write(b"late")
+        storage.remove(claim)
+    storage.write_text(f"{folder}-beside/file", "is no part of it")
+    assert [storage.read_bytes(entry.path) for entry in storage.walk(folder)] == [b"early"]
+
+
+def test_an_upload_that_outlasts_its_claim_is_not_sent_again(proxy, monkeypatch):
+    monkeypatch.setattr(claims, "_needed", set())
+    claims.work_under([claim := claim_from_afar(folder := "s3://music/claims/outage")])
+    monkeypatch.setattr(retry._limits.stop, "wait", lambda pause: storage.remove(claim))
+    proxy.fail("503", 1, lambda request: "checkpoint" in request)
+    with pytest.raises(ClaimError):
+        storage.write_text(f"{folder}/checkpoint", "late")
+    assert not list(storage.walk(folder))
 
 
 def test_a_holder_that_was_cut_off_goes_on_unless_it_was_replaced(folder, monkeypatch):
@@ -109,7 +153,7 @@ def test_a_holder_that_was_cut_off_goes_on_unless_it_was_replaced(folder, monkey
         (own,) = (entry.path for entry in storage.walk(folder) if entry.path.endswith(".claim"))
         storage.remove(own)
         for change in (lambda path: storage.write_text(path, "late"), storage.remove):
-            with pytest.raises(ClaimError, match="another job took it over"):
+            with pytest.raises(ClaimError, match="Another job took it over"):
                 change(f"{folder}/ledger")
     assert storage.read_bytes(f"{folder}/ledger") == b"ours"
 

@@ -13,7 +13,7 @@ import torch
 from beatssl.errors import TrainingError
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow import run_job
-from tests.faults.harm import Running, family, is_alive
+from tests.faults.harm import Running, family, is_alive, titled
 from tests.support import TINY, beatssl, tiny_job, wait_for
 
 NO_SPACE = "cannot write (No space left on device)"
@@ -163,6 +163,22 @@ def test_a_stopped_run_leaves_no_process(send, number, store, tmp_path):
         wait_for(lambda: not any(map(is_alive, processes)), "every process to end", 60)
     assert_good(checkpoints)
     assert not list(tmp_path.glob(".*.claim"))
+
+
+@pytest.mark.ray
+@pytest.mark.slow
+def test_the_workers_of_a_paused_driver_stop_once_its_claim_is_taken(store, tmp_path):
+    with Running("pretrain", store, "--out", tmp_path, *LONG, "cluster.train_workers=1") as job:
+        checkpoints = job.until_checkpoint(tmp_path)
+        workers = titled(family(job.process), "RayTrainWorker")
+        job.process.suspend()
+        (claim,) = tmp_path.glob(".run-*.claim")
+        claim.unlink()  # as a second job does after a minute
+        step = checkpoints.progress().step
+        wait_for(lambda: not any(map(is_alive, workers)), "the workers to stop", 120)
+        job.process.resume()
+        assert job.exit_code() == 1 and "claim is gone" in job.stderr.splitlines()[-1], job.stderr
+    assert workers and checkpoints.progress().step <= step + 20
 
 
 @pytest.mark.ray

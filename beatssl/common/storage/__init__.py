@@ -28,7 +28,8 @@ Value = TypeVar("Value")
 _MOUNT_FAULTS = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN, errno.EHOSTDOWN)
 _DELETES_AT_ONCE = 16
 
-_guards: list[Callable[[Uri], None]] = []
+guards: list[Callable[[Uri], None]] = []
+"""Each is called before this process writes or deletes a file, and may forbid that by raising."""
 
 
 class Entry(NamedTuple):
@@ -91,7 +92,7 @@ def is_file(uri: Uri) -> bool:
 
 
 def is_dir(uri: Uri) -> bool:
-    return _object(uri).info().type.name == "Directory" if is_remote(uri) else S_ISDIR(_mode(uri))
+    return _object(uri).kind() == "Directory" if is_remote(uri) else S_ISDIR(_mode(uri))
 
 
 def bucket_answers(uri: Uri) -> bool:
@@ -189,27 +190,16 @@ def read_checked(uri: Uri, offset: int, length: int, parse: Callable[[bytes], Va
         return parse(read_range(uri, offset, length))
 
 
-@contextlib.contextmanager
-def guarded_by(guard: Callable[[Uri], None]) -> Iterator[None]:
-    """Call `guard` before this process writes or deletes anything, so that it may forbid that."""
-    _guards.append(guard)
-    try:
-        yield
-    finally:
-        _guards.remove(guard)
-
-
 def _before_changing(uri: Uri) -> None:
-    for guard in tuple(_guards):
+    for guard in tuple(guards):
         guard(uri)
 
 
 def write_bytes(uri: Uri, data: bytes | memoryview) -> None:
     """Replace a file in one step: a reader sees the old content or the new, never a part."""
     if is_remote(uri):
-        _before_changing(uri)
         with _naming_failures(uri):
-            _object(uri).write(data)
+            _object(uri).write(data, lambda: _before_changing(uri))
     else:
         with staged(uri) as file:
             file.write(data)
@@ -221,7 +211,6 @@ def staged(target: Uri, *, durable: bool = True) -> Iterator[BinaryIO]:
 
     Unless it is `durable`, the disk is not waited for, and a power cut may leave it short.
     """
-    _before_changing(target)
     stage = _uploaded(target) if is_remote(target) else _renamed(target, durable)
     with _naming_failures(target), stage as file:
         yield file
@@ -237,6 +226,7 @@ def _naming_failures(target: Uri) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _renamed(target: str, durable: bool) -> Iterator[BinaryIO]:
+    _before_changing(target)
     folder = os.path.dirname(os.path.abspath(target))
     os.makedirs(folder, exist_ok=True)
     partial = os.path.join(folder, f".{uuid.uuid4().hex}.partial")
@@ -246,6 +236,7 @@ def _renamed(target: str, durable: bool) -> Iterator[BinaryIO]:
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
+        _before_changing(target)  # again, since the block may have taken long
         os.replace(partial, target)
     finally:
         with contextlib.suppress(FileNotFoundError):
@@ -261,7 +252,7 @@ def _uploaded(target: Uri) -> Iterator[BinaryIO]:
         # its last reference, which the traceback of a failed write may hold.
         is_empty = os.fstat(file.fileno()).st_size == 0
         mapped = b"" if is_empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        _object(target).write(memoryview(mapped))
+        _object(target).write(memoryview(mapped), lambda: _before_changing(target))
 
 
 def remove_partial_writes(folder: Uri) -> None:
@@ -269,7 +260,7 @@ def remove_partial_writes(folder: Uri) -> None:
     for entry in () if is_remote(folder) else walk(folder, recursive=False):
         if entry.path.endswith(".partial"):
             with contextlib.suppress(FileNotFoundError):  # another worker was quicker
-                os.remove(entry.path)
+                remove(entry.path)
 
 
 def write_text(uri: Uri, text: str) -> None:

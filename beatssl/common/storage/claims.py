@@ -5,7 +5,8 @@ one, a job writes its file and then lists the folder, and steps back if it finds
 jobs at least one sees the other, so storage needs neither locks nor conditional writes.
 
 A claim is void at once if its process has ended on this machine. Any other expires when it has
-been watched for `LEASE` without a change, so no two clocks have to agree.
+been watched for `LEASE` without a change, so no two clocks have to agree. A holder and its workers
+look for their claim's file before each change in the folder, and stop if it is gone.
 """
 
 import contextlib
@@ -17,7 +18,7 @@ import threading
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from beatssl.common import progress, storage
@@ -29,14 +30,44 @@ from beatssl.errors import BeatsslError, ClaimError, ConfigError, DataError, Sto
 
 LEASE: Seconds = 60.0
 _RENEW_EVERY: Seconds = 5.0
-_RENEW_SHARED_EVERY: Seconds = 60.0
+_SHARED_LEASES = 3  # the readers of release 0.2 renew only once in each
 _LOOK_EVERY: Seconds = 1.0
-_ABANDONED: Seconds = 3600.0  # an age that no difference between clocks explains
 _BRIEFLY: Seconds = 2.0
 _SUFFIX = ".claim"
 
 _own: set[str] = set()
 """The names of the claims that this process holds."""
+_needed: set[Uri] = set()
+"""The files of the exclusive claims under which this process writes: its own, or its driver's."""
+
+
+def held() -> tuple[Uri, ...]:
+    """List the claims under which this process writes, for its workers' `work_under`."""
+    return tuple(_needed)
+
+
+def work_under(claims: Iterable[Uri]) -> None:
+    """Let this worker change a claimed folder only while its driver's claim stands."""
+    _needed.clear()  # Ray may have used this process for earlier work
+    _needed.update(claims)
+
+
+def _lost(claim: Uri) -> ClaimError:
+    return ClaimError(
+        f"{posixpath.dirname(claim)}: this job's claim is gone. Another job took it over while "
+        "this one was cut off or suspended, or a node cannot see the folder; "
+        "run this again if no other job finishes it"
+    )
+
+
+def _guard(uri: Uri) -> None:
+    for claim in held():
+        inside = uri.startswith(storage.join(posixpath.dirname(claim), ""))
+        if inside and not uri.endswith(_SUFFIX) and not storage.is_file(claim):
+            raise _lost(claim)
+
+
+storage.guards.append(_guard)
 
 
 class _Found(NamedTuple):
@@ -57,7 +88,7 @@ def _read(entry: storage.Entry) -> _Found | None:
     with contextlib.suppress(ValueError, KeyError, TypeError):  # a damaged one expires
         holder = Process(**json.loads(content)["holder"])
     let_go = holder == Process.own() and posixpath.basename(entry.path) not in _own
-    if let_go or (holder and holder.has_ended()) or time.time() - entry.modified / 1e9 > _ABANDONED:
+    if let_go or (holder and holder.has_ended()):
         _remove(entry.path)
         return None
     return _Found(entry.path, holder, content)
@@ -80,8 +111,43 @@ def _find(folder: Uri, kind: str, but: Uri = "") -> list[_Found]:
 
 
 def is_claimed(folder: Uri, kind: str) -> bool:
-    """Tell whether any claim of this kind on `folder` may still have a holder."""
+    """Tell at once whether any claim of this kind on `folder` may still have a holder."""
     return bool(_find(folder, kind))
+
+
+def _watch(folder: Uri, kind: str, lease: Seconds) -> Iterator[tuple[_Found, bool]]:
+    """Yield each claim of this kind at each look, with whether it has just been renewed.
+
+    Those that stay unchanged for `lease` are deleted, and it ends when none is left.
+    """
+    looks: Counter[_Found] = Counter()
+    while claims := _find(folder, kind):
+        for claim in claims:
+            yield claim, claim not in looks and any(seen.path == claim.path for seen in looks)
+        # Looks are counted, not seconds: during an outage nobody can renew, and nobody can look.
+        looks = Counter({claim: looks[claim] + 1 for claim in claims})
+        for claim in claims:
+            if looks[claim] * _LOOK_EVERY > lease:
+                _remove(claim.path)
+        time.sleep(_LOOK_EVERY)
+
+
+def _say_waiting(folder: Uri, claim: _Found, doing: str, lease: Seconds) -> None:
+    progress.say(
+        f"{folder}: waiting for {claim.holder or 'another job'}, which {doing}. "
+        f"If that has died, its claim expires in {lease:g} s."
+    )
+
+
+def is_shared(folder: Uri, kind: str, doing: str) -> bool:
+    """Tell whether a `shared` claim has a living holder, by watching until that is known."""
+    lease = _SHARED_LEASES * LEASE
+    for look, (claim, renewed) in enumerate(_watch(folder, kind, lease)):
+        if renewed or (claim.holder and claim.holder.is_local()):
+            return True
+        if not look:
+            _say_waiting(folder, claim, doing, lease)
+    return False
 
 
 def wait_until_free(folder: Uri, kind: str, doing: str, *, refuse: bool = False) -> None:
@@ -89,26 +155,14 @@ def wait_until_free(folder: Uri, kind: str, doing: str, *, refuse: bool = False)
 
     With `refuse`, raise `ClaimError` as soon as one proves to have a living holder.
     """
-    looks: Counter[_Found] = Counter()
-    while rivals := _find(folder, kind):
-        if not looks:
-            progress.say(
-                f"{folder}: waiting for {rivals[0].holder or 'another job'}, which {doing}. "
-                f"If that has died, its claim expires in {LEASE:g} s."
+    for look, (rival, renewed) in enumerate(_watch(folder, kind, LEASE)):
+        if not look:
+            _say_waiting(folder, rival, doing, LEASE)
+        if refuse and renewed:
+            raise ClaimError(
+                f"{folder}: {rival.holder or 'another job'} {doing}; "
+                "let it finish, stop it, or choose another folder"
             )
-        for rival in rivals:
-            renewed = rival not in looks and any(seen.path == rival.path for seen in looks)
-            if refuse and renewed:
-                raise ClaimError(
-                    f"{folder}: {rival.holder or 'another job'} {doing}; "
-                    "let it finish, stop it, or choose another folder"
-                )
-        # Looks are counted, not seconds: during an outage nobody can renew, and nobody can look.
-        looks = Counter({rival: looks[rival] + 1 for rival in rivals})
-        for rival in rivals:
-            if looks[rival] * _LOOK_EVERY > LEASE:
-                _remove(rival.path)
-        time.sleep(_LOOK_EVERY)
 
 
 class _Claim:
@@ -116,7 +170,7 @@ class _Claim:
         self.folder, self.kind, self.holder = folder, kind, Process.own()
         self.name = f".{kind}-{uuid.uuid4().hex[:16]}{_SUFFIX}"
         self.path = storage.join(folder, self.name)
-        self._renewed, self._lost = 0.0, False
+        self._renewed = 0.0
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -133,36 +187,24 @@ class _Claim:
         _remove(self.path)
         return False
 
-    def _may_have_expired(self) -> bool:
-        return time.time() - self._renewed > LEASE / 2
-
     def renew(self) -> None:
-        """Rewrite the claim. Raises `ClaimError` if another job has taken it over."""
+        """Rewrite the claim. Raises `ClaimError` if it is gone."""
         began = time.time()
-        if not self._lost and self._may_have_expired():
-            self._lost = not storage.is_file(self.path)
-        if not self._lost:
-            self.write()
-            if self._may_have_expired() and _find(self.folder, self.kind, but=self.path):
-                self._lost = True
-        if self._lost:
-            raise ClaimError(
-                f"{self.folder}: another job took it over while this one was cut off or "
-                "suspended; run this again if that job does not finish"
-            )
+        if not storage.is_file(self.path):
+            raise _lost(self.path)
+        self.write()
+        # After a long silence, it may have expired between that look and the write.
+        silent = abs(time.time() - self._renewed) > LEASE / 2
+        if silent and _find(self.folder, self.kind, but=self.path):
+            _remove(self.path)
+            raise _lost(self.path)
         self._renewed = began
 
-    def guard(self, uri: Uri) -> None:
-        """Before a change in the folder, make sure that the claim still stands."""
-        ours = uri.startswith(storage.join(self.folder, "")) and self.holder.pid == os.getpid()
-        if ours and not uri.endswith(_SUFFIX) and (self._lost or self._may_have_expired()):
-            self.renew()
-
-    def keep(self, renew: Callable[[], None], every: Seconds) -> None:
+    def keep(self, renew: Callable[[], None]) -> None:
         """Call `renew` in the background. A try that fails is made up for by the next."""
 
         def repeat() -> None:
-            while not self._stop.wait(every):
+            while not self._stop.wait(_RENEW_EVERY):
                 with retry.at_most(0), contextlib.suppress(BeatsslError, OSError):
                     renew()
 
@@ -186,8 +228,8 @@ def exclusive(folder: Uri, kind: str, doing: str, *, refuse: bool = False) -> It
     """Hold the only claim of this kind on `folder` for the length of the block.
 
     `doing` says what a holder does, such as "is preparing it". A living holder is waited for, or
-    with `refuse` is a `ClaimError`. If the claim is ever lost to another job, the block is ended
-    with a `ClaimError`, and this process can change nothing more in the folder.
+    with `refuse` is a `ClaimError`. If the claim is ever lost, the block is ended with a
+    `ClaimError`, and neither this process nor its workers can change anything more in the folder.
     """
     if not storage.is_remote(folder) and storage.is_file(folder):
         raise ConfigError(f"{folder}: is a file; choose another folder")
@@ -204,8 +246,9 @@ def exclusive(folder: Uri, kind: str, doing: str, *, refuse: bool = False) -> It
             except ClaimError as error:
                 interrupt(error)
 
-        claim.keep(renew, _RENEW_EVERY)
-        stack.enter_context(storage.guarded_by(claim.guard))
+        claim.keep(renew)
+        _needed.add(claim.path)
+        stack.callback(_needed.discard, claim.path)
         yield
 
 
@@ -216,7 +259,7 @@ def shared(folder: Uri, kind: str) -> Iterator[None]:
     try:
         with retry.at_most(_BRIEFLY), contextlib.suppress(DataError):
             claim.write()
-        claim.keep(claim.write, _RENEW_SHARED_EVERY)
+        claim.keep(claim.write)
         yield
     finally:
         claim.release()

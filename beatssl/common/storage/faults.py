@@ -3,9 +3,11 @@
 pyarrow raises a plain `OSError` for nearly all of them, so its message is all there is to go by.
 """
 
+import contextlib
 import errno
 import os
 import re
+from collections.abc import Iterator
 
 from beatssl.common.units import Uri
 from beatssl.errors import AccessError
@@ -19,6 +21,7 @@ _BAD_ADDRESS_OR_CERTIFICATE = ("1", "3", "51", "58", "60", "77")  # curl's codes
 # Names are in capitals and without underscores, since services spell them in both ways.
 _PASSING = re.compile(
     "NETWORK|INTERNAL|UNAVAILABLE|SLOWDOWN|THROTTL|TIMEOUT|DEADLINE|EXHAUSTED|ABORTED|UNKNOWN"
+    "|DATALOSS"  # a download was damaged on its way
     "|INCOMPLETEBODY|BADDIGEST"  # an upload was damaged on its way
     "|NOSUCHUPLOAD"  # an upload was completed, but the reply was lost
 )
@@ -26,6 +29,24 @@ _CREDENTIALS = re.compile("ACCESSKEY|SIGNATURE|TOKEN|UNAUTHENTICATED|UNRECOGNIZE
 _DENIED = re.compile("DENIED")
 _REFUSED = re.compile("DENIED|EXPIREDTOKEN")
 _MISSING = re.compile("NOSUCHKEY|NOTFOUND")
+
+
+@contextlib.contextmanager
+def as_os_error() -> Iterator[None]:
+    """Raise the failures of Google's client as `OSError`, as those of S3 are.
+
+    pyarrow raises some as `ValueError`, which a reader would take for a damaged file.
+    """
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        if "google::cloud::Status(" in str(error):
+            raise OSError(str(error)) from error
+        if str(error) == "I/O operation on closed file":  # all that is said of a failed download
+            raise OSError("google::cloud::Status(UNAVAILABLE: the download failed)") from error
+        raise
 
 
 def _parse(error: OSError) -> tuple[str, int, str]:

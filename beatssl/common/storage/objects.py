@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import datetime
 import errno
 import functools
 import io
@@ -13,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from beatssl.common.storage import retry
-from beatssl.common.storage.faults import explained, no_such_bucket
+from beatssl.common.storage.faults import as_os_error, explained, no_such_bucket
 from beatssl.common.units import Seconds, Uri
 from beatssl.errors import BeatsslError, ConfigError
 
@@ -22,6 +23,7 @@ Value = TypeVar("Value")
 _SILENCE: Seconds = 10.0  # after which a connection counts as hung
 # The client's own quick repeats save a long listing or upload from starting all over again.
 _QUICK_REPEATS = 2
+_GOOGLE_REPEATS: Seconds = 1.0  # by default its client would go on for 15 minutes
 
 
 @functools.cache
@@ -33,6 +35,8 @@ def client(root: str, process: int) -> Any:
     from pyarrow import ArrowException, fs
 
     try:
+        if root.startswith(("gs://", "gcs://")):
+            return fs.GcsFileSystem(retry_time_limit=datetime.timedelta(seconds=_GOOGLE_REPEATS))
         system = retry.patiently(root, "open", lambda: fs.FileSystem.from_uri(root)[0])
     except (ArrowException, OSError) as error:
         raise ConfigError(f"{root}: cannot open this address ({error})") from error
@@ -57,9 +61,13 @@ class Object(NamedTuple):
     system: Any
     path: str
 
+    @property
+    def is_googles(self) -> bool:
+        return bool(self.system.type_name == "gcs")
+
     def request(self, verb: str, call: Callable[[], Value]) -> Value:
         try:
-            value = retry.patiently(self.uri, verb, call)
+            value = retry.patiently(self.uri, verb, as_os_error()(call))
         except OSError as error:
             if isinstance(meaning := explained(self.uri, verb, error), FileNotFoundError):
                 self._require_bucket()
@@ -72,7 +80,7 @@ class Object(NamedTuple):
 
         Returns None if we may not ask: credentials can be limited to some of a bucket's folders.
         """
-        look = functools.partial(self.system.get_file_info, self.path.split("/")[0])
+        look = as_os_error()(lambda: self.system.get_file_info(self.path.split("/")[0]))
         with contextlib.suppress(OSError):
             return str(retry.patiently(self.uri, "inspect", look, may_be_refused=True).type.name)
         return None
@@ -90,6 +98,14 @@ class Object(NamedTuple):
             self._require_bucket()
         return info
 
+    def kind(self) -> str:
+        """Tell whether this is a `File`, a `Directory` or `NotFound`."""
+        kind = str(self.info().type.name)
+        # Google's client says that a folder is not found when its search of the folder fails.
+        if kind == "NotFound" and self.is_googles and self.listing(recursive=False):
+            return "Directory"
+        return kind
+
     def listing(self, *, recursive: bool) -> list[Any]:
         """List the folder whole: a page that fails never leaves a listing short."""
         from pyarrow import fs
@@ -106,17 +122,23 @@ class Object(NamedTuple):
 
         return self.request("read", whole)
 
-    def write(self, data: bytes | memoryview) -> None:
+    def write(self, data: bytes | memoryview, check: Callable[[], None]) -> None:
+        """Upload `data`. `check` comes before each try, and may forbid it by raising."""
+
         def upload() -> None:
             with self.system.open_output_stream(self.path, compression=None) as stream:
                 stream.write(data)
 
-        # Ctrl-C reaches only the main thread, where it would commit an unfinished object.
-        with ThreadPoolExecutor(1) as pool:
-            self.request("write", lambda: pool.submit(upload).result())
+        def attempt() -> None:
+            check()
+            # Ctrl-C reaches only the main thread, where it would commit an unfinished object.
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(upload).result()
+
+        self.request("write", attempt)
 
     def remove(self) -> None:
-        if (kind := self.info().type.name) != "NotFound":
+        if (kind := self.kind()) != "NotFound":
             delete = self.system.delete_file if kind == "File" else self.system.delete_dir
             with contextlib.suppress(FileNotFoundError):  # an earlier try has deleted it
                 self.request("delete", lambda: delete(self.path))
@@ -127,11 +149,13 @@ class Ranges:
 
     def __init__(self, source: Object) -> None:
         self._source = source
-        self._file = source.request("read", self._open)
-        self.size: int = self._file.size()
+        self._file, self.size = source.request("read", self._open)
+        if source.is_googles:  # whose open file is a download that has begun
+            self._file = None
 
-    def _open(self) -> Any:
-        return self._source.system.open_input_file(self._source.path)
+    def _open(self) -> tuple[Any, int]:
+        file = self._source.system.open_input_file(self._source.path)
+        return file, file.size()
 
     def read(self, offset: int, length: int) -> bytes:
         """Read `length` bytes at `offset`, or fewer at the end of the object."""
@@ -139,11 +163,14 @@ class Ranges:
 
         def attempt() -> bytes:
             nonlocal tried
+            file, size = self._file, self.size
             # pyarrow reports any refusal of a small range as an internal failure.
-            if tried and self._open().size() != self.size:
+            if tried or file is None:
+                file, size = self._open()
+            if size != self.size:
                 raise OSError(errno.ESTALE, "it changed while it was read", self._source.uri)
             tried = True
-            return self._file.read_at(length, offset)
+            return file.read_at(length, offset)
 
         return self._source.request("read", attempt) if offset < self.size and length else b""
 
