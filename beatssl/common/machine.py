@@ -2,10 +2,14 @@
 
 import functools
 import os
+import re
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 CACHE_VARIABLE = "BEATSSL_CACHE"
-_GPU_DEVICES = ("nvidiactl", "kfd", "dxg", "nvmap")  # NVIDIA, AMD, Windows' Linux, Jetson
+# The device files that each build of torch needs: `dxg` is Windows' Linux, and `nvmap` a Jetson.
+_GPU_DEVICES = {"cuda": ("nvidiactl", "dxg", "nvmap"), "hip": ("kfd", "dxg")}
 
 
 def usable_cores() -> int:
@@ -19,10 +23,40 @@ def cache_folder() -> str:
 
 
 def may_have_gpu() -> bool:
-    """Guess whether there is a GPU, without importing torch. False is certain."""
-    if os.environ.get("CUDA_VISIBLE_DEVICES") == "" or sys.platform == "darwin":
+    """Tell, without importing torch, whether there may be a GPU of the kind it was built for."""
+    torch = find_spec("torch")
+    if os.environ.get("CUDA_VISIBLE_DEVICES") == "" or not (torch and torch.origin):
         return False
-    return sys.platform != "linux" or any(os.path.exists(f"/dev/{name}") for name in _GPU_DEVICES)
+    version = Path(torch.origin).with_name("version.py").read_text()
+    builds = re.findall(r"(?m)^(cuda|hip)\b.*= *['\"]", version)
+    files = [f"/dev/{name}" for build in builds for name in _GPU_DEVICES[build]]
+    return any(sys.platform != "linux" or os.path.exists(file) for file in files)
+
+
+@functools.cache
+def _gpu_works() -> bool:
+    """Compute something on it, since torch also lists GPUs that it has no kernels for."""
+    import torch
+
+    from beatssl.common.progress import say
+
+    if not torch.cuda.is_available():
+        return False
+    try:
+        square = torch.ones(2, 2, device="cuda")
+        return bool((square @ square).sum() == 8)
+    except RuntimeError as error:
+        cause = str(error).strip().partition("\n")[0]
+        say(f"Warning: the GPU cannot be used ({cause}), so the CPU does its work.")
+        return False
+
+
+def default_device() -> str:
+    """Return `cuda` if this process has a GPU that works, and otherwise `cpu`.
+
+    It imports torch only where there may be one.
+    """
+    return "cuda" if may_have_gpu() and _gpu_works() else "cpu"
 
 
 def hide_gpus() -> None:

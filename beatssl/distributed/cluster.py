@@ -19,7 +19,7 @@ import ray.data
 
 from beatssl.common import progress
 from beatssl.common.logs import logging_to
-from beatssl.common.machine import usable_cores
+from beatssl.common.machine import default_device, hide_gpus, usable_cores
 from beatssl.common.units import Uri
 from beatssl.distributed.failures import cause_of, in_one_line
 from beatssl.distributed.operators import stop_datasets
@@ -44,6 +44,8 @@ _CONNECT_SECONDS = 5
 def _start_embedded(config: ClusterConfig) -> None:
     os.environ.update(_EMBEDDED_ENVIRONMENT)
     keep_to_loopback()
+    if default_device() == "cpu":  # Ray would also offer a GPU that torch cannot use
+        hide_gpus()
     ray.init("local", num_cpus=embedded_cpus(config), include_dashboard=False)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from beatssl.common.machine import default_device
 from beatssl.common.units import Array
 from beatssl.errors import ConfigError
 from beatssl.models.chunking import CHUNK, OVERLAP, WHOLE_UP_TO, in_chunks
@@ -100,7 +101,7 @@ class RhythmModel(nn.Module):
     def on_any_gpu(self) -> Iterator[None]:
         """Move the model to a GPU for a `with` block, if this process has one, and then back."""
         home = self.encoder.standardise.mean.device
-        self.to("cuda" if home.type == "cpu" and torch.cuda.is_available() else home)
+        self.to(default_device() if home.type == "cpu" else home)
         try:
             yield
         finally:

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from beatssl.common import storage
+from beatssl.common.machine import default_device
 from beatssl.common.units import Samples, Uri
 from beatssl.errors import ConfigError
 from beatssl.separation import serving
@@ -126,7 +127,7 @@ class _Network(Engine):
         import torch
 
         self.sample_rate = settings.sample_rate
-        self._device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+        self._device = torch.device(default_device())
         self._network = network.to(self._device).eval()
         self._output = settings.outputs.index("drums")
         self._turn = threading.Lock()  # one chunk's activations in memory at a time

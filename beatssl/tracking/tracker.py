@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 from beatssl.audio.envelope import Envelope
 from beatssl.common import installed
 from beatssl.common.import_paths import Trust
-from beatssl.common.machine import may_have_gpu
+from beatssl.common.machine import default_device
 from beatssl.common.units import Array, Bpm, Uri
 from beatssl.decoding.search.kernels import compilation_postponed
 from beatssl.errors import AudioWarning, ConfigError, TempoWarning
@@ -65,8 +65,8 @@ def _load(
 ) -> RhythmModel | SavedNumpyModel:
     if backend not in get_args(Backend):
         raise ConfigError(f"unknown backend '{backend}'; choose from auto, numpy, torch")
-    may_use_gpu = backend != "numpy" and may_have_gpu() and installed.has("torch")
-    on_cpu = not may_use_gpu if device is None else str(device) == "cpu"
+    usual = default_device() if device is None and backend != "numpy" else "cpu"
+    on_cpu = str(usual if device is None else device) == "cpu"
     if backend != "torch" and on_cpu and (model := load_numpy_model(place, trust_code)):
         return model
     if backend == "numpy":

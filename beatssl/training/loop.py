@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, distributed, nn
 
-from beatssl.common.machine import has_bfloat16
+from beatssl.common.machine import default_device, has_bfloat16
 from beatssl.errors import TrainingError
 from beatssl.models.model import RhythmModel
 from beatssl.training import transfer
@@ -61,10 +61,11 @@ class Progress:
 
 
 def best_device() -> torch.device:
-    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    return torch.device(default_device())
 
 
-def _half_precision(name: str, device: torch.device) -> torch.dtype | None:
+def half_precision(name: str, device: torch.device) -> torch.dtype | None:
+    """Return the type that a `LoopConfig.precision` computes in, or None for float32."""
     if name not in ("auto", "fastest"):
         return None if name == "float32" else getattr(torch, name)
     if device.type != "cuda":
@@ -75,7 +76,7 @@ def _half_precision(name: str, device: torch.device) -> torch.dtype | None:
 
 def autocast(precision: str, device: torch.device) -> contextlib.AbstractContextManager[Any]:
     """Return the context in which a network runs at a `LoopConfig.precision`."""
-    dtype = _half_precision(precision, device)
+    dtype = half_precision(precision, device)
     return torch.autocast(device.type, dtype) if dtype else contextlib.nullcontext()
 
 
@@ -84,9 +85,7 @@ def _optimiser(
 ) -> torch.optim.Optimizer:
     rate, decay = config.learning_rate, config.weight_decay
     if config.optimiser == "muon":
-        half = (
-            config.precision == "fastest" and _half_precision("fastest", device) == torch.bfloat16
-        )
+        half = config.precision == "fastest" and half_precision("fastest", device) == torch.bfloat16
         dtype = torch.bfloat16 if half else torch.float32
         return Muon(groups, rate, decay, dtype, fused=transfer.is_asynchronous(device))
     return torch.optim.AdamW(groups, lr=rate, weight_decay=decay, fused=True)
@@ -109,7 +108,7 @@ def _advice(config: LoopConfig, device: torch.device) -> str:
         section, lower = "pretrain", "a lower learning rate (pretrain.learning_rate)"
     else:
         section, lower = "finetune", "a lower learning rate in another folder"
-    half = _half_precision(config.precision, device) is not None
+    half = half_precision(config.precision, device) is not None
     return f"run this again with {f'{section}.precision=float32, or with ' * half}{lower}"
 
 
@@ -135,7 +134,7 @@ class Loop:
         self._until = config.steps
         self.optimiser = _optimiser(objective.parameter_groups(), config, device)
         self._peaks = [group["lr"] for group in self.optimiser.param_groups]
-        scaled = _half_precision(config.precision, device) == torch.float16
+        scaled = half_precision(config.precision, device) == torch.float16
         self.scaler = torch.amp.GradScaler(device.type, enabled=scaled)
         self._skips, self._advice = Skips(), _advice(config, device)
         norms = (m for m in objective.modules() if getattr(m, "track_running_stats", False))

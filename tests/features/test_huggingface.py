@@ -15,6 +15,7 @@ from beatssl.distributed.encoding import plan_encoding
 from beatssl.distributed.resources import Capacity
 from beatssl.errors import ConfigError
 from beatssl.features.huggingface import HuggingFace
+from beatssl.features.huggingface.network import _Encoder
 from beatssl.job import ClusterConfig, load_job, make_job
 from beatssl.models.cues import Cues, find_rhythm
 from beatssl.models.front_end import FrontEnd
@@ -173,6 +174,30 @@ def test_remote_code_runs_only_when_it_is_trusted(tiny, tmp_path):
     (model / "model.json").write_text(saved)
     assert load_model(model, trust_code=True).embed(clicks(1), 16000).shape == (51, 16)
     assert ran.exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stable", [False, True])
+def test_layers_are_the_librarys_own_even_if_a_models_code_returns_none(tiny, tmp_path, stable):
+    import torch
+    import transformers
+
+    folder = shutil.copytree(tiny, tmp_path / "mert")
+    write_configuration(folder, auto_map={"AutoModel": "mert.Mert"}, do_stable_layer_norm=stable)
+    (folder / "mert.py").write_text(
+        "from transformers import Wav2Vec2Model\n"
+        "from transformers.modeling_outputs import BaseModelOutput\n"
+        "class Mert(Wav2Vec2Model):\n"
+        "    def forward(self, samples, **options):\n"
+        "        return BaseModelOutput(super().forward(samples).last_hidden_state)\n"
+    )
+    encoder = _Encoder(HuggingFace(model=str(folder), layers=[0, 1, 2]))
+    found = encoder.at(clicks(1), encoder.first + encoder.stride * np.arange(40))
+    heard = encoder.extractor(clicks(1), sampling_rate=24000, return_tensors="pt").input_values
+    with torch.no_grad():
+        plain = transformers.Wav2Vec2Model.from_pretrained(folder)(heard, output_hidden_states=True)
+    layers = torch.nn.functional.layer_norm(torch.stack(plain.hidden_states, 2)[0, :40], [16])
+    np.testing.assert_allclose(found, 10 * layers.flatten(1), atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from tests.support import tiny_job
     ("an_example", "size", "calls"), [(0.001, 24, 7), (0.2, 8, 5), (4, 2, 2), (60, 2, 1)]
 )
 def test_a_slow_network_is_timed_on_few_and_small_batches(monkeypatch, an_example, size, calls):
-    monkeypatch.setattr("torch.cuda.is_available", lambda: False)
+    monkeypatch.setattr("beatssl.training.loop.default_device", lambda: "cpu")
     made = []
 
     def step(size, steps):
@@ -29,7 +29,7 @@ def test_a_slow_network_is_timed_on_few_and_small_batches(monkeypatch, an_exampl
 
 
 def test_a_slow_first_step_on_a_gpu_is_discarded(monkeypatch):
-    monkeypatch.setattr("torch.cuda.is_available", lambda: True)
+    monkeypatch.setattr("beatssl.training.loop.default_device", lambda: "cuda")
     times = iter([40.0])
     assert _pace(lambda size, steps: next(times, 0.05), 24, "a GPU").seconds == 0.05
 

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from beatssl.audio.stretch import TimeMap
+from beatssl.common.machine import default_device
 from beatssl.common.units import Array, Samples, Seconds
 from beatssl.errors import ConfigError
 from beatssl.features.huggingface import CONTEXT, HuggingFace
@@ -18,14 +19,25 @@ _SCALE = 10.0  # about the spread of a spectrogram in dB, which a model's input 
 _LOADING = threading.Lock()
 
 
-def _drop_blocks_above(network: torch.nn.Module, layer: int) -> None:
-    """Remove the blocks that no wanted layer needs, where the network keeps them as usual.
+class _Layers(threading.local):
+    """The hidden states of this thread's latest pass.
 
-    One more stays, since some networks normalise the output of their last block.
+    Hooks collect them, since a model's own code may not: MERT's gives none under transformers 5.
     """
-    blocks = getattr(getattr(network, "encoder", network), "layers", None)
-    if isinstance(blocks, torch.nn.ModuleList):
-        del blocks[layer + 1 :]
+
+    states: list[torch.Tensor]
+
+    def watch(self, network: torch.nn.Module, last: int) -> None:
+        """Take each block's input and then the encoder's output, up to the layer `last`."""
+        encoder = getattr(network, "encoder", network)
+        blocks = next(m for m in encoder.modules() if type(m) is torch.nn.ModuleList)
+        del blocks[last + 1 :]
+        for block in blocks:
+            block.register_forward_pre_hook(self._take_input, with_kwargs=True)
+        encoder.register_forward_hook(lambda _, given, output: self.states.append(output[0]))
+
+    def _take_input(self, _: Any, given: tuple[Any, ...], named: dict[str, Any]) -> None:
+        self.states.append(given[0] if given else named["hidden_states"])
 
 
 class _Encoder:
@@ -61,8 +73,9 @@ class _Encoder:
             for size, step in zip(config.conv_kernel, config.conv_stride, strict=True):
                 reach, self.stride = reach + (size - 1) * self.stride, self.stride * step
         self.first, self.shortest = (reach - 1) / 2, reach + self.stride
-        _drop_blocks_above(network, max(features.layers))
-        self.device = "cuda" if torch.cuda.is_available() else "cpu"
+        self.layers = _Layers()
+        self.layers.watch(network, max(features.layers))
+        self.device = default_device()
         self.network, self.features = network.float().eval().to(self.device), features
 
     @torch.inference_mode()
@@ -72,7 +85,8 @@ class _Encoder:
         rate = self.features.sample_rate
         given = self.extractor(samples, sampling_rate=rate, return_tensors="pt")
         heard = given[self.extractor.model_input_names[0]].float().to(self.device)
-        states = self.network(heard, output_hidden_states=True).hidden_states
+        states = self.layers.states = []
+        self.network(heard)
         layers = torch.stack([states[layer][0] for layer in self.features.layers], dim=1)
         frames = _SCALE * torch.nn.functional.layer_norm(layers, layers.shape[-1:]).flatten(1)
         places = ((centres - self.first) / self.stride).clip(0, len(frames) - 1)

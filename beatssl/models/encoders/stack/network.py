@@ -1,5 +1,6 @@
 """2-D convolutions, temporal convolutions and bidirectional GRUs, each optional."""
 
+import torch
 from torch import Tensor, nn
 
 from beatssl.models.encoders.layers import TimeConv
@@ -61,7 +62,11 @@ class Stack(Network):
 
     def forward(self, x: Tensor) -> list[Tensor]:
         x = self.temporal(self.image(x.transpose(1, 2)[:, None]).flatten(1, 2).transpose(1, 2))
-        return [self.dropout(self.gru(x)[0]) if self.gru else x]
+        if self.gru is None:
+            return [x]
+        # Under any autocast cuDNN would run it in float16, in which most of its gradients vanish.
+        with torch.autocast("cuda", enabled=False), torch.autocast("cpu", enabled=False):
+            return [self.dropout(self.gru(x.float())[0])]
 
 
 def build(spec: StackSpec, features: Features) -> Stack:
