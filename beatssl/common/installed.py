@@ -8,7 +8,7 @@ from beatssl.errors import InstallError
 
 _WHOLE = "install all of beatssl with `pip install .` in its checkout"
 LEFT_OUT = ("torch", "torchaudio", "ray", "librosa", "numba", "optuna", "pyarrow", "tensorboardX")
-_ENOUGH_ALONE = ("numba", "pyarrow")
+_ENOUGH_ALONE = ("numba", "pyarrow", "requests", "mlflow", "wandb")
 
 
 def has(package: str) -> bool:

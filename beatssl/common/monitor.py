@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from beatssl.common.logs import log_folder
@@ -20,6 +20,7 @@ class Monitor:
 
     def __init__(self, folder: Uri | None, stack: contextlib.ExitStack) -> None:
         self.metrics: Metrics | None = None
+        self.listener: Callable[[str, Mapping[str, float]], None] = lambda stage, record: None
         self._folder, self._stack = folder, stack
         self._writer: _Events | None = None
         self._best: dict[str, float] = {}
@@ -42,15 +43,20 @@ class Monitor:
         if "val_score" in values:
             best = max(values["val_score"], self._best.get(stage, 0.0))
             values["best_score"] = self._best[stage] = best
-        if self._writer is None and self._folder:
-            self._writer = _Events(self._stack.enter_context(log_folder(self._folder)))
-            self._stack.callback(self._writer.close)
+        self.listener(stage, dict(values))
         if self.metrics:
             for name, value in values.items():
                 self.metrics.set(name, value, stage)
+        step = int(values.pop("step"))
+        self.plot({f"{stage}/{name}": value for name, value in values.items()}, step)
+
+    def plot(self, values: Mapping[str, float], step: int = 0) -> None:
+        """Write figures to TensorBoard alone."""
+        if self._writer is None and self._folder and values:
+            self._writer = _Events(self._stack.enter_context(log_folder(self._folder)))
+            self._stack.callback(self._writer.close)
         if self._writer:
-            step = int(values.pop("step"))
-            self._writer.write({f"{stage}/{name}": value for name, value in values.items()}, step)
+            self._writer.write(values, step)
 
 
 class _Events:

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.errors import DataError
+from beatssl.fetching import UNFINISHED
 
 AUDIO_EXTENSIONS = (
     *(".wav", ".wave", ".w64", ".rf64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".snd", ".caf"),
@@ -19,9 +20,6 @@ AUDIO_EXTENSIONS = (
     *(".mts", ".ogv"),
 )
 """Lossless formats first and video last: the order of preference among copies of one track."""
-
-UNFINISHED = ".unfinished-fetch"
-"""Ends the name of the file that marks a folder while `beatssl fetch` has yet to fill it."""
 
 _HIDDEN = re.compile(r"(^|/)\.[^.\d\s]")
 _KINDS_NAMED = 6

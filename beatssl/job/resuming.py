@@ -10,7 +10,7 @@ from beatssl.job.sweep import STUDY_KEYS
 # These say where and how the work is done, or what is done beside it, and change no model.
 _AT_ANY_TIME = (
     *("cluster", "out", "track", "trust_code", "versions"),
-    *("also_prepare", "baselines", "skip_bad_labels"),
+    *("also_prepare", "baselines", "skip_bad_labels", "log", "licence"),
     "recipe_settings",  # what matters of it is compared where it takes effect
     *("pretrain.compile", "pretrain.accumulate", "finetune.compile", "finetune.accumulate"),
 )

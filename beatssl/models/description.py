@@ -10,6 +10,7 @@ from beatssl.common.import_paths import Trust, import_paths_in, require_trust
 from beatssl.common.settings import Settings, explain
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError, DataError
+from beatssl.models.origin import Origin
 from beatssl.models.spec import ModelSpec
 from beatssl.version import __version__
 
@@ -44,6 +45,8 @@ class Description(Settings):
     """What the recipe held, if it was a file."""
     labelled_tracks: int = 0
     spec: ModelSpec
+    origin: Origin | None = None
+    """The run notes it once the model's scores are known."""
 
 
 def has_model(folder: Uri) -> bool:

@@ -23,6 +23,13 @@ from beatssl.models.description import (
     read_description,
 )
 from beatssl.models.model import RhythmModel
+from beatssl.models.origin import CARD_NAME
+
+
+def _clear(folder: Uri) -> None:
+    """A folder with a description is a whole model, so that goes first and comes back last."""
+    for name in (FILE_NAME, FINGERPRINTS_NAME, CARD_NAME):
+        storage.remove(storage.join(folder, name))
 
 
 def save_model(model: RhythmModel, folder: Uri) -> None:
@@ -36,10 +43,8 @@ def save_model(model: RhythmModel, folder: Uri) -> None:
         labelled_tracks=model.labelled_tracks,
         spec=model.spec,
     )
-    unused = {"recipe_settings"} if model.recipe_settings is None else set()
-    # A folder with a description is a whole model, so that goes first and comes back last.
-    storage.remove(storage.join(folder, FILE_NAME))
-    storage.remove(storage.join(folder, FINGERPRINTS_NAME))
+    unused = {key for key in ("recipe_settings", "origin") if getattr(description, key) is None}
+    _clear(folder)
     storage.write_bytes(storage.join(folder, WEIGHTS_NAME), safetensors.torch.save(tensors))
     if model.fingerprints:
         write_fingerprints(storage.join(folder, FINGERPRINTS_NAME), model.fingerprints)
@@ -50,11 +55,10 @@ def save_model(model: RhythmModel, folder: Uri) -> None:
 
 def copy_model(source: Uri, folder: Uri) -> None:
     """Copy the saved model in the folder `source` into `folder`, without loading it."""
-    storage.remove(storage.join(folder, FILE_NAME))
-    storage.remove(storage.join(folder, FINGERPRINTS_NAME))
-    optional = (
-        [FINGERPRINTS_NAME] if storage.is_file(storage.join(source, FINGERPRINTS_NAME)) else []
-    )
+    _clear(folder)
+    optional = [
+        n for n in (FINGERPRINTS_NAME, CARD_NAME) if storage.is_file(storage.join(source, n))
+    ]
     for name in (WEIGHTS_NAME, *optional, FILE_NAME):
         storage.write_bytes(
             storage.join(folder, name), storage.read_bytes(storage.join(source, name))
