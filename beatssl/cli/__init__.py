@@ -2,6 +2,8 @@
 
 import functools
 import sys
+import tempfile
+import traceback
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
@@ -69,6 +71,22 @@ def _options(
     """Learn rhythm from unlabelled music, then track beats from a few annotated examples."""
 
 
+def _unexpected(error: Exception) -> str:
+    """Describe an error of no known kind in one line, and keep its traceback in a log."""
+    from beatssl.common.settings import shortened
+
+    cause = shortened(" ".join(traceback.format_exception_only(error)[0].split()))
+    try:
+        with tempfile.NamedTemporaryFile(
+            "w", prefix="beatssl-", suffix=".log", delete=False, errors="backslashreplace"
+        ) as log:
+            print(f"beatssl {__version__}", file=log)
+            traceback.print_exception(error, file=log)
+    except OSError:
+        return f"unexpected {cause}"
+    return f"unexpected {cause}; see {log.name}"
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with 0 on success, 2 on a usage or configuration error, or 1."""
     try:
@@ -79,4 +97,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"beatssl: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(1)
+    except Exception as error:
+        print(f"beatssl: {_unexpected(error)}", file=sys.stderr)
         sys.exit(1)

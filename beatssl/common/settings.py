@@ -8,6 +8,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from beatssl.errors import ConfigError
 
+_LONGEST_QUOTE = 200  # characters
+
+
+def shortened(text: str) -> str:
+    """Cut what a user gave down to what a line about it can quote."""
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
+
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """Word the end of an error about `word`: the nearest known word, or all of them."""
@@ -26,7 +33,7 @@ def explain(error: ValidationError, values: Any) -> str:
             values = values.get(part)
     message = first["msg"].removeprefix("Value error, ")
     if first["type"] not in ("value_error", "missing") and not isinstance(first["input"], dict):
-        message += f", not {first['input']!r}"
+        message += f", not {shortened(repr(first['input']))}"
     return f"{'.'.join(keys)}: {message}" if keys else message
 
 

@@ -53,7 +53,7 @@ def sampled(job: Job, splits: Sequence[Split], done: Sequence[tuple[Trial, Resul
         }
 
     # Another seed on resuming, or its first proposals would be the ones already tried.
-    searcher = OptunaSearch(axes, "val_score", "max", seed=job.seed + len(done))
+    searcher = OptunaSearch(axes, "val_score", "max", seed=(job.seed + len(done)) % 2**32)
     for trial, result in done:
         searcher.add_evaluated_point(point(trial), result["val_score"])
     return Proposals(trial_of, max(job.sweep.samples - len(done), 0), searcher=searcher)

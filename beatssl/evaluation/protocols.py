@@ -6,10 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from pydantic import (
-    PositiveInt,
-    StringConstraints,
-)
+from pydantic import Field, StringConstraints
 
 from beatssl.corpora import LabelledTrack
 from beatssl.errors import ConfigError
@@ -17,7 +14,10 @@ from beatssl.errors import ConfigError
 FOLDS = 8
 MIN_TRACKS_TO_VALIDATE = 16  # with fewer, a validation fold costs more than it tells
 
-Shots = PositiveInt | Annotated[str, StringConstraints(pattern=r"^\d+(\.\d+)?%$")]
+Shots = (
+    Annotated[int, Field(gt=0, le=100_000_000)]
+    | Annotated[str, StringConstraints(pattern=r"^\d{1,3}(\.\d+)?%$")]
+)
 Tracks = Sequence[LabelledTrack]
 
 

@@ -1,19 +1,23 @@
 """The `cluster` section of a job."""
 
 import os
+from typing import Annotated
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+from pydantic import Field
 
 from beatssl.common.settings import Settings
 from beatssl.job.fields import Place
+
+_Count = Annotated[int, Field(gt=0, le=100_000)]
+_CountOrZero = Annotated[int, Field(ge=0, le=100_000)]
 
 
 class NodeGroup(Settings):
     """Up to `count` nodes of one size."""
 
-    cpus: NonNegativeInt
-    gpus: NonNegativeInt = 0
-    count: NonNegativeInt = 1
+    cpus: _CountOrZero
+    gpus: _CountOrZero = 0
+    count: _CountOrZero = 1
 
 
 class ClusterConfig(Settings):
@@ -26,23 +30,23 @@ class ClusterConfig(Settings):
     """A running cluster. Unset: `RAY_ADDRESS` (as under `ray job submit`), or an embedded one."""
     nodes: tuple[NodeGroup, ...] | Place | None = None
     """All that an autoscaling cluster may grow to: groups of nodes, or a file for `ray up`."""
-    prepare_actors: PositiveInt | None = None
-    separation_actors: PositiveInt | None = None
-    cpus_per_separator: PositiveInt = 1
-    gpus_per_separator: NonNegativeFloat | None = Field(default=None, le=1)
-    files_per_task: PositiveInt = 32
-    train_workers: PositiveInt | None = None
-    cpus_per_worker: PositiveInt | None = None
+    prepare_actors: _Count | None = None
+    separation_actors: _Count | None = None
+    cpus_per_separator: _Count = 1
+    gpus_per_separator: float | None = Field(default=None, ge=0, le=1)
+    files_per_task: _Count = 32
+    train_workers: _Count | None = None
+    cpus_per_worker: _Count | None = None
     use_gpu: bool | None = None
-    feed_actors: PositiveInt | None = None
-    cache_gb: float = Field(default=20.0, ge=0, allow_inf_nan=False)
+    feed_actors: _Count | None = None
+    cache_gb: float = Field(default=20.0, ge=0, le=1e9)
     """With no store: the most disk that pretraining's cache of segments may take. 0 streams."""
-    label_actors: PositiveInt | None = None
-    concurrent_trials: PositiveInt | None = None
-    gpus_per_trial: NonNegativeFloat | None = Field(default=None, le=1)
-    evaluation_workers: PositiveInt | None = None
-    track_actors: PositiveInt | None = None
-    max_failures: NonNegativeInt = 3
+    label_actors: _Count | None = None
+    concurrent_trials: _Count | None = None
+    gpus_per_trial: float | None = Field(default=None, ge=0, le=1)
+    evaluation_workers: _Count | None = None
+    track_actors: _Count | None = None
+    max_failures: _CountOrZero = 3
     """Restarts from the last checkpoint, in a row with no progress, before a stage gives up."""
     max_unreadable: float = Field(default=0.01, ge=0, le=1)
     """The share of the audio files, rounded up to whole files, that training may go without."""

@@ -23,7 +23,7 @@ from beatssl.job.resuming import fixed_settings
 from beatssl.job.schema import OWN_STORE, Job
 from beatssl.job.upgrade import upgraded
 from beatssl.job.yaml_files import parse_yaml
-from beatssl.models.description import CURRENT_BUNDLED
+from beatssl.models.description import CURRENT
 from beatssl.version import __version__
 
 FORMAT_VERSION = 1
@@ -100,7 +100,7 @@ class RunFolder:
         config["versions"] = {
             "run_format": FORMAT_VERSION,
             "beatssl": __version__,
-            "bundled": CURRENT_BUNDLED,
+            **CURRENT,
             **begun,
             "python": platform.python_version(),
             **{name: metadata.version(name) for name in ("torch", "ray", "numpy")},

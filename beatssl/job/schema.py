@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     Field,
-    NonNegativeInt,
     SerializeAsAny,
     StrictBool,
     field_validator,
@@ -19,7 +18,7 @@ from beatssl.common.settings import Settings
 from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
 from beatssl.job.cluster import ClusterConfig
-from beatssl.job.fields import Baseline, Corpus, ModelPlace, OneOrMore, Place
+from beatssl.job.fields import Baseline, Corpus, ModelPlace, OneOrMore, Place, Seed
 from beatssl.job.front_end import check_front_end
 from beatssl.job.sweep import Arm, SweepConfig
 from beatssl.methods import Method, Phases, PretrainingJob, method_class
@@ -59,9 +58,10 @@ class TrackConfig(Settings):
 
 @dataclass(frozen=True)
 class GivenKeys:
-    """Holds the keys that a job was made from, without making otherwise equal jobs differ."""
+    """Holds the keys that a job was made from and what they `made`. It makes no jobs differ."""
 
     keys: dict[str, Any] | None = field(default=None, compare=False)
+    made: dict[str, Any] | None = field(default=None, compare=False)
 
 
 class Job(Settings):
@@ -74,7 +74,7 @@ class Job(Settings):
     trust_code: StrictBool = False
     """Whether a stored model or run may import the outside code that it names."""
     out: Place | None = None
-    seed: NonNegativeInt = 0
+    seed: Seed = 0
     stages: Annotated[tuple[Stage, ...], OneOrMore] = ()
     """By default, those that the inputs allow."""
 
@@ -170,6 +170,12 @@ class Job(Settings):
             raise ValueError("a study takes no `test`, `baselines` or other stage but `prepare`")
         if self.out is None and self.plan != ["prepare"]:
             raise ValueError("set `out`, the folder for this run")
+        for place in filter(None, (self.out, "prepare" in self.plan and self.store)):
+            if storage.is_fleeting(place):
+                raise ValueError(
+                    f"{place} is in the job's working directory, which Ray deletes; "
+                    "give an absolute path"
+                )
         if self.out and self.out == self.store:
             raise ValueError("`out` and `store` must be different folders")
         if "sweep" in self.plan and "pretrained" in self.arms and not self.has_pretrained:

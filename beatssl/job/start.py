@@ -8,14 +8,25 @@ from beatssl.common import progress
 from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
 from beatssl.job.run_folder import RunFolder, config_in
-from beatssl.models.description import BUNDLED, BUNDLED_FOLDERS, has_model, model_place
+from beatssl.models.description import (
+    BUNDLED_FOLDERS,
+    CURRENT,
+    SHIPPED_FOLDERS,
+    has_model,
+    model_place,
+)
 
 _MEASURING = ("few-shot", "cross-validation", "cross-dataset")
 
 
-def starts_from_bundled(own: Mapping[str, Any]) -> bool:
-    """Say whether a job's keys name `bundled`, with no folder of that name in the way."""
-    return own.get("from") == BUNDLED and model_place(BUNDLED) == BUNDLED
+def numbered_models(start: Any) -> list[str]:
+    """List the models that the name `start` has stood for, the latest first.
+
+    Only `base` and `bundled` have any, and not where a model folder of that name is in the way.
+    """
+    if not isinstance(start, str) or start not in CURRENT or model_place(start) != start:
+        return []
+    return sorted((name for name in SHIPPED_FOLDERS if name.startswith(f"{start}-")), reverse=True)
 
 
 def inherited_decoder(decoder: DecoderConfig, own: Mapping[str, Any]) -> DecoderConfig:

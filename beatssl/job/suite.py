@@ -1,27 +1,32 @@
 """A job file with `rows`: several jobs that differ in a few keys, and fill one table."""
 
 import itertools
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field, NonNegativeInt, PositiveInt, StringConstraints, ValidationError
+from pydantic import Field, StringConstraints, ValidationError
 
 from beatssl.common import storage
 from beatssl.common.settings import Settings, explain, suggest
 from beatssl.common.units import Uri
 from beatssl.errors import ConfigError
-from beatssl.job.fields import OneOrMore, Place
-from beatssl.job.loading import _merge, _override, make_job
+from beatssl.job.fields import OneOrMore, Place, Seed
+from beatssl.job.loading import make_job
+from beatssl.job.merging import merge, parse_override
 from beatssl.job.schema import Job
 from beatssl.job.yaml_files import read_mapping
+from beatssl.training.config import Count
 
 Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.+-]*$")]
 Axis = Annotated[dict[Name, dict[str, Any]], Field(min_length=1)]
 """The keys that each row changes, by the row's name."""
 
-Figures = dict[str, float | dict[PositiveInt, float]]
+_MOST_JOBS = 1000
+_Score = Annotated[float, Field(ge=-1e6, le=1e6)]
+Figures = dict[str, _Score | dict[Count, _Score]]
 """The value of each score, or for a few-shot curve its value at each number of tracks."""
 
 
@@ -33,7 +38,7 @@ class SuiteConfig(Settings):
     """Several mappings are crossed, and the names of their rows joined by `/`."""
     only: Annotated[tuple[str, ...], OneOrMore] = ()
     """Run only the rows that have one of these names, or one as a part of their name."""
-    seeds: Annotated[tuple[NonNegativeInt, ...], OneOrMore] = ()
+    seeds: Annotated[tuple[Seed, ...], OneOrMore] = ()
     """Run each row once for each seed."""
     source: str = ""
     """Where the published figures come from."""
@@ -60,7 +65,7 @@ def _rows(config: SuiteConfig, shared: Mapping[str, Any]) -> dict[str, Mapping[s
     for names in itertools.product(*config.rows):
         keys = shared
         for axis, name in zip(config.rows, names, strict=True):
-            keys = _merge(keys, axis[name])
+            keys = merge(keys, axis[name])
         rows["/".join(names)] = keys
     return rows
 
@@ -82,14 +87,18 @@ def make_suite(
     own = {key: values[key] for key in SuiteConfig.model_fields if key in values}
     shared, for_rows = {key: value for key, value in values.items() if key not in own}, []
     for text in overrides:
-        if (change := _override(text)).keys() <= SuiteConfig.model_fields.keys():
-            own = _merge(own, change)
+        if (change := parse_override(text)).keys() <= SuiteConfig.model_fields.keys():
+            own = merge(own, change)
         else:
             for_rows.append(text)
     try:
         config = SuiteConfig.model_validate(own)
     except ValidationError as error:
         raise ConfigError(f"{source}: {explain(error, own)}") from None
+    if (count := math.prod(map(len, config.rows)) * max(len(config.seeds), 1)) > _MOST_JOBS:
+        raise ConfigError(
+            f"{source}: its rows and seeds make {count:,} jobs, of at most {_MOST_JOBS:,}"
+        )
     keys, rows = _rows(config, shared), []
     for name in _chosen(config, list(keys), source):
         if "out" in keys[name]:

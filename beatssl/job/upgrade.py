@@ -40,4 +40,6 @@ def upgraded(config: Mapping[str, Any]) -> dict[str, Any]:
         first = read_description(FIRST_BUNDLED).spec.encoder.model_dump(mode="json")
         is_first = not differences(first, config.get("encoder"))
         new["from"] = FIRST_BUNDLED if is_first else versions.get("bundled", "bundled-2")
+    elif config.get("from") == "base":
+        new["from"] = versions.get("base", "base-1")
     return new | {"versions": {"begun_by": versions.get("beatssl")} | versions}

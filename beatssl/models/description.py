@@ -24,15 +24,16 @@ BUNDLED = "bundled"
 """The name of the model that comes with the package. A model folder of that name goes first."""
 FIRST_BUNDLED = "bundled-1"
 """The model that `bundled` was at first, which is kept for the runs that began with it."""
-CURRENT_BUNDLED = "bundled-2"
-"""The numbered model that `bundled` is in this version."""
+CURRENT = {BUNDLED: "bundled-2", "base": "base-1"}
+"""The numbered model that each of these names stands for in this version."""
+CURRENT_BUNDLED = CURRENT[BUNDLED]
 SHIPPED_FOLDERS = {
-    "base": "bundled/base",
+    "base-1": "bundled/base",
     FIRST_BUNDLED: "bundled/1",
     "bundled-2": "bundled",
 }
 """The folder in the package of each shipped model, by the name that it has in every version."""
-BUNDLED_FOLDERS = {BUNDLED: SHIPPED_FOLDERS[CURRENT_BUNDLED], **SHIPPED_FOLDERS}
+BUNDLED_FOLDERS = {name: SHIPPED_FOLDERS[now] for name, now in CURRENT.items()} | SHIPPED_FOLDERS
 
 
 class Description(Settings):
@@ -67,7 +68,7 @@ def model_place(place: Uri) -> Uri:
 def model_name(place: Uri | None) -> str:
     """Name a model in a result: a shipped one by its lasting name, and any other by its path."""
     place = model_place(place or BUNDLED)
-    return CURRENT_BUNDLED if place == BUNDLED else place
+    return CURRENT.get(place, place)
 
 
 def find_model(place: Uri) -> Uri:

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field
 
 from beatssl.common.units import Array, Samples
 from beatssl.features.spectrum import centred_frames, hann
@@ -20,11 +20,11 @@ class Hpss(Separator):
 
     name: Literal["hpss"] = "hpss"
     sample_rate: int = Field(default=16000, ge=4000, le=96000)
-    window: int = Field(default=1024, ge=64, multiple_of=_HOPS_A_WINDOW)
-    harmonic_frames: PositiveInt = 17
-    percussive_bins: PositiveInt = 31
-    power: PositiveFloat = 2.0
-    margin: float = Field(default=1.5, ge=1)
+    window: int = Field(default=1024, ge=64, le=65_536, multiple_of=_HOPS_A_WINDOW)
+    harmonic_frames: int = Field(default=17, gt=0, le=1001)
+    percussive_bins: int = Field(default=31, gt=0, le=1001)
+    power: float = Field(default=2.0, gt=0, le=1000)
+    margin: float = Field(default=1.5, ge=1, le=1000)
     """How many times the harmonic part the percussive one must be, to get half of a bin."""
 
     def load(self) -> Engine:

@@ -1,6 +1,7 @@
 """What a search over job keys needs before it starts."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from beatssl.job.sweep import Interval
 from beatssl.sweeps.study.variants import study_variants
 
 _SEARCHABLE = (*PRETRAINING_SECTIONS, "finetune", "decoder")
+_MOST_FEATURES = 1000
 
 
 def grid(space: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -42,4 +44,9 @@ def variants(job: Job) -> list[Job]:
             raise ConfigError(f"sweep.space: {key} changes the features, so list its values")
         if needs != {_inputs(job)}:
             shaping[key] = ends
+    if (count := math.prod(map(len, shaping.values()))) > _MOST_FEATURES:
+        raise ConfigError(
+            f"sweep.space: {', '.join(shaping)} give {count:,} kinds of features to compute; "
+            f"at most {_MOST_FEATURES:,} can be searched"
+        )
     return [vary(job, settings) for settings in grid(shaping)]

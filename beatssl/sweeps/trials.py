@@ -11,21 +11,13 @@ from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.evaluation.protocols import Split
 from beatssl.job import Job
-from beatssl.job.sweep import Arm
-from beatssl.training.config import FinetuneConfig
+from beatssl.job.sweep import Arm, rate_key
 
 Result = dict[str, Any]
 """`status` (finished, stopped or failed), `val_score`, and if finished the `test` rows.
 
 `val_score` is None in a sweep with no validation tracks.
 """
-
-
-def rate_key(arm: Arm, config: FinetuneConfig) -> str:
-    """Name the job key that a sweep's learning rates stand for."""
-    if config.freeze:
-        return "finetune.head_learning_rate"
-    return "finetune.learning_rate" if arm == "pretrained" else "finetune.scratch_learning_rate"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from beatssl.job import load_job, make_job
-from beatssl.job.loading import DEFAULT_RECIPE
+from beatssl.job.recipes import DEFAULT_RECIPE
 from beatssl.job.suite import load_job_file
 from beatssl.models.model import RhythmModel
 from beatssl.models.saved import save_model

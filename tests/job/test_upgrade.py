@@ -43,6 +43,15 @@ def test_a_run_keeps_the_model_that_was_bundled_then(tmp_path):
     RunFolder.start(make_job(keys))
 
 
+def test_a_run_keeps_the_model_that_was_base_then(tmp_path):
+    keys = {"recipe": "rhythm-quick", "audio": "music", "out": str(tmp_path)}
+    path = begin_in_an_earlier_release(keys, "from=base-1")
+    config = yaml.safe_load((tmp_path / "config.yaml").read_text())
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config | {"from": "base"}))
+    assert make_job(keys).start == load_job(path).start == "base-1"
+    RunFolder.start(make_job(keys))
+
+
 def test_outside_code_that_only_an_earlier_run_names_is_not_imported(tmp_path):
     keys = {"audio": "music", "out": str(tmp_path)}
     begin_in_an_earlier_release(keys)

@@ -45,11 +45,24 @@ def is_remote(uri: Uri) -> bool:
 
 
 def absolute(uri: Uri | os.PathLike[str]) -> Uri:
-    """Convert `uri` to the form that means the same in any working directory."""
+    """Convert `uri` to the form that means the same in any working directory.
+
+    Ray deletes a submitted job's working directory. So there, a relative path to nothing that was
+    shipped starts at the home folder.
+    """
     text = os.fspath(uri)
     if is_remote(text):
         return text.rstrip("/")
-    return os.path.abspath(os.path.expanduser(text.removeprefix("file://")))
+    given = os.path.expanduser(text.removeprefix("file://"))
+    path = os.path.abspath(given)
+    if is_fleeting(path) and not os.path.lexists(path):
+        return os.path.abspath(os.path.join(os.path.expanduser("~"), given))
+    return path
+
+
+def is_fleeting(path: Uri) -> bool:
+    """Tell whether an absolute path lies in Ray's copy of a job's working directory."""
+    return "/runtime_resources/working_dir_files/" in path
 
 
 def join(uri: Uri, *names: str) -> Uri:
