@@ -14,9 +14,10 @@ from peers import madmom_rhythm
 import beatssl
 from beatssl.common import progress, storage
 from beatssl.corpora import LabelledTrack
-from beatssl.evaluation.assess import choose_tracks, score_tracker
+from beatssl.evaluation.assess import assess_tracker
 from beatssl.evaluation.baselines import librosa_beats
 from beatssl.evaluation.scoring import Scores, all_scores, mean_scores
+from beatssl.evaluation.sets import ScoredSet, load_sets
 from beatssl.models.spec import Task
 from beatssl.pipeline.digest import digest_file
 from beatssl.rhythm import Rhythm
@@ -76,9 +77,11 @@ def main() -> None:
     try:
         tracker = beatssl.Tracker.load(arguments.model)
         for place in arguments.labelled:
-            split, tracks = choose_tracks(place, arguments.split)
-            tracks = tracks[: arguments.first]
-            means = {"beatssl": score_tracker(tracks, tracker)["mean"]}
+            (found,) = load_sets([place], arguments.split)
+            split, tracks = found.split, found.tracks[: arguments.first]
+            ours = assess_tracker([ScoredSet(found.name, split, tracks)], tracker)
+            tracks = [t for t, row in zip(tracks, ours["tracks"], strict=True) if not row["apart"]]
+            means = {"beatssl": ours["mean"]}
             means |= {peer: peer_scores(peer, tracks, arguments.keep) for peer in PEERS}
             for name, scores in means.items():
                 cells = (f"{scores[key]:.3f}" if key in scores else "-" for key in COLUMNS)

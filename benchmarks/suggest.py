@@ -11,10 +11,10 @@ import argparse
 import math
 
 from beatssl.errors import AudioError
-from beatssl.evaluation.assess import choose_tracks
 from beatssl.evaluation.labelled_data import load_labelled_data
 from beatssl.evaluation.protocols import Tracks, draw_shots, without
 from beatssl.evaluation.scoring import decode_and_score, mean_scores, predict, track_rows
+from beatssl.evaluation.sets import load_sets
 from beatssl.finetuning.plan import finetune_model
 from beatssl.job import make_job
 from beatssl.models.model import RhythmModel
@@ -52,7 +52,7 @@ def main() -> None:
     keys = {"from": arguments.model, "labelled": arguments.pool, "out": "unused"}
     job, tracker = make_job(keys, arguments.settings), Tracker.load(arguments.model)
     front_end = job.model_spec().front_end
-    _, held_out = choose_tracks(arguments.held_out, arguments.split)
+    held_out = load_sets([arguments.held_out], arguments.split)[0].tracks
     pool = load_labelled_data([arguments.pool], []).pool
     pool = without([track for track in pool if track.split != "val"], held_out)
     offered = math.ceil(arguments.share * len(pool))

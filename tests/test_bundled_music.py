@@ -9,8 +9,8 @@ import pytest
 
 from beatssl import TempoWarning, Tracker
 from beatssl.audio.decode import read_audio
-from beatssl.evaluation.assess import choose_tracks
 from beatssl.evaluation.metrics import f_measure
+from beatssl.evaluation.sets import load_sets
 from beatssl.tracking.exports import midi
 from tests.drum_machine import RATE, metronome, play
 
@@ -145,7 +145,7 @@ def test_a_pulse_gets_more_confidence_than_random_clicks(tracker):
 @pytest.fixture(scope="module")
 def pop(real_data):
     """The samples and annotation of each of GTZAN's validation clips of pop."""
-    _, tracks = choose_tracks(str(real_data / "gtzan"), "val")
+    tracks = load_sets([str(real_data / "gtzan")], "val")[0].tracks
     return [(read_audio(t.audio, RATE), t.annotation) for t in tracks if "pop" in t.name]
 
 

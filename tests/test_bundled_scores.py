@@ -3,7 +3,8 @@
 import pytest
 
 from beatssl import Tracker
-from beatssl.evaluation.assess import choose_tracks, score_tracker
+from beatssl.evaluation.assess import assess_tracker
+from beatssl.evaluation.sets import load_sets
 
 # About 0.02 under the model's scores, which is what one or two clips of 60 can change.
 FLOORS = {
@@ -17,8 +18,7 @@ HEARD = {"gtzan": ["gtzan_pop_00080"]}  # a train clip copies it, and was heard 
 def test_the_bundled_model_keeps_its_scores(real_data, name, split):
     if not (real_data / name).is_dir():
         pytest.skip(f"needs {name}/ in BEATSSL_DATA")
-    _, tracks = choose_tracks(str(real_data / name), split)
-    result = score_tracker(tracks, Tracker.load())
+    result = assess_tracker(load_sets([str(real_data / name)], split), Tracker.load())
     assert (result["count"], result["overlap"]) == (60, HEARD.get(name, []))
     floors, mean = FLOORS[name, split], result["mean"]
     assert {score: mean[score] for score, floor in floors.items() if mean[score] < floor} == {}

@@ -59,12 +59,16 @@ def evaluate(
     device: Device = None,
     against: Annotated[
         list[str] | None,
-        Option(metavar="MODEL", help="Give paired differences from this model, or these seeds."),
+        Option(
+            metavar="MODEL|TABLE",
+            help="Give paired differences from this model, these seeds, or a CSV file of scores.",
+        ),
     ] = None,
 ) -> None:
     """Score a model, or another tracker's results, against annotations, or compare two."""
-    from beatssl.evaluation import assess
+    from beatssl.evaluation.assess import assess
     from beatssl.evaluation.comparison import compare
+    from beatssl.evaluation.score_tables import is_score_table
     from beatssl.evaluation.sets import load_sets
     from beatssl.report.comparison import comparison_table
     from beatssl.report.text import score_table
@@ -74,19 +78,19 @@ def evaluate(
     sets = load_sets(labelled, split, skip_bad_labels=skip_bad_labels)
     changes = decoder_changes(decoder, min_bpm, max_bpm, beats_per_bar, constant_tempo)
     names = [] if estimates else [*(model or [""])]
-    ours, theirs = (_trackers(side, changes, trust_code, device) for side in (names, against or []))
-    results = (
-        [assess.assess_estimates(sets, estimates) | {"estimates": estimates}] if estimates else []
+    tables = [place for place in against or [] if is_score_table(place)]
+    rivals = [place for place in against or [] if place not in tables]
+    ours, theirs = (_trackers(side, changes, trust_code, device) for side in (names, rivals))
+    tracked, filed, listed = assess(
+        sets, [*ours, *theirs], [estimates] if estimates else [], tables
     )
-    results += assess.assess_trackers(sets, [*ours, *theirs])
-    if len(results) == len(sets) == 1:
-        result = {"split": sets[0].split, "trimmed": sets[0].trim, **results[0]}
+    models, others = [*filed, *tracked[: len(ours)]], [*tracked[len(ours) :], *listed]
+    if len(models) == len(sets) == 1 and not others:
+        result = sets[0].describe() | models[0]
         print(json.dumps(result, indent=2) if as_json else score_table(result))
         return
-    border = len(results) - len(theirs)
-    rows = [found["tracks"] for found in results]
-    result = {"beatssl": __version__} | compare(sets, rows[:border], rows[border:])
-    result |= {"models": results[:border], "against": results[border:]}
+    rows = ([found["tracks"] for found in side] for side in (models, others))
+    result = {"beatssl": __version__} | compare(sets, *rows) | {"models": models, "against": others}
     print(json.dumps(result, indent=2) if as_json else comparison_table(result).text())
 
 

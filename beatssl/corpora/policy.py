@@ -34,9 +34,9 @@ def may_teach(track: LabelledTrack) -> bool:
     return may_be_used(track.split) and not track.is_draft
 
 
-def why_apart(track: LabelledTrack, *, heard: bool = False) -> Apart | None:
+def why_apart(track: LabelledTrack) -> Apart | None:
     """Say why a track's scores stay out of the headline mean, if they do."""
-    return "draft" if track.is_draft else "heard" if heard else None
+    return "draft" if track.is_draft else "heard" if track.is_heard else None
 
 
 def is_validation(file: Grouped, share: float) -> bool:

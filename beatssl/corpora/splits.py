@@ -102,7 +102,7 @@ class SplitFile:
                     )
                 continue  # a title
             started = True
-        if self.lines and not started:
+        if not started:
             raise DataError(f"{self.uri}: names none of the audio files")
 
     def _value(self, word: str) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from beatssl.common.units import Array
 from beatssl.evaluation.intervals import difference_interval, mean_interval
-from beatssl.evaluation.scoring import mean_scores
+from beatssl.evaluation.scoring import counts, mean_scores
 from beatssl.evaluation.sets import POOLED, ScoredSet
 
 Rows = Sequence[Mapping[str, Any]]
@@ -24,17 +24,22 @@ def within(seeds: Seeds, name: str) -> Seeds:
 def _tables(seeds: Seeds) -> Iterator[tuple[str, Array]]:
     """Yield each score with its `(seeds, tracks)` table, over the tracks that all have it for."""
     for name in mean_scores(seeds[0]):
-        known = [{row["audio"]: row[name] for row in rows if name in row} for rows in seeds]
+        known = [
+            {row["audio"]: row[name] for row in rows if name in row and counts(row)}
+            for rows in seeds
+        ]
         if tracks := [audio for audio in known[0] if all(audio in other for other in known)]:
             yield name, np.array([[scores[audio] for audio in tracks] for scores in known])
 
 
 def means(seeds: Seeds) -> dict[str, dict[str, Any]]:
     """Give each score's `mean` over seeds and tracks, with the `low` and `high` of its interval."""
-    return {
-        name: mean_interval(table)._asdict() | {"tracks": table.shape[1]}
-        for name, table in _tables(seeds)
-    }
+    return {name: _mean(table) for name, table in _tables(seeds)}
+
+
+def _mean(table: Array) -> dict[str, Any]:
+    mean, low, high = mean_interval(table)
+    return {"mean": mean, "low": low and max(low, 0.0), "high": high, "tracks": table.shape[1]}
 
 
 def differences(ours: Seeds, theirs: Seeds, *, same_seeds: bool = False) -> dict[str, Any]:
@@ -63,13 +68,19 @@ def compare(sets: Sequence[ScoredSet], ours: Seeds, theirs: Seeds = ()) -> dict[
     """Summarise the scores of each of the `sets` and of all `pooled`, where each track counts once.
 
     The `scores` of each are those of `differences` if there are `theirs`, and else of `means`.
+    `by_model` has the `means` of each model in turn, over the same tracks.
     """
 
-    def scores(name: str) -> dict[str, Any]:
-        own = within(ours, name)
-        return differences(own, within(theirs, name)) if theirs else means(own)
+    def part(name: str) -> dict[str, Any]:
+        own, others = within(ours, name), within(theirs, name)
+        tables = dict(_tables([*own, *others]))
+        each = range(len(own) + len(others))
+        return {
+            "scores": differences(own, others) if theirs else means(own),
+            "by_model": [{k: _mean(table[[n]]) for k, table in tables.items()} for n in each],
+        }
 
     return {
-        "sets": [found.describe() | {"scores": scores(found.name)} for found in sets],
-        POOLED: {"count": sum(len(found.tracks) for found in sets), "scores": scores(POOLED)},
+        "sets": [found.describe() | part(found.name) for found in sets],
+        POOLED: {"count": sum(len(found.tracks) for found in sets), **part(POOLED)},
     }

@@ -3,7 +3,7 @@
 Scores come as a `(seeds, tracks)` table. Both are taken as random samples, so the variance of the
 mean is the tracks' share plus the seeds' share, as in a two-way analysis of variance. The interval
 is Student's, with Satterthwaite's degrees of freedom. A bootstrap would be far too narrow over
-three seeds.
+three seeds. It ends at -1 and 1, as scores and their differences do.
 """
 
 from collections.abc import Sequence
@@ -51,14 +51,14 @@ def _estimate(by_track: Array, of_seeds: Sequence[_Share]) -> Estimate:
         return Estimate(mean, mean, mean)
     freedom = variance**2 / sum(share.variance**2 / share.freedom for share in shares)
     margin = float(stdtrit(max(freedom, 1), 0.975) * np.sqrt(variance))
-    return Estimate(mean, mean - margin, mean + margin)
+    return Estimate(mean, max(mean - margin, -1.0), min(mean + margin, 1.0))
 
 
 def mean_interval(table: Array) -> Estimate:
     """Estimate the mean of a `(seeds, tracks)` table of scores or of paired differences.
 
     >>> [round(value, 3) for value in mean_interval(np.array([[0.7, 0.8, 0.9]]))]
-    [0.8, 0.552, 1.048]
+    [0.8, 0.552, 1.0]
     """
     return _estimate(table.mean(axis=0), _shares_of_seeds(table))
 

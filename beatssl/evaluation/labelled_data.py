@@ -56,6 +56,7 @@ def _check_durations(tracks: list[LabelledTrack], skip: bool) -> list[LabelledTr
     One that stays stops the job that uses it.
     """
     with IOPool(8) as pool:
+        tracks = list(pool.map(_with_length, tracks))
         faults = list(pool.map(_overrun, tracks))
     for fault in filter(None, faults):
         say_once(
@@ -64,9 +65,13 @@ def _check_durations(tracks: list[LabelledTrack], skip: bool) -> list[LabelledTr
     return [track for track, fault in zip(tracks, faults, strict=True) if not (skip and fault)]
 
 
+def _with_length(track: LabelledTrack) -> LabelledTrack:
+    return replace(track, seconds=stated_seconds(track.audio, exact_above=math.inf))
+
+
 def _overrun(track: LabelledTrack) -> str | None:
     times = track.annotation.times
-    if not len(times) or times[-1] <= stated_seconds(track.audio, exact_above=math.inf):
+    if not len(times) or times[-1] <= track.seconds:
         return None
     try:
         if seconds := stated_seconds(track.audio, exact_above=0):  # slower, but never a guess
@@ -100,6 +105,13 @@ def load_probe_tracks(sets: Sequence[Uri], task: Task, *, skip_bad_labels: bool 
             raise DataError(f"{path}: a probe needs two or more tracks that are not test or drafts")
         chosen += usable[:: -(-len(usable) // _PROBE_TRACKS_A_SET)]
     return chosen
+
+
+def labelled_share(tracks: Tracks) -> float:
+    """Measure how much of the tracks' audio lies in annotated passages, from 0 to 1."""
+    total = sum(track.seconds for track in tracks)
+    known = sum(track.annotation.annotated_seconds(track.seconds) for track in tracks)
+    return min(max(known / total, 0.0), 1.0) if total else 1.0
 
 
 def digests(tracks: Tracks) -> dict[Uri, str]:

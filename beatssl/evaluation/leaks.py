@@ -1,13 +1,15 @@
 """Finds the recordings of labelled tracks in audio that is, or was, trained on."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from beatssl.common import progress
 from beatssl.common.machine import usable_cores
 from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Uri
+from beatssl.corpora import LabelledTrack
 from beatssl.errors import AudioError
 from beatssl.fingerprints.cache import query_of
 from beatssl.fingerprints.codes import Query
@@ -63,6 +65,11 @@ def heard_files(
     if fingerprints and (others := {p: d for p, d in tested.items() if p not in found}):
         found |= {match.query for match in Finder(queries_of(others)).find(fingerprints.items())}
     return found
+
+
+def as_heard(tracks: Iterable[LabelledTrack], heard: Container[Uri]) -> list[LabelledTrack]:
+    """Mark the tracks whose audio is in `heard`, so that their scores stand apart."""
+    return [replace(track, is_heard=True) if track.audio in heard else track for track in tracks]
 
 
 def _accepted_paths(ledger: "Ledger") -> dict[str, Uri]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from beatssl.common.units import Seconds, Times
 
-_WARM_UP: Seconds = 5.0  # listeners need this long to start tapping, so it is not scored
+WARM_UP: Seconds = 5.0  # listeners need this long to start tapping, so it is not scored
 _TOLERANCE: Seconds = 0.07
-_CONTINUITY = ("cmlc", "cmlt", "amlc", "amlt")
+CONTINUITY = ("cmlc", "cmlt", "amlc", "amlt")
 
 
 def f_measure(reference: Times, estimate: Times, *, trim: bool = True) -> float:
@@ -33,13 +33,13 @@ def beat_scores(reference: Times, estimate: Times, *, trim: bool = True) -> dict
     estimate = _trimmed(estimate, "estimated", trim)
     scores = {"f1": _f_measure(reference, estimate)}
     if min(len(reference), len(estimate)) < 2:
-        return scores | dict.fromkeys(_CONTINUITY, 0.0)
+        return scores | dict.fromkeys(CONTINUITY, 0.0)
 
     from mir_eval.beat import continuity
 
     with np.errstate(all="ignore"):  # a repeated reference beat is an interval of 0
         values = continuity(reference, estimate)
-    return scores | dict(zip(_CONTINUITY, map(float, values), strict=True))
+    return scores | dict(zip(CONTINUITY, map(float, values), strict=True))
 
 
 def _trimmed(beats: Times, role: str, trim: bool = True) -> Times:
@@ -48,7 +48,7 @@ def _trimmed(beats: Times, role: str, trim: bool = True) -> Times:
         raise ValueError(f"{role} beats have shape (beats,), not {times.shape}")
     if not np.isfinite(times).all() or (times[1:] < times[:-1]).any():
         raise ValueError(f"{role} beats must be finite and in ascending order")
-    return times[times.searchsorted(_WARM_UP) :] if trim else times
+    return times[times.searchsorted(WARM_UP) :] if trim else times
 
 
 def _f_measure(reference: Times, estimate: Times) -> float:

@@ -3,20 +3,18 @@
 The options are the splits to take, and `untrimmed`, which scores the first 5 s too.
 """
 
-import functools
 import posixpath
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-from beatssl.common import progress, storage
+from beatssl.common import storage
 from beatssl.common.invisible import trimmed
 from beatssl.common.settings import suggest
 from beatssl.common.units import Uri
-from beatssl.corpora import LabelledTrack
+from beatssl.corpora import LabelledTrack, policy
 from beatssl.errors import ConfigError
-from beatssl.evaluation.labelled_data import load_tracks
-from beatssl.evaluation.metrics import beat_scores, can_score
+from beatssl.evaluation.labelled_data import labelled_share, load_tracks
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import all_scores, track_rows
 from beatssl.models.spec import Task
@@ -66,9 +64,9 @@ class ScoredSet:
     tracks: Tracks
     trim: bool = True
 
-    def describe(self) -> dict[str, str | int | bool]:
-        count = len(self.tracks)
-        return {"set": self.name, "split": self.split, "trimmed": self.trim, "count": count}
+    def describe(self) -> dict[str, Any]:
+        size = {"count": len(self.tracks), "labelled": labelled_share(self.tracks)}
+        return {"set": self.name, "split": self.split, "trimmed": self.trim, **size}
 
 
 def scored_rows(
@@ -77,8 +75,7 @@ def scored_rows(
     """Score one estimate for each track of each set in turn, and return a row for each."""
     rows, left = [], iter(estimates)
     for found in sets:
-        compare = functools.partial(beat_scores, trim=found.trim)
-        scores = [all_scores(track, next(left), task, compare) for track in found.tracks]
+        scores = [all_scores(track, next(left), task, trim=found.trim) for track in found.tracks]
         rows += [{"set": found.name, **row} for row in track_rows(found.tracks, scores)]
     return rows
 
@@ -113,17 +110,9 @@ def _usual_part(path: Uri, tracks: Tracks, for_choosing: bool) -> tuple[str, Tra
     name = "val" if for_choosing else "test"
     if chosen := marked(tracks, name):
         return name, chosen
-    if not (rest := [track for track in tracks if track.split != "test"]):
+    if not (rest := [track for track in tracks if policy.may_be_used(track.split)]):
         raise ConfigError(f"{path}: has only test tracks; to use them, write {path}:test")
     return "all" if len(rest) == len(tracks) else "all but test", rest
-
-
-def _warn_of_short_tracks(path: Uri, tracks: Tracks) -> None:
-    if count := sum(t.has_beats and not can_score(t.annotation.times) for t in tracks):
-        progress.say(
-            f"Warning: {path}: {count} tracks have no beat after their first 5 s, and so score 0. "
-            f"The option `{_UNTRIMMED}`, as in FOLDER:{_UNTRIMMED}, scores whole clips."
-        )
 
 
 def load_sets(
@@ -153,8 +142,6 @@ def load_sets(
         for track in chosen:
             if (first := owners.setdefault(track.audio, number)) != number:
                 raise ConfigError(f"{track.audio}: is in both {texts[first]} and {texts[number]}")
-        if choice.trim:
-            _warn_of_short_tracks(choice.path, chosen)
         sets.append(ScoredSet(_short_name(choice.path), part, chosen, choice.trim))
     names = [found.name for found in sets]
     return [

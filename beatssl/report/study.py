@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from beatssl.report import standing
 from beatssl.report.comparison import headline_names, interval, set_label, verdict
 from beatssl.report.tables import Table, number
 
@@ -39,7 +40,10 @@ def cells_table(study: Mapping[str, Any]) -> Table:
         rows.append([cell["cell"], *size, *pooled, *parts])
     counts = ", ".join(f"{part['count']} of {set_label(part)}" for part in sets)
     note = f"Means over seeds and over the pooled tracks: {counts}."
-    if study["overlap"]:
+    notes = standing.apart_notes(study.get("apart", {}))
+    shares = {part["set"]: part.get("labelled", 1.0) for part in sets}
+    note = "\n".join([note, *notes, *standing.labelled_notes(shares)])
+    if study["overlap"] and "apart" not in study:  # as earlier releases scored it
         note += f"\nA starting model was trained on the audio of {len(study['overlap'])} of them."
     if study["failed"]:
         note += f"\nThese trials failed, and are left out: {', '.join(study['failed'])}."

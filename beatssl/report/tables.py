@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from beatssl.report import standing
+
 SCORE_NAMES = {
     "val_score": "validation",
     "f1": "F1",
@@ -114,14 +116,24 @@ def results_table(metrics: Mapping[str, Any]) -> Table:
     elif tuned.get("validation_tracks") or tested.get("tracks"):
         learned = str(len(tuned["tracks"])) if tuned else ""
         entries.append(("model", learned, "", tuned | tested.get("mean", {})))
-        counts = len(tested.get("tracks", [])), tuned.get("validation_tracks", 0)
-        note = "{} test and {} validation tracks.".format(*counts)
-    if heard := overlap(metrics):
-        note += f"\nThe audio of {len(heard)} test tracks was used in training."
-    names = SCORE_NAMES
-    if entries and "accuracy2" in entries[0][3] and "f1" not in entries[0][3]:
+        counted = tested.get("counted", len(tested.get("tracks", [])))
+        note = f"{counted} test and {tuned.get('validation_tracks', 0)} validation tracks."
+    scored = sweep or tested
+    groups = scored.get("apart", {})
+    for why in (why for why, group in groups.items() if "mean" in group and not sweep):
+        entries.append((f"({standing.APART_NAMES[why]})", "", "", groups[why]["mean"]))
+    notes = [note, *standing.apart_notes(groups)]
+    if "apart" not in scored and (heard := overlap(metrics)):  # as earlier releases scored it
+        notes.append(f"The audio of {len(heard)} test tracks was used in training.")
+    notes += standing.labelled_notes(tested.get("labelled", {}))
+    note = "\n".join([*notes, *standing.error_notes(tested.get("error_kinds", {}))])
+    names, known = SCORE_NAMES, {key for entry in entries for key in entry[3]}
+    if "accuracy2" in known and "f1" not in known:
         names = {"val_score": names["val_score"], **TEMPO_NAMES}
-    entries += [(name, "", "", scores) for name, scores in metrics.get("baselines", {}).items()]
+    for name, scores in metrics.get("baselines", {}).items():
+        entries.append((name, "", "", scores))
+        if own := scores.get("overlap"):
+            note += f"\n{name} heard {len(own)} test tracks in training."
     rows = [[*entry[:3], *(score_cell(entry[3], key) for key in names)] for entry in entries]
     return Table(["", "tracks", "chosen", *names.values()], rows, note).trimmed()
 

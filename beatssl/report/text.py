@@ -7,6 +7,7 @@ from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.evaluation.scoring import probe_summary
 from beatssl.pipeline.outcome import describe
+from beatssl.report import standing
 from beatssl.report.adaptation import adaptation_summary
 from beatssl.report.study import study_text
 from beatssl.report.tables import Table, number, results_table, tracking_summary
@@ -55,6 +56,14 @@ def summarise(metrics: Mapping[str, Any], run: Uri | None) -> str:
 
 def score_table(result: Mapping[str, Any]) -> str:
     """Tabulate the mean scores of one model on one set."""
-    rows = [[name, number(value)] for name, value in result["mean"].items()]
-    options = result["split"] + ("" if result.get("trimmed", True) else ", untrimmed")
-    return Table(["score", "mean"], rows, f"{result['count']} tracks (split: {options})").text()
+    groups = {why: group for why, group in result["apart"].items() if "mean" in group}
+    means = [result["mean"], *(group["mean"] for group in groups.values())]
+    names = dict.fromkeys(name for mean in means for name in mean)
+    rows = [[name, *(number(mean.get(name)) or "-" for mean in means)] for name in names]
+    options = result["split"] + ("" if result["trimmed"] else ", untrimmed")
+    of_all = f" of {result['count']}" * (result["counted"] != result["count"])
+    notes = [f"{result['counted']}{of_all} tracks (split: {options})"]
+    notes += standing.apart_notes(result["apart"])
+    notes += standing.labelled_notes({result["set"]: result["labelled"]})
+    notes += standing.error_notes(result["error_kinds"])
+    return Table(["score", "mean", *groups], rows, "\n".join(notes)).text()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from beatssl.evaluation.scoring import main_score, mean_scores
+from beatssl.evaluation.scoring import counts, main_score, mean_scores
 from beatssl.sweeps.trials import Result, Trial
 
 Row = dict[str, Any]
@@ -58,7 +58,7 @@ def paired_interval(ours: Sequence[Row], theirs: Sequence[Row], seed: int) -> Ro
     name = main_score({key: None for row in ours for key in row})
     other = {(row["fold"], row["draw"], row["audio"]): row.get(name) for row in theirs}
     leads: dict[int, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for row in ours:
+    for row in filter(counts, ours):
         if (score := other.get((row["fold"], row["draw"], row["audio"]))) is not None:
             leads[row["draw"]][row["audio"]].append(row[name] - score)
     if not leads:
@@ -94,7 +94,7 @@ def summary_row(
         "runs": runs,
         "settings": list(settings),
         "validation_tracks": validation_tracks,
-        "test_tracks": len({row["audio"] for row in tested}),
+        "test_tracks": len({row["audio"] for row in tested if counts(row)}),
         "val_score": val_score,
         **_spread(tested),
     }

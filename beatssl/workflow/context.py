@@ -4,6 +4,7 @@ import contextlib
 import functools
 import posixpath
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -21,7 +22,7 @@ from beatssl.evaluation.labelled_data import (
     load_probe_tracks,
     without_repeats,
 )
-from beatssl.evaluation.leaks import heard_files, queries_of, stored_copies
+from beatssl.evaluation.leaks import as_heard, heard_files, queries_of, stored_copies
 from beatssl.evaluation.protocols import Split, Tracks
 from beatssl.evaluation.sets import ScoredSet, load_sets
 from beatssl.fingerprints.search import Finder
@@ -63,6 +64,8 @@ class Context:
         self._capacity: Capacity | None = None
         self.test_scores: tuple[Pairs, list[Scores]] | None = None
         """The final model's, once it has been scored."""
+        self.heard_tracks: set[Uri] = set()
+        """The audio that stands apart in `splits` and `study_sets`, as a model has heard it."""
         self.skipped: list[str] = []
         """For each listed folder that holds other files than audio, a line that counts them."""
         self.monitor = Monitor(job.out and storage.join(job.out, "tensorboard"), stack)
@@ -181,13 +184,22 @@ class Context:
         return data
 
     @functools.cached_property
-    def study_sets(self) -> list[ScoredSet]:
-        """The sets that a study scores its trials on."""
+    def _study_sets(self) -> list[ScoredSet]:
         job = self.job
         return load_sets(job.labelled, for_choosing=True, skip_bad_labels=job.skip_bad_labels)
 
-    @functools.cached_property
+    @property
+    def study_sets(self) -> list[ScoredSet]:
+        """The sets that a study scores its trials on."""
+        return [replace(s, tracks=as_heard(s.tracks, self.heard_tracks)) for s in self._study_sets]
+
+    @property
     def splits(self) -> list[Split]:
+        """The splits of the job's sweep."""
+        return [replace(s, test=as_heard(s.test, self.heard_tracks)) for s in self._splits]
+
+    @functools.cached_property
+    def _splits(self) -> list[Split]:
         job, data = self.job, self.material
         return list(sweep_splits(job.sweep, data.pool, data.test, job.finetune.shots, job.seed))
 
@@ -221,16 +233,13 @@ class Context:
         """The finder of copies of the held-out audio, which are left out too."""
         return Finder(queries_of(self._held_out_files))
 
-    @staticmethod
     def report_overlap(
-        tested: Sequence[Clip], heard: set[str], fingerprints: Mapping[str, bytes] | None = None
+        self, tested: Sequence[Clip], heard: set[str], fingerprints: Mapping[str, bytes]
     ) -> list[str]:
-        """Name the test tracks whose audio a model has been trained on, and warn of them."""
-        files = heard_files({c.track.audio: c.digest for c in tested}, heard, fingerprints or {})
-        names = sorted({clip.track.name for clip in tested if clip.track.audio in files})
-        if names:
-            progress.say(f"Warning: the audio of {len(names)} test tracks was used in training.")
-        return names
+        """Name the test tracks whose audio a model heard, and set them apart from now on."""
+        files = heard_files({clip.track.audio: clip.digest for clip in tested}, heard, fingerprints)
+        self.heard_tracks |= files
+        return sorted({clip.track.name for clip in tested if clip.track.audio in files})
 
     def cluster(self) -> "Capacity":
         """Connect to Ray, and check that every stage of the job will fit."""

@@ -93,8 +93,9 @@ def test_a_missing_estimate_scores_zero_and_is_listed(cli, labelled, tmp_path):
 
 
 def test_scoring_on_training_audio_is_reported(cli, tuned_run, labelled):
-    _, _, errors = cli("evaluate", labelled, "--model", tuned_run, "--split", "all")
-    assert "trained on the audio of 6 of these tracks" in errors
+    out = cli("evaluate", labelled, "--model", tuned_run, "--split", "all")[1]
+    assert out.split()[:3] == ["score", "mean", "heard"] and "5 of 11 tracks" in out
+    assert "Not counted, heard in training: 6 (song_0000, " in out
 
 
 def test_finetune_resumes_and_refuses_another_configuration(cli, tuned_run, labelled, tmp_path):

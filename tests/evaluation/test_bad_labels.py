@@ -10,7 +10,8 @@ import soundfile
 from beatssl.cli import main
 from beatssl.corpora import load_labelled
 from beatssl.errors import DataError, LabelError
-from beatssl.evaluation.assess import choose_tracks, score_estimates
+from beatssl.evaluation.assess import assess
+from beatssl.evaluation.sets import load_sets
 from beatssl.job import make_job
 from beatssl.workflow.context import Context
 
@@ -75,7 +76,10 @@ def test_evaluate_leaves_them_out_when_asked(mixed, capsys):
 
 @pytest.mark.parametrize(("name", "text"), [("a.BPM", "60 120 0.2"), ("a.bpm", "tempo\n120,0")])
 def test_an_estimated_tempo_is_read_as_a_label_is(tmp_path, name, text):
-    _, tracks = choose_tracks(write_set(tmp_path / "set", {"a.beats": BEATS}), None)
-    plain = score_estimates(tracks, write_set(tmp_path / "plain", {"a.bpm": "120"}))
-    assert score_estimates(tracks, write_set(tmp_path / "other", {name: text})) == plain
-    assert set(plain["mean"].values()) == {1}
+    sets = load_sets([write_set(tmp_path / "set", {"a.beats": BEATS})])
+    folders = [
+        write_set(tmp_path / "plain", {"a.bpm": "120"}),
+        write_set(tmp_path / "b", {name: text}),
+    ]
+    plain, other = assess(sets, folders=folders)[1]
+    assert other["tracks"] == plain["tracks"] and set(plain["mean"].values()) == {1}

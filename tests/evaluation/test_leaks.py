@@ -12,8 +12,9 @@ from beatssl import Tracker
 from beatssl.audio.decode import read_audio
 from beatssl.corpora import list_audio
 from beatssl.errors import AudioError
-from beatssl.evaluation.assess import choose_tracks, score_tracker
+from beatssl.evaluation.assess import assess_tracker
 from beatssl.evaluation.leaks import queries_of
+from beatssl.evaluation.sets import load_sets
 from beatssl.models.saved import copy_model, load_model
 from beatssl.pipeline import steps
 from beatssl.pipeline.batches import BatchBuilder, StreamedBatches
@@ -119,7 +120,7 @@ def test_a_pretrained_model_knows_the_copies_that_it_heard(store, labelled):
     job = tiny_job(BRIEFLY, store=store, out="run")
     model = pretrain_here(job, Context(job, None).stored(job.view))
     model = model.respecified(job.model_spec())
-    overlap = score_tracker(choose_tracks(str(labelled), "all")[1], Tracker(model))["overlap"]
+    overlap = assess_tracker(load_sets([str(labelled)], "all"), Tracker(model))["overlap"]
     assert overlap == [song(labelled, 8).stem, song(labelled, 9).stem]
 
 
@@ -155,9 +156,13 @@ def test_a_saved_model_flags_copies_or_says_that_it_cannot(tuned_run, labelled, 
     copy_model(str(tuned_run / "model"), str(model))
     job = tiny_job(start=model, test=folder, out=tmp_path / "run", stages="evaluate")
     heard = [song(folder, n).stem for n in (0, 1, 2, 3, 4, 5, 8)]
-    assert run_job(job)["evaluate"]["overlap"] == heard
+    result = run_job(job)["evaluate"]
+    assert result["overlap"] == result["apart"]["heard"]["tracks"] == heard
+    others = [row["f1"] for row in result["tracks"] if row["track"] not in heard]
+    assert (result["counted"], result["mean"]["f1"]) == (4, np.mean(others))
+    assert (tmp_path / "run/evaluation.csv").read_text().count(",heard,") == 7
     assert "no fingerprints" not in capsys.readouterr().err
     (model / "fingerprints.safetensors").unlink()
-    tracks = choose_tracks(str(folder), "all")[1]
-    assert score_tracker(tracks, Tracker(load_model(model)))["overlap"] == heard[:-1]
+    sets = load_sets([str(folder)], "all")
+    assert assess_tracker(sets, Tracker(load_model(model)))["overlap"] == heard[:-1]
     assert "the model has no fingerprints of 6 audio files" in capsys.readouterr().err

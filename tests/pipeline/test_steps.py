@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 import soundfile
 
+from beatssl.common import storage
 from beatssl.corpora import CorpusConfig, list_audio
 from beatssl.features.mel import Mel
 from beatssl.methods.plp import Plp
+from beatssl.pipeline import digest
 from beatssl.pipeline.batches import BatchBuilder
 from beatssl.pipeline.chunks import FileTask, chain
 from beatssl.pipeline.outcome import Collector
@@ -70,3 +72,13 @@ def test_an_epoch_holds_each_segment_once_on_any_number_of_workers():
 
     assert sorted(segment for segment, _ in step(0, 1) + step(1, 1)) == list(range(12))
     assert step(5, 1) == step(5, 2) == step(5, 4)
+
+
+def test_a_large_set_is_hashed_again_only_where_it_has_changed(tmp_path, monkeypatch):
+    paths = [str(tmp_path / f"{number}.wav") for number in range(200)]
+    for path in paths:
+        storage.write_text(path, path)
+    before, read = digest.digests_of(paths), []
+    storage.write_text(paths[7], "other")
+    monkeypatch.setattr(digest, "digest_file", lambda path: (read.append(path) or "new", None))
+    assert digest.digests_of(paths) == before | {paths[7]: "new"} and read == paths[7:8]

@@ -44,7 +44,7 @@ def run(labelled, tuned_run, tmp_path_factory):
 
 def test_overlap_with_training_audio_is_reported(run):
     assert json.loads((run / "metrics.json").read_text())["evaluate"]["overlap"] == [NAME]
-    assert "The audio of 1 test tracks was used in training" in (run / "report.html").read_text()
+    assert "Not counted, heard in training: 1 (=&lt;img" in (run / "report.html").read_text()
 
 
 @pytest.mark.timeout(120)

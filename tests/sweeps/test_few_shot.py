@@ -11,9 +11,10 @@ import yaml
 from beatssl import Tracker
 from beatssl.corpora.annotations import Annotation
 from beatssl.errors import ConfigError
-from beatssl.evaluation.assess import score_tracker
+from beatssl.evaluation.assess import assess_tracker
 from beatssl.evaluation.flux import FluxBaseline
 from beatssl.evaluation.scoring import decode_and_score, mean_scores
+from beatssl.evaluation.sets import ScoredSet
 from beatssl.job import RunFolder, make_job
 from beatssl.models.model import RhythmModel
 from beatssl.models.spec import HeadSpec
@@ -68,7 +69,9 @@ def test_the_draws_are_those_of_a_sweep_that_validates(swept, labelled, tuned_ru
 
 def test_the_zero_track_row_is_the_starting_model(swept, tuned_run):
     sweep = swept.run.metrics()["sweep"]
-    alone = score_tracker(swept.test_tracks, Tracker.load(tuned_run))["mean"]
+    alone = assess_tracker([ScoredSet("", "test", swept.test_tracks)], Tracker.load(tuned_run))[
+        "mean"
+    ]
     assert {name: sweep["references"][0][name] for name in alone} == alone
     for row in sweep["table"]:
         assert row["gain"] == pytest.approx(row["f1"] - alone["f1"], abs=1e-9)

@@ -6,6 +6,7 @@ import posixpath
 
 from beatssl.common import storage
 from beatssl.common.units import Uri
+from beatssl.corpora import written
 from beatssl.corpora.annotations import read_annotation
 from beatssl.corpora.files import (
     archive_hint,
@@ -19,7 +20,7 @@ from beatssl.corpora.labelled.detection import Detected, detect
 from beatssl.corpora.labelled.drafts import prefer_corrections
 from beatssl.corpora.labelled.labels import Labels, Tables, read_labels, read_tables, reconciled
 from beatssl.corpora.labelled.marks import read_marks
-from beatssl.corpora.labelled.pairing import Pair
+from beatssl.corpora.labelled.pairing import Pair, is_label
 from beatssl.corpora.labelled.published import ballroom
 from beatssl.corpora.labelled.track import LabelledSet, LabelledTrack
 from beatssl.corpora.names import AudioIndex
@@ -44,10 +45,16 @@ def load_labelled(path: Uri | os.PathLike[str], *, skip_bad_labels: bool = False
         raise ConfigError(f"{given}: {cause}{hint}")
     files = {name: entry.path for name, entry in sorted(visible_files(root).items())}
     audio = [name for name in files if is_audio(name)]
-    found = detect(root, list(files))
-    indexes = _indexes(audio, found)
-    tables = _read_tables(files, found, indexes)
+    results = written.unchanged(uri for name, uri in files.items() if is_label(name))
+    own = {name: uri for name, uri in files.items() if uri not in results}
+    found = detect(root, list(own))
+    tables = _read_tables(own, found, _indexes(audio, found))
     paired, drafted = prefer_corrections(found.paired | _only_in_tables(found, tables), files)
+    # What `track` wrote is a draft of a track that has no other labels.
+    for name, pair in (detect(root, list(files)).paired if results else {}).items():
+        if name not in paired and all(files[label] in results for label in pair.labels):
+            paired[name] = pair
+            drafted.add(name)
     labelled, faults = _read_all(paired, files, tables)
     of_no_track = [*tables.refused, *(pair.fault for pair in found.without_audio if pair.fault)]
     refused = list(dict.fromkeys(itertools.chain(*faults.values(), of_no_track)))

@@ -200,7 +200,7 @@ def _usable(
         is_usual = posixpath.basename(file.uri) in (_USUAL, _USUAL_FOLDS)
         is_given, is_likely = folders.holds(home), file.has_folds or file.mentions_a_split()
         # Seeking a file's names lists its folder, which may be all of a user's home.
-        is_ours = is_usual or (is_given and is_likely)
+        is_ours = is_usual or (is_given and (is_likely or not file.lines))
         if is_ours or ((is_given or is_likely) and file.names_audio(scope().find)):
             yield file, scope()
 

@@ -33,6 +33,10 @@ class LabelledTrack:
     """The track's line in `annotation_path`, if that file labels the whole set."""
     is_draft: bool = False
     """Whether the labels are a model's, which nobody has changed or accepted."""
+    is_heard: bool = False
+    """Whether a model that is to be scored on it was trained on its recording."""
+    seconds: Seconds = 0.0
+    """The length of the audio, or 0 until that is known."""
 
     @property
     def bpm(self) -> Bpm | None:

@@ -39,7 +39,7 @@ def _content(path: Uri) -> str:
 def _baseline_digest(name: str) -> str:
     if name in TRACKERS:
         return name
-    if baselines._is_model(name):
+    if baselines.is_model(name):
         return model_digest(name)
     files = sorted(visible_files(name).items())
     return _digest([(file, _content(entry.path)) for file, entry in files if not is_audio(file)])
@@ -94,7 +94,7 @@ class Declared:
     def baselines(self) -> Inputs:
         names = {place: posixpath.basename(place) for place in self._job.baselines}
         return {
-            "test tracks": self._tracks(baselines._tested(self._context)),
+            "test tracks": self._tracks(baselines.tested(self._context)),
             "baselines": {_digest(n, _baseline_digest(place)): n for place, n in names.items()},
         }
 

@@ -12,10 +12,12 @@ from beatssl.decoding.madmom import import_madmom
 from beatssl.errors import ConfigError
 from beatssl.evaluation.baselines import TRACKERS
 from beatssl.evaluation.labelled_data import digests
-from beatssl.evaluation.leaks import heard_files
+from beatssl.evaluation.leaks import as_heard, heard_files
 from beatssl.evaluation.protocols import Tracks
-from beatssl.evaluation.scoring import all_scores, mean_scores
+from beatssl.evaluation.scoring import all_scores, mean_scores, track_rows
+from beatssl.evaluation.sets import ScoredSet
 from beatssl.models.description import BUNDLED_FOLDERS, has_model, read_description
+from beatssl.report.tables import overlap
 from beatssl.rhythm import Rhythm
 from beatssl.workflow.context import Context
 
@@ -23,11 +25,11 @@ if TYPE_CHECKING:
     from beatssl.tracking.tracker import Tracker
 
 
-def _is_model(place: Uri) -> bool:
+def is_model(place: Uri) -> bool:
     return place in BUNDLED_FOLDERS or has_model(place) or has_model(storage.join(place, "model"))
 
 
-def _tested(context: Context) -> Tracks:
+def tested(context: Context) -> Tracks:
     """List the test tracks, which in cross-validation are those of the folds that are run."""
     if "sweep" in context.job.plan and context.job.sweep.protocol == "cross-validation":
         return [track for split in context.splits for track in split.test]
@@ -41,7 +43,7 @@ def check(context: Context) -> None:
             import_madmom()
         elif baseline in TRACKERS:
             continue
-        elif _is_model(baseline):
+        elif is_model(baseline):
             if read_description(baseline, context.job.trusted).spec.head is None:
                 raise ConfigError(f"baselines: {baseline} has no head, so it cannot track")
         elif not storage.is_dir(baseline):
@@ -64,7 +66,7 @@ def _scores(context: Context, baseline: str, name: str, tracks: Tracks) -> dict[
     extra = {}
     if baseline in TRACKERS:
         find, task = TRACKERS[baseline]
-    elif _is_model(baseline):
+    elif is_model(baseline):
         trusted = context.job.trusted
         trust = trusted if isinstance(trusted, bool) else frozenset(trusted)
         _tracker.cache_clear()  # the folder may hold another model than it did
@@ -73,24 +75,24 @@ def _scores(context: Context, baseline: str, name: str, tracks: Tracks) -> dict[
         find, task = functools.partial(_model_rhythm, baseline, trust), tracker.spec.head.task
         heard = heard_files(digests(tracks), tracker.heard, tracker.fingerprints)
         extra["overlap"] = sorted(track.name for track in tracks if track.audio in heard)
-        if heard:
-            progress.say(f"Warning: {name} was trained on the audio of {len(heard)} test tracks.")
+        tracks = as_heard(tracks, heard)
     else:
-        from beatssl.evaluation.assess import score_estimates
+        from beatssl.evaluation.assess import assess
 
-        result = score_estimates(tracks, baseline)
+        _, (result,), _ = assess([ScoredSet("", "all", tracks)], folders=[baseline])
         return {**result["mean"], "missing": result["missing"]}
     found = context.map(f"Tracking with {name}", find, [track.audio for track in tracks])
-    return (
-        mean_scores([all_scores(*pair, task) for pair in zip(tracks, found, strict=True)]) | extra
-    )
+    scores = [all_scores(*pair, task) for pair in zip(tracks, found, strict=True)]
+    return mean_scores(track_rows(tracks, scores)) | extra
 
 
 def baselines(context: Context) -> dict[str, Any]:
-    """Give each baseline's mean scores, by its name or that of its folder."""
-    if not (tracks := _tested(context)):
+    """Give each baseline's mean scores, on the tracks that count for the job's own model."""
+    if not (tracks := tested(context)):
         progress.say("Warning: baselines is ignored, because the job has no test tracks.")
         return {}
+    heard = set(overlap(context.run.metrics()))
+    tracks = as_heard(tracks, {track.audio for track in tracks if track.name in heard})
     places = list(dict.fromkeys(context.job.baselines))
     short = [posixpath.basename(place) for place in places]
     names = {

@@ -8,6 +8,9 @@ from beatssl.common import progress
 from beatssl.common.tables import write_table
 from beatssl.errors import ConfigError
 from beatssl.evaluation import scoring
+from beatssl.evaluation.labelled_data import labelled_share
+from beatssl.evaluation.leaks import as_heard
+from beatssl.evaluation.summary import summary
 from beatssl.pipeline.labelled import Clip
 from beatssl.workflow.context import Context
 from beatssl.workflow.inference import Tick, infer
@@ -51,11 +54,12 @@ def score_model(context: Context) -> tuple[Any, scoring.Pairs, list[scoring.Scor
 def evaluate(context: Context) -> dict[str, Any]:
     if not (tracks := context.test_tracks):
         progress.say("No track is marked as test and `test` is not set, so nothing is scored.")
-        return {"tracks": [], "mean": {}, "overlap": []}
+        return summary([]) | {"overlap": []}
     model, _, scores = score_model(context)
-    overlap = context.report_overlap(
-        context.clips(tracks, model.spec.front_end), model.heard, model.fingerprints
-    )
-    rows = scoring.track_rows(tracks, scores)
+    clips = context.clips(tracks, model.spec.front_end)
+    overlap = context.report_overlap(clips, model.heard, model.fingerprints)
+    rows = scoring.track_rows(as_heard(tracks, context.heard_tracks), scores)
     write_table(context.run.path("evaluation"), rows)
-    return {"mean": scoring.mean_scores(scores), "tracks": rows, "overlap": overlap}
+    sets = dict.fromkeys(track.dataset for track in tracks)
+    shares = {name: labelled_share([t for t in tracks if t.dataset == name]) for name in sets}
+    return summary(rows) | {"overlap": overlap, "labelled": shares}

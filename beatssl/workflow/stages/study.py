@@ -10,6 +10,7 @@ from beatssl.errors import ConfigError, TrainingError
 from beatssl.evaluation.labelled_data import digests
 from beatssl.evaluation.leaks import heard_files, queries_of, say_left_out
 from beatssl.evaluation.sets import ScoredSet
+from beatssl.evaluation.summary import apart
 from beatssl.fingerprints.search import Finder
 from beatssl.job import RunFolder
 from beatssl.pipeline.view import View
@@ -86,16 +87,14 @@ def check(context: Context) -> None:
 
 
 def _heard_by_starts(context: Context, planned: Design) -> list[str]:
-    """Warn of the scored tracks whose audio a starting model was trained on, and list them."""
+    """List the scored tracks whose audio a starting model was trained on, and set them apart."""
     from beatssl.models.saved import load_model
 
-    tracks, names = [track for found in context.study_sets for track in found.tracks], set()
+    tracks = [track for found in context.study_sets for track in found.tracks]
     for job in (trial.job for trial in planned.trials if trial.kind == "start"):
         model = load_model(str(job.start), trust_code=job.trusted)
-        if files := heard_files(planned.scored, model.heard, model.fingerprints):
-            progress.say(f"Warning: {job.start} was trained on {len(files)} of the scored tracks.")
-            names |= {track.name for track in tracks if track.audio in files}
-    return sorted(names)
+        context.heard_tracks |= heard_files(planned.scored, model.heard, model.fingerprints)
+    return sorted({track.name for track in tracks if track.audio in context.heard_tracks})
 
 
 def _run(context: Context, planned: Design, results: dict[str, Result]) -> None:
@@ -164,6 +163,7 @@ def _summary(
     write_table(run.path("tracks"), findings.track_rows(trials, results))
     return {
         "sets": [found.describe() for found in sets],
+        "apart": apart(findings.track_rows(trials, results)),
         "cells": table,
         "comparisons": comparisons,
         "trials": rows,

@@ -7,6 +7,7 @@ from beatssl.common import progress
 from beatssl.common.tables import write_table
 from beatssl.errors import ConfigError, TrainingError
 from beatssl.evaluation.protocols import Split
+from beatssl.evaluation.summary import apart
 from beatssl.job import Job
 from beatssl.sweeps import results as findings
 from beatssl.sweeps import search
@@ -114,7 +115,7 @@ def sweep(context: Context) -> dict[str, Any]:
     rows = findings.trial_rows(trials, results, selected)
     table = findings.tabulate(selected, results, job.seed, beside.start)
     write_table(run.path("trials"), rows)
-    write_table(run.path("tracks"), findings.track_table(selected, results))
+    write_table(run.path("tracks"), tracks := findings.track_table(selected, results))
     write_table(run.path("results"), table + beside.table)
     return {
         "protocol": job.sweep.protocol,
@@ -123,4 +124,5 @@ def sweep(context: Context) -> dict[str, Any]:
         "trials": rows,
         "failed": failed,
         "overlap": overlap,
+        "apart": apart(tracks),
     }
