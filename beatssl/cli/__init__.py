@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from beatssl.cli import demo, evaluate, fetch, jobs, spleeter, suggest, tracking
+from beatssl.cli import check_gpu, demo, evaluate, fetch, jobs, runs, spleeter, suggest, tracking
 from beatssl.common import installed
 from beatssl.errors import BeatsslError
 from beatssl.version import __version__
@@ -48,6 +48,8 @@ _add(evaluate.evaluate)
 _add(tracking.track)
 _add(tracking.export, "torch")
 _add(jobs.report, "torch")
+_add(runs.runs)
+_add(check_gpu.check_gpu, "torch")
 _add(spleeter.install_spleeter, "torch")
 
 

@@ -91,6 +91,10 @@ class Job(Settings):
     start: ModelPlace | None = Field(default=None, alias="from")
     baselines: Annotated[tuple[Baseline, ...], OneOrMore] = ()
     """Other trackers to score: librosa, madmom, a model, or a folder of saved results."""
+    log: Annotated[tuple[Literal["mlflow", "wandb"], ...], OneOrMore] = ()
+    """Logging services that follow the run, beside TensorBoard."""
+    licence: str | None = Field(default=None, max_length=1000)
+    """The licence that the run's models state for their weights."""
 
     features: Features
     separator: AnySeparator = Hpss()

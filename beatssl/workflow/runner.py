@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from beatssl.common import installed
 from beatssl.common.garbage import collecting_less_often
 from beatssl.common.import_paths import import_paths_in, is_import_path
 from beatssl.common.machine import hide_gpus
@@ -12,11 +13,14 @@ from beatssl.errors import BeatsslError, OutageError
 from beatssl.job import Job, RunFolder, vary
 from beatssl.job.ignored import ignored_settings
 from beatssl.job.loading import as_begun
+from beatssl.logbook.figures import scores_of
+from beatssl.logbook.keeping import keeping_logbook
 from beatssl.models.description import has_model, model_name
 from beatssl.version import provenance
 from beatssl.workflow import report_assets
 from beatssl.workflow.context import Context
 from beatssl.workflow.inputs import Review
+from beatssl.workflow.origin import note_origins
 from beatssl.workflow.stages import (
     baselines,
     evaluate,
@@ -52,6 +56,8 @@ def _check_outside_encoders(job: Job) -> None:
 
 def check_inputs(context: Context, *, warn: bool = True) -> None:
     """Find wrong paths, annotations and splits before anything is written or trained."""
+    for service in context.job.log:
+        installed.require(f"log={service}", service)
     finetune.check(context)
     evaluate.check(context)
     if "sweep" in context.job.plan:
@@ -138,6 +144,10 @@ def run_job(job: Job) -> dict[str, Any]:
         claim.enter_context(RunFolder(job.out).claimed())
         review = Review(context)
         run, pending = context.run, pending_stages(job, review)
+        logbook = keeping_logbook(
+            job.as_dict(), run.metrics, context.monitor, has_work=bool(pending)
+        )
+        claim.enter_context(logbook)
         review.set_aside()
         if "prepare" in pending:
             _record(context, "corpus", prepare.prepare)
@@ -154,6 +164,8 @@ def run_job(job: Job) -> dict[str, Any]:
             _record(context, "track", track.track)
         if pending:
             _record(context, "provenance", _provenance)
+            context.monitor.plot(scores_of(run.metrics()))
+        _outlasting(note_origins, context)
         stack.close()  # the report needs no cluster
 
         from beatssl.report.page import write_report  # matplotlib is slow to import
