@@ -11,6 +11,7 @@ import typer
 
 from beatssl.cli import check_gpu, demo, evaluate, fetch, jobs, runs, spleeter, suggest, tracking
 from beatssl.common import installed
+from beatssl.common.secrets import without_secrets
 from beatssl.errors import BeatsslError
 from beatssl.version import __version__
 
@@ -94,7 +95,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="beatssl")
     except BeatsslError as error:
-        print(f"beatssl: {error}", file=sys.stderr)
+        print(without_secrets(f"beatssl: {error}"), file=sys.stderr)
         sys.exit(error.exit_code)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

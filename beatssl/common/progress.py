@@ -12,6 +12,8 @@ from typing import Any, Protocol
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from beatssl.common.secrets import without_secrets
+
 _LINE_EVERY = 10.0  # seconds between plain lines
 
 _console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
@@ -24,7 +26,7 @@ class Advance(Protocol):
 
 
 def say(message: str) -> None:
-    _console.print(message)
+    _console.print(without_secrets(message))
 
 
 def say_once(message: str) -> None:

@@ -4,33 +4,33 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from beatssl.common.secrets import without_secrets
+from beatssl.common.secrets import redacted
 
-_SECRET_KEY = re.compile(r"(token|secret|password|api_?key)$", re.IGNORECASE)
 _SCORE = re.compile(r"(downbeat_)?(f1|[ca]ml[ct])|accuracy[12]|val_score")
 
 
-def _shown(value: Any) -> Any:
-    if isinstance(value, dict):  # such as a corpus, of whose keys most are unset
-        given = {k: v for k, v in flat(value).items() if v not in (None, "auto")}
-        return given["path"] if list(given) == ["path"] else given
-    if isinstance(value, list):
-        return list(map(_shown, value))
-    return without_secrets(value) if isinstance(value, str) and "://" in value else value
+def _brief(entry: Any) -> Any:
+    """Shorten an entry of a list, such as a corpus, to the keys that are set."""
+    if not isinstance(entry, dict):
+        return entry
+    given = {key: value for key, value in entry.items() if value not in (None, "auto")}
+    return given["path"] if list(given) == ["path"] else given
 
 
 def flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Give nested settings by their dotted keys, without any secrets.
 
-    >>> flat({"method": {"api_key": "1"}, "audio": [{"path": "s3://me:pw@music", "split": None}]})
-    {'audio': ['s3://music']}
+    >>> flat({"pretrain": {"steps": 1}, "audio": [{"path": "s3://me:pw@music", "split": None}]})
+    {'pretrain.steps': 1, 'audio': ['s3://music']}
     """
     values = {}
-    for key, value in settings.items():
+    for key, value in (settings if prefix else redacted(dict(settings))).items():
         if isinstance(value, dict):
             values |= flat(value, f"{prefix}{key}.")
-        elif not (isinstance(value, str) and _SECRET_KEY.search(str(key))):
-            values[f"{prefix}{key}"] = _shown(value)
+        else:
+            values[f"{prefix}{key}"] = (
+                list(map(_brief, value)) if isinstance(value, list) else value
+            )
     return values
 
 

@@ -31,7 +31,8 @@ def _corpus_of(path: Uri) -> str | None:
 
 def _unlabelled(context: Context) -> Iterator[Data]:
     job, roots = context.job, [storage.absolute(corpus.path) for corpus in context.job.audio]
-    if job.hears_no_audio or not (context.views and (job.store or job.audio)):
+    pretrains = "pretrain" in job.plan or (job.searches_pretraining and (job.store or job.audio))
+    if job.hears_no_audio or not (context.views and (pretrains or job.finetune.uses_unlabelled)):
         return
     if job.store:
         paths = [outcome.file.path for outcome in context.usable(context.views[-1])]

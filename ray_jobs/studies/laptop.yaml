@@ -1,4 +1,4 @@
-# What your own audio is worth to `rhythm-quick`, on a laptop; see docs/tutorials/cluster.md.
+# What your own audio is worth to `rhythm-quick`, on a laptop; see docs/experiments.md.
 recipe: rhythm-quick
 out: runs/study
 audio: data/unlabelled
