@@ -7,6 +7,7 @@ It needs numpy, onnxruntime, av and soxr. Each line is a time in seconds, with a
 Picking peaks is enough for music with a clear beat.
 """
 
+import json
 import sys
 
 import av
@@ -17,7 +18,7 @@ import soxr
 model_path, audio_path = sys.argv[1:]
 session = onnxruntime.InferenceSession(model_path)
 about = session.get_modelmeta().custom_metadata_map
-fps = float(about["fps"])
+fps, decoder = float(about["fps"]), json.loads(about["decoder"])
 
 try:
     with av.open(audio_path) as file:
@@ -30,8 +31,9 @@ samples = soxr.resample(audio, frames[0].sample_rate, int(about["sample_rate"]))
 (activations,) = session.run(["activations"], {"samples": samples})
 curves = dict(zip(about["outputs"].split(","), activations.T, strict=True))
 
-beat, reach = curves["beat"], round(0.12 * fps)
+beat, reach = curves["beat"], round(30 / decoder["max_bpm"] * fps)
+least = decoder["peak_threshold"] if decoder["name"] == "peaks" else 0.4
 around = np.lib.stride_tricks.sliding_window_view(np.pad(beat, reach), 2 * reach + 1)
-for frame in np.flatnonzero((around.argmax(axis=1) == reach) & (beat > 0.4)):
+for frame in np.flatnonzero((around.argmax(axis=1) == reach) & (beat > least)):
     is_downbeat = "downbeat" in curves and curves["downbeat"][frame] > beat[frame] / 2
     print(f"{frame / fps:.3f}" + ("\t*" if is_downbeat else ""))

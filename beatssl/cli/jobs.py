@@ -59,11 +59,15 @@ def _trusting(settings: list[str], trust_code: bool) -> list[str]:
     return [*settings, "trust_code=true"] if trust_code else settings
 
 
-def _execute(values: dict[str, Any], settings: list[str], trust_code: bool = False) -> None:
+def _job(values: dict[str, Any], settings: list[str], trust_code: bool) -> "Job":
     from beatssl.job import make_job
 
     settings = _trusting(settings, trust_code)
-    execute(make_job({key: value for key, value in values.items() if value is not None}, settings))
+    return make_job({key: value for key, value in values.items() if value is not None}, settings)
+
+
+def _execute(values: dict[str, Any], settings: list[str], trust_code: bool = False) -> None:
+    execute(_job(values, settings, trust_code))
 
 
 def run(
@@ -151,6 +155,10 @@ def finetune(
     out: Run,
     start: Start = None,
     recipe: Recipe = None,
+    unlabelled: Annotated[
+        list[str] | None,
+        Option(metavar="AUDIO", help="Music that the taught model labels, and learns from too."),
+    ] = None,
     shots: Annotated[int | None, Option(metavar="K", help="Use only K tracks.")] = None,
     seed: Seed = None,
     trust_code: TrustCode = False,
@@ -158,7 +166,13 @@ def finetune(
     """Train a tracker on annotated tracks, from a pretrained model or from scratch."""
     paths, settings = split_arguments(labelled)
     values = {"labelled": paths, "out": out, "from": start, "recipe": recipe, "seed": seed}
-    _execute(values | {"finetune": {"shots": shots}}, settings, trust_code)
+    job = _job(values | {"audio": unlabelled, "finetune": {"shots": shots}}, settings, trust_code)
+    if unlabelled and not (start and job.finetune.uses_unlabelled):
+        raise ConfigError(
+            "--unlabelled: needs --from and, beside training settings of your own, "
+            "finetune.adapt=true or finetune.self_training.steps"
+        )
+    execute(job)
 
 
 def sweep(

@@ -2,17 +2,12 @@
 
 import functools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from beatssl.distributed.operators import apply, numbers, unpack
 from beatssl.distributed.placement import Avoided
 from beatssl.distributed.resources import Capacity, plan_data_stage
 from beatssl.job import Job
-from beatssl.pipeline.data_stage import DataStage, run_here
-
-if TYPE_CHECKING:
-    from beatssl.finetuning.batches import PseudoLabel
-    from beatssl.finetuning.self_training import Labeller
+from beatssl.pipeline.data_stage import DataStage, RunStage, run_here
 
 
 def _in_pool(
@@ -39,6 +34,6 @@ def run_on_cluster(
     return _in_pool(size, gpus, avoid, stage, tasks)
 
 
-def label_segments(labeller: "Labeller", actors: int) -> Iterator["PseudoLabel"]:
-    """Label the segments of a fine-tuning's self-training in a pool of `actors`."""
-    return iter(labeller.through(functools.partial(_in_pool, actors, 0, None)))
+def on_cpus(actors: int) -> RunStage:
+    """Make a runner of stages whose `actors` ask for no GPU, since their caller may hold it."""
+    return functools.partial(_in_pool, actors, 0, None)

@@ -312,5 +312,5 @@ def check_job(job: Job, capacity: Capacity, separator: Separator | None = None) 
         plan_tracking(job.cluster, capacity)
     if "finetune" in job.plan:
         gpus_to_finetune(job.cluster, capacity)
-        if job.finetune.self_training.steps:
+        if job.finetune.self_trains:
             capacity.require("self-training", 2, 0, "the student and one labelling actor")

@@ -1,7 +1,7 @@
 """Fine-tuning batches: augmented crops of annotated, self-labelled and unlabelled audio."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,9 +11,8 @@ from beatssl.common.units import Array, Bpm, Times
 from beatssl.models.spec import TEMPO_CLASSES
 from beatssl.pipeline.batches import Arrays, Segments, stack
 from beatssl.pipeline.labelled import Clip
-from beatssl.rhythm import Rhythm
 from beatssl.training.config import FinetuneConfig
-from beatssl.training.targets import bell, tempo_target, widened
+from beatssl.training.targets import bell, crop_targets, tempo_target
 
 
 class LabelledFeatures(NamedTuple):
@@ -25,6 +24,8 @@ class LabelledFeatures(NamedTuple):
     bpm: Bpm | None = None
     passages: Array | None = None
     """`(passages, 2)` first and last frames of what is annotated. None is the whole of it."""
+    heights: Mapping[str, Array] | None = None
+    """By output, the target of each event that a model labelled. An annotated one has 1."""
 
     @property
     def annotated_frames(self) -> float:
@@ -51,7 +52,9 @@ class PseudoLabel(NamedTuple):
     """Holds what a model found in one unlabelled segment."""
 
     segment: int
-    rhythm: Rhythm
+    beat: Times | None
+    downbeat: Times | None
+    heights: Mapping[str, Array]
     confidence: float
 
 
@@ -84,8 +87,8 @@ class FinetuneBatches:
         weights, known = np.zeros_like(targets), lesson.known(time_map.source + window.start)
         for column, name in enumerate(config.head.outputs):
             if (times := getattr(lesson, name)) is not None:
-                events = time_map.events(times * self.fps - window.start)
-                targets[:, column] = widened(events, length, neighbours)
+                frames, heights = times * self.fps - window.start, (lesson.heights or {}).get(name)
+                targets[:, column] = crop_targets(frames, time_map, length, neighbours, heights)
                 weights[: len(time_map), column] = known * (config.downbeat_weight if column else 1)
         frames = np.array(len(time_map))
         return {"features": features, "targets": targets, "weights": weights, "frames": frames}
@@ -96,10 +99,9 @@ class FinetuneBatches:
                 self.unlabelled[int(rng.integers(len(self.unlabelled)))]["features"]
             )
         for _ in range(self.config.self_training.batch_size if self.own_labels else 0):
-            segment, rhythm, _ = self.own_labels[int(rng.integers(len(self.own_labels)))]
-            yield LabelledFeatures(
-                self.unlabelled[segment]["features"], rhythm.beats, rhythm.downbeats
-            )
+            label = self.own_labels[int(rng.integers(len(self.own_labels)))]
+            features = self.unlabelled[label.segment]["features"]
+            yield LabelledFeatures(features, label.beat, label.downbeat, heights=label.heights)
 
     def _odds(self, labelled: Sequence[LabelledFeatures]) -> Array:
         """Weigh each clip's chance of being drawn, by its annotated length and its set's share.

@@ -1,13 +1,11 @@
-"""What adaptive fine-tuning chooses among, and how much evidence a change needs."""
+"""How far adaptive fine-tuning moves the weights, and how much evidence a change needs."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from beatssl.corpora import LabelledTrack
-from beatssl.decoding import DecoderConfig
 from beatssl.evaluation.scoring import Scores
 
 Option = TypeVar("Option")
@@ -21,10 +19,6 @@ _CURVES = {
     True: (0.88, (0.65, 0.76, 0.84), (2.4, 1.6, 0.1)),
 }
 _FAR_BLEND, _TRACKS_TO_GO_ALL_THE_WAY = 0.8, 100
-_STIFFNESS_FACTORS = (1 / 8, 1 / 3, 2.5)
-_TEMPO_MARGIN = 1.15
-_STRAY_SHARE = 0.1  # of the tracks may lie outside a tempo range that is left as it is
-_SLOWEST, _FASTEST = 20.0, 480.0
 
 
 def merit(scores: Scores) -> float:
@@ -88,30 +82,3 @@ def usual_blend(tracks: int, bold: float = 1.0) -> float:
 def other_blends(tracks: int, usual: float) -> list[float]:
     far = sorted({0.5, _FAR_BLEND, _furthest_blend(tracks)})
     return [0.0, *(blend for blend in far if abs(blend - usual) > 0.1)]
-
-
-def stiffnesses(decoder: DecoderConfig) -> list[float]:
-    """List other values of `transition_lambda` to try, if the decoder has a use for it."""
-    if decoder.name in ("dp", "peaks"):
-        return []
-    return [float(round(decoder.transition_lambda * factor)) for factor in _STIFFNESS_FACTORS]
-
-
-def with_tempo_range(
-    decoder: DecoderConfig, tracks: Sequence[LabelledTrack], free: Collection[str], *, tight: bool
-) -> DecoderConfig:
-    """Give `decoder` a tempo range with room for the annotated tempi; if `tight`, for little else.
-
-    Only those of `min_bpm` and `max_bpm` that are in `free` change.
-    """
-    intervals = [np.diff(track.annotation.times) for track in tracks if track.has_beats]
-    spans = [60 / np.quantile(i[i > 0], [0.9, 0.5, 0.1]) for i in intervals if (i > 0).any()]
-    if not spans:
-        return decoder
-    slow, usual, fast = np.transpose(spans)
-    low, high = decoder.min_bpm, decoder.max_bpm
-    if "min_bpm" in free and (tight or np.mean(usual < low) > _STRAY_SHARE):
-        low = max(math.floor(slow.min() / _TEMPO_MARGIN), _SLOWEST)
-    if "max_bpm" in free and (tight or np.mean(usual > high) > _STRAY_SHARE):
-        high = min(math.ceil(fast.max() * _TEMPO_MARGIN), _FASTEST)
-    return decoder.changed({"min_bpm": low, "max_bpm": high}) if low < high else decoder

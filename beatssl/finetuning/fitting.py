@@ -1,9 +1,8 @@
 """Supervised training of a head, with or without the encoder under it."""
 
 import copy
-import dataclasses
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,6 @@ import torch
 from beatssl.common.units import Array
 from beatssl.finetuning.batches import FinetuneBatches, PseudoLabel
 from beatssl.finetuning.losses import EventLoss, TempoLoss
-from beatssl.finetuning.self_training import Labeller, confident, label_here
 from beatssl.models.heads import TempoHead
 from beatssl.models.model import RhythmModel
 from beatssl.models.spec import ModelSpec
@@ -60,13 +58,14 @@ class Finetuning:
     validation: Sequence[Clip]
     seed: int
     unlabelled: Segments = ()
+    own_labels: Sequence[PseudoLabel] = ()
+    """What a teacher found in some of the `unlabelled` segments."""
 
     def run(
         self,
         score: Scorer,
         on_record: OnRecord = lambda record: None,
         checkpoints: Checkpoints | None = None,
-        label: Callable[[Labeller], Iterable[PseudoLabel]] = label_here,
     ) -> tuple[RhythmModel, Progress]:
         """Train, and give the model at its best validation score, or else at its last step."""
         config = self.config
@@ -78,31 +77,9 @@ class Finetuning:
             model.encoder.standardise.fit(clip.features for clip in self.train)
         model.heard |= {clip.digest for clip in self.train}
         model.fingerprints |= {c.digest: c.fingerprint for c in self.train if c.fingerprint}
-        model.labelled_tracks += len(self.train)
-        source = FinetuneBatches(config, self.spec.features.fps, self.train, self.unlabelled)
-        progress = self._fit(model, rate, source, score, on_record, checkpoints)
-        if not config.self_training.steps:
-            return model, progress
-
-        chosen = np.random.default_rng(self.seed).permutation(len(self.unlabelled))
-        chosen = chosen[: config.self_training.segments]
-        place = checkpoints.folder if checkpoints else None
-        labels = label(Labeller(model.cpu(), self.unlabelled, chosen, place))
-        source = dataclasses.replace(
-            source,
-            config=config.of_student(),
-            own_labels=confident(labels, config.self_training.keep),
-        )
-        history, before = list(progress.history), progress.step
-
-        def carry_on(record: Record) -> None:
-            on_record(record | {"step": before + record["step"]})
-
-        folder = checkpoints and checkpoints.within("student")
-        progress = self._fit(model, source.config.learning_rate, source, score, carry_on, folder)
-        history += [record | {"step": before + record["step"]} for record in progress.history]
-        step, best_step = before + progress.step, before + progress.best_step
-        return model, dataclasses.replace(progress, history=history, step=step, best_step=best_step)
+        fps = self.spec.features.fps
+        source = FinetuneBatches(config, fps, self.train, self.unlabelled, self.own_labels)
+        return model, self._fit(model, rate, source, score, on_record, checkpoints)
 
     def _fit(
         self,

@@ -1,20 +1,22 @@
 """Puts a job's fine-tuning together. The finetune stage and a sweep's trials both use it."""
 
 import contextlib
-import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from beatssl.common.units import Array
 from beatssl.corpora import LabelledTrack
 from beatssl.evaluation.scoring import Pairs, Prediction, Scorer, decode_and_score, validation_score
-from beatssl.finetuning.adapting import adapt, boldness_of, with_given_blend
-from beatssl.finetuning.batches import PseudoLabel
+from beatssl.finetuning.adapting import adapt, boldness_of, origin_of
 from beatssl.finetuning.fitting import Finetuning, OnRecord
+from beatssl.finetuning.judging import HeldOut, blended
 from beatssl.finetuning.schedule import Schedule
-from beatssl.finetuning.self_training import Labeller, label_here
+from beatssl.finetuning.self_training import student_of
 from beatssl.job import Job
 from beatssl.models.model import RhythmModel
 from beatssl.models.spec import ModelSpec
+from beatssl.pipeline.data_stage import RunStage, run_here
 from beatssl.pipeline.labelled import Clip
 from beatssl.store.stored import StoredSegments
 from beatssl.training.checkpoint import Checkpoints
@@ -39,6 +41,16 @@ def validator(
     return validate
 
 
+@dataclass
+class FinetuneProgress(Progress):
+    """Records a whole fine-tuning. Its steps count on from each part to the next."""
+
+    parts: list[dict[str, Any]] = field(default_factory=list)
+    """The `name` and the `last_step` of each part. The run on all tracks has an empty name."""
+    adaptation: dict[str, Any] | None = None
+    held_out: list[HeldOut] = field(default_factory=list)
+
+
 def finetune_model(
     job: Job,
     start: RhythmModel | None,
@@ -50,44 +62,56 @@ def finetune_model(
     seed: int,
     score: Scorer = decode_and_score,
     checkpoints: Checkpoints | None = None,
-    label: Callable[[Labeller], Iterable[PseudoLabel]] = label_here,
-) -> tuple[RhythmModel, Progress]:
+    run_stage: RunStage = run_here,
+) -> tuple[RhythmModel, FinetuneProgress]:
     """Fine-tune a model as the job says, and return it with the record of its training.
 
-    `start` is None to train from scratch. `stored` is the job's unlabelled audio, if it uses any.
+    `start` is None to train from scratch. `stored` is the job's unlabelled audio, if it uses any,
+    and `run_stage` runs the tasks that label it.
     """
     spec, unlabelled = job.model_spec(), stored.train if stored else ()
     task = Finetuning(spec, start, job.finetune, train, validation, seed, unlabelled)
-    validate = validator(score, spec, validation)
     boldness = boldness_of(task, score)
     schedule = Schedule.of(
-        job, len(train), validates=bool(validation), pretrained=bool(start), boldness=boldness
+        job,
+        len(train),
+        validates=bool(validation),
+        pretrained=bool(start),
+        boldness=boldness,
+        segments=len(unlabelled),
     )
-    done, history = 0, list[Record]()
+    whole = FinetuneProgress(finished=True)
 
-    def run(part: Finetuning, name: str) -> tuple[RhythmModel, Progress]:
-        """Run one part of the fine-tuning, and count its steps on from those before it."""
-        nonlocal done
+    def counted_on(record: Record) -> Record:
+        return record | {"step": whole.step + record["step"]}
 
-        def counted_on(record: Record) -> Record:
-            return record | {"step": done + record["step"]}
+    def tell(record: Record) -> None:
+        on_record(counted_on(record) | {"total_steps": schedule.total_steps})
 
-        def tell(record: Record) -> None:
-            on_record(counted_on(record) | {"total_steps": schedule.total_steps})
-
+    def run(part: Finetuning, name: str, teacher: RhythmModel | None = None) -> RhythmModel:
+        if teacher:
+            part = student_of(teacher, part, run_stage, checkpoints.folder if checkpoints else None)
         place = checkpoints.within(name) if checkpoints and name else checkpoints
         with place.in_background() if place else contextlib.nullcontext() as saving:
-            model, state = part.run(validate, tell, saving, label)
-        history.extend(map(counted_on, state.history))
-        best_step, done = done + state.best_step, done + state.step
-        return model, dataclasses.replace(state, history=history, step=done, best_step=best_step)
+            model, state = part.run(validator(score, part.spec, validation), tell, saving)
+        whole.history.extend(map(counted_on, state.history))
+        whole.best_score, whole.best_step = state.best_score, whole.step + state.best_step
+        whole.step, whole.seconds = whole.step + state.step, whole.seconds + state.seconds
+        whole.parts.append({"name": name, "last_step": whole.step})
+        return model
 
-    progress: Progress
     if job.finetune.adapt:
-        model, progress = adapt(task, schedule, boldness, run, score)
+        model, whole.adaptation, whole.held_out = adapt(task, schedule, boldness, run, score)
     else:
-        model, progress = with_given_blend(task, *run(task, ""), validate)
+        model = run(task, "")
+        model = run(task, "student", model) if schedule.student else model
+        if job.finetune.blend < 1 and (origin := origin_of(task)):
+            model = blended(origin, model, job.finetune.blend)
+    if validation and (job.finetune.blend < 1 or schedule.student):  # it may have changed since
+        found = [model.activations(clip.features) for clip in validation]
+        whole.best_score = validator(score, model.spec, validation)(found)
+    model.labelled_tracks = len(train) + (start.labelled_tracks if start else 0)
     model.heard |= stored.heard if stored else set()
     model.fingerprints |= stored.fingerprints() if stored else {}
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings
-    return model, progress
+    return model, whole

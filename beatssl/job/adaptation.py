@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from beatssl.common import storage
+from beatssl.job.schema import OWN_STORE
 from beatssl.training.config import ADAPTABLE, NOT_OF_TRAINING, FinetuneConfig
 
 Values = Mapping[str, Any]
@@ -32,10 +34,18 @@ def _settles_training(own: Values, merged: Values) -> bool:
     )
 
 
+def _has_audio_to_label(own: Values, merged: Values) -> bool:
+    """Whether a model fine-tunes, beside unlabelled audio that the job puts to no other use."""
+    given = all(map(merged.get, ("from", "labelled"))) and any(map(merged.get, ("audio", "store")))
+    pretrains = any(map(own.get, ("stages", "method", "pretrain", "probe")))
+    return given and not pretrains and not _section(merged, "sweep").get("protocol")
+
+
 def with_adaptation(merged: Values, base: Values, own: Values) -> dict[str, Any]:
     """Take the user's keys `own` off the list of what `merged` adapts. `base` lies under them."""
     given, finetune = _section(own, "finetune"), _section(merged, "finetune")
-    wanted = ADAPTABLE if finetune.get("adapt") is True else finetune.get("adapt")
+    if (wanted := finetune.get("adapt")) is True:
+        wanted = (*ADAPTABLE, "self_training") if _has_audio_to_label(own, merged) else ADAPTABLE
     wanted = [wanted] if isinstance(wanted, str) else wanted
     if not wanted or not isinstance(wanted, list | tuple):  # a wrong one is reported later
         return dict(merged)
@@ -48,7 +58,12 @@ def with_adaptation(merged: Values, base: Values, own: Values) -> dict[str, Any]
         fixed, scheduled = set(), {key for key in scheduled if given[key] != usual[key]}
     fixed |= {"schedule"} if scheduled else set()
     fixed |= {"weights"} if blends else set()
+    fixed |= {"beats_per_bar"} if "bar_weights" in fixed else set()
+    # Another decoder might have no use for the settings that the user gave this one.
+    fixed |= {"name"} if fixed - {"schedule", "weights"} else set()
     kept = [name for name in wanted if str(name) not in fixed]
+    if "self_training" in kept and not merged.get("store") and isinstance(merged.get("out"), str):
+        merged = {**merged, "store": storage.join(merged["out"], OWN_STORE)}
     return {**merged, "finetune": {**finetune, "adapt": kept}}
 
 

@@ -100,7 +100,7 @@ def _finetuning_rules(job: Job) -> Iterator[Rule]:
     yield "finetune.downbeat_weight", task != "joint", f"the task is {task}"
     probes = task == "tempo" and config.freeze
     yield "finetune.probe_examples", not probes, "only a frozen tempo probe uses it"
-    yield "finetune.self_training", not config.self_training.steps, "its `steps` is 0"
+    yield "finetune.self_training", not config.self_trains, "its `steps` is 0"
 
 
 def ignored_settings(job: Job, views: Sequence[View]) -> dict[str, list[str]]:

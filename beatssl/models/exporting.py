@@ -73,7 +73,8 @@ def export_onnx(model: RhythmModel, path: Uri | os.PathLike[str], name: str = "m
 
     The input `samples` is `(n,)` float32 mono audio. The output is `activations`, `(frames,
     outputs)`, or for a model with no head `embeddings`, `(frames, width)`. The file's metadata
-    holds `sample_rate`, `fps` and `outputs`. `name` is what an error calls the model.
+    holds `sample_rate`, `fps`, `outputs` and, as JSON, the settings of the model's `decoder`.
+    `name` is what an error calls the model.
 
         export_onnx(beatssl.load_model(), "beats.onnx")
     """
@@ -110,6 +111,7 @@ def export_onnx(model: RhythmModel, path: Uri | os.PathLike[str], name: str = "m
         sample_rate=str(spec.features.sample_rate),
         fps=str(spec.features.fps),
         outputs=",".join(spec.head.outputs if spec.head else ()),
+        decoder=spec.decoder.model_dump_json(),
     )
     data = program.model_proto.SerializeToString()
     _check(data, whole.model, name)

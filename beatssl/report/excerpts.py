@@ -26,9 +26,9 @@ def _jpeg(figure: Figure) -> bytes:
     return image(figure, "jpg", quality=85)
 
 
-def _spectrogram(axes: Any, level: Array, fps: float) -> None:
+def _spectrogram(axes: Any, level: Array, fps: float, start: Seconds = 0.0) -> None:
     top = float(level.max())
-    extent = (0, len(level) / fps, 0, 1)
+    extent = (start, start + len(level) / fps, 0, 1)
     axes.imshow(
         level.T.astype(float),
         "gray_r",
@@ -40,38 +40,52 @@ def _spectrogram(axes: Any, level: Array, fps: float) -> None:
     axes.set_yticks([])
 
 
-def _sound(path: str, rhythm: Rhythm) -> bytes:
-    samples = np.zeros(0, np.float32)
+def _sound(path: str, rhythm: Rhythm, start: Seconds) -> bytes:
+    first, stop = round(start * _RATE), round((start + _SECONDS) * _RATE)
+    blocks, position = [], 0
     for block in stream_audio(path, _RATE):
-        if len(samples := np.concatenate([samples, block])) >= _SECONDS * _RATE:
+        blocks.append(block[max(first - position, 0) : stop - position].copy())
+        if (position := position + len(block)) >= stop:
             break
+    later, bar_lines = rhythm.beats >= start, rhythm.bar_lines
+    rhythm = Rhythm(
+        rhythm.beats[later] - start,
+        None if rhythm.positions is None else rhythm.positions[later],
+        bar_lines=None if bar_lines is None else bar_lines[bar_lines >= start] - start,
+    )
     buffer = io.BytesIO()
-    clicked = with_clicks(samples[: round(_SECONDS * _RATE)], _RATE, rhythm)
-    soundfile.write(buffer, clicked, _RATE, format="MP3")
+    soundfile.write(buffer, with_clicks(np.concatenate(blocks), _RATE, rhythm), _RATE, format="MP3")
     return buffer.getvalue()
 
 
 def excerpt(clip: Clip, activations: Array, spec: ModelSpec) -> tuple[bytes, bytes]:
-    """Render the start of a track, with the beats that the model found, as a JPEG and an MP3."""
+    """Render a track from its first annotated passage on, with the beats that the model found.
+
+    It returns a JPEG, in which what is not annotated is shaded, and an MP3.
+    """
     assert spec.head is not None
-    fps = spec.features.fps
+    fps, annotation = spec.features.fps, clip.track.annotation
     rhythm = find_rhythm(spec, activations, Cues.of(spec, clip.features, clip.envelope))
-    level = clip.features[: round(_SECONDS * fps)]
+    seconds = len(clip.features) / fps
+    start = max(min(annotation.passages(seconds)[0, 0], seconds - _SECONDS), 0.0)
+    shown = slice(round(start * fps), round((start + _SECONDS) * fps))
+    level = clip.features[shown]
+    times = start + np.arange(len(level)) / fps
     figure = Figure(figsize=(9, 2.8), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(1, 1.1))
-    _spectrogram(above, level if level.ndim == 2 else mixed(level), fps)
-    for curve, name in zip(activations[: len(level)].T, spec.head.outputs, strict=True):
-        below.plot(np.arange(len(level)) / fps, curve, linewidth=0.9, label=name)
-    annotation = clip.track.annotation
+    _spectrogram(above, level if level.ndim == 2 else mixed(level), fps, start)
+    for curve, name in zip(activations[shown].T, spec.head.outputs, strict=True):
+        below.plot(times, curve, linewidth=0.9, label=name)
     marks = {
         "found": (rhythm.beats, rhythm.downbeats),
         "annotated": (annotation.times, annotation.downbeats),
     }
     for row, (beats, downbeats) in enumerate(marks.values()):
         mark_beats(below, beats, downbeats, 1.1 + 0.3 * row, 1.3 + 0.3 * row)
+    below.fill_between(times, 1.35, 1.65, ~annotation.covers(times, seconds), color="#e8ebef")
     below.set_yticks([0, 0.5, 1.2, 1.5], ["0", "activation", *marks])
-    below.set(xlim=(0, len(level) / fps), ylim=(0, 1.7), xlabel="seconds")
-    return _jpeg(figure), _sound(clip.track.audio, rhythm)
+    below.set(xlim=(start, start + len(level) / fps), ylim=(0, 1.7), xlabel="seconds")
+    return _jpeg(figure), _sound(clip.track.audio, rhythm, start)
 
 
 def branches(stems: Array, curves: Array, fps: float) -> bytes:

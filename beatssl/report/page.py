@@ -11,7 +11,7 @@ from beatssl.evaluation.scoring import PROBE_SCORES, probe_summary
 from beatssl.job import RunFolder
 from beatssl.pipeline.outcome import describe
 from beatssl.report import plots, study
-from beatssl.report.adaptation import adaptation_summary
+from beatssl.report.adaptation import choices_summary, held_out_table
 from beatssl.report.study_plot import study_figure
 from beatssl.report.tables import (
     SCORE_NAMES,
@@ -108,8 +108,28 @@ def _pretraining(run: RunFolder, pretrain: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def _finetuning(run: RunFolder, finetune: Mapping[str, Any]) -> Iterator[str]:
+    history, chosen = finetune["history"], finetune.get("adaptation")
+    yield "<h2>Fine-tuning</h2>"
+    if chosen and (table := held_out_table(finetune)).rows:
+        yield html_table(table)
+    told = (
+        choices_summary(chosen)
+        if chosen
+        else [f"The model is that of step {finetune['best_step']}."]
+    )
+    yield f"<p>{escape(' '.join(told))}</p>"
+    whole = [{"name": "", "last_step": history[-1]["step"]}] if history else []
+    yield plots.finetuning(history, finetune.get("parts", whole))
+    if any("val_score" in record for record in history):
+        yield plots.curves(history, {"val_score": "validation score"}, "score")
+    if examples := finetune.get("examples"):
+        yield "<h2>Best and worst held-out tracks</h2>"
+        yield from _examples(run, examples)
+
+
 def _examples(run: RunFolder, examples: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    yield '<h2>Best and worst tracks</h2><p class="note">The clicks are the beats found.</p>'
+    yield '<p class="note">The clicks are the beats found. Thick marks are downbeats.</p>'
     for example in examples:
         ((name, score),) = example["score"].items()
         caption = escape(f"{example['track']} ({example['kind']}): {SCORE_NAMES[name]} {score:.3f}")
@@ -135,15 +155,11 @@ def _sections(run: RunFolder, metrics: Mapping[str, Any]) -> Iterator[str]:
     if pretrain := metrics.get("pretrain"):
         yield from _pretraining(run, pretrain)
     if finetune := metrics.get("finetune"):
-        told = adaptation_summary(finetune) or [
-            f"The model is that of step {finetune['best_step']}."
-        ]
-        yield f"<h2>Fine-tuning</h2><p>{escape(' '.join(told))}</p>"
-        labels = {"loss": "training loss", "val_score": "validation score"}
-        yield plots.curves(finetune["history"], labels, "loss and score")
+        yield from _finetuning(run, finetune)
     if track := metrics.get("track"):
         yield f"<h2>Tracking</h2><p>{escape(tracking_summary(track))}</p>"
     if examples := metrics.get("examples"):
+        yield "<h2>Best and worst tracks</h2>"
         yield from _examples(run, examples)
 
 

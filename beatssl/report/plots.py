@@ -48,6 +48,20 @@ def curves(history: Sequence[Mapping[str, float]], labels: Mapping[str, str], y:
     return image(figure, f"{y} against training step")
 
 
+def finetuning(history: Sequence[Mapping[str, float]], parts: Sequence[Mapping[str, Any]]) -> str:
+    """Draw the loss of each part of a fine-tuning, such as a fold, against its own steps."""
+    figure, axes = _figure("step", "training loss")
+    first = 0
+    for part in parts:
+        own = [record for record in history if first < record["step"] <= part["last_step"]]
+        name = part["name"].replace("-", " ").replace(" student", ", student") or "all tracks"
+        steps, losses = [r["step"] - first for r in own], [r["loss"] for r in own]
+        axes.plot(steps, losses, label=name, marker="." if len(own) < 30 else "")
+        first = part["last_step"]
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
+    return image(figure, "the loss of each run against its steps")
+
+
 def few_shot(table: Sequence[Mapping[str, Any]], baselines: Mapping[str, Any]) -> str:
     """Draw each arm's mean and deviation over draws against the number of labelled tracks.
 

@@ -81,7 +81,7 @@ class TrialRunner:
         runs: list[Result] = []
 
         def on_record(best: list[float], record: Record) -> None:
-            done = (len(runs) + record["step"] / job.finetune.total_steps) / len(trial.splits)
+            done = (len(runs) + record["step"] / record["total_steps"]) / len(trial.splits)
             if validates and "val_score" in record and not own_pretraining and done < 1:
                 best.append(record["val_score"])
                 report(

@@ -9,7 +9,8 @@ from beatssl.common.settings import Settings
 from beatssl.features.augment import Augment
 from beatssl.models.spec import HeadSpec
 
-Adaptable = Literal["schedule", "weights", "min_bpm", "max_bpm", "transition_lambda"]
+OfTheDecoder = Literal["name", "beats_per_bar", "min_bpm", "max_bpm", "transition_lambda"]
+Adaptable = Literal["schedule", "weights", OfTheDecoder]
 ADAPTABLE = get_args(Adaptable)
 NOT_OF_TRAINING = {"adapt", "shots", "shares", "head", "precision", "compile", "accumulate"}
 """These keys say what to learn from, or on what machine, and leave open how to learn it."""
@@ -22,6 +23,13 @@ Examples = Annotated[int, Field(gt=0, le=1_000_000)]
 Weight = Annotated[float, Field(ge=0, le=1000)]
 Rate = Annotated[float, Field(gt=0, le=1e30)]  # a step must fit float32, even if it diverges
 _MOST_SECONDS_A_STEP = 36_000
+
+Versions = Annotated[
+    tuple[tuple[Annotated[float, Field(ge=0.5, le=2)], Annotated[int, Field(ge=-48, le=48)]], ...],
+    Field(min_length=1, max_length=32),
+]
+"""Pairs of speed and transposition in bands. A teacher's activations for them are averaged."""
+THREE_VERSIONS: Versions = ((1.0, 0), (0.9, -2), (1.11, 2))
 
 
 class LoopConfig(Settings):
@@ -97,6 +105,9 @@ class SelfTraining(Settings):
     """The share of segments kept, by how well their activation fits their decoded beats."""
     segments: Count = 100_000
     """At most this many are labelled."""
+    versions: Versions = ((1.0, 0),)
+    full_strength: float = Field(default=0.0, ge=0, le=1)
+    """A beat whose activation was lower than this gets a target that is lower in proportion."""
 
 
 class FinetuneConfig(LoopConfig):
@@ -105,8 +116,8 @@ class FinetuneConfig(LoopConfig):
     `learning_rate` is the pretrained encoder's; the head and a new encoder have their own.
     """
 
-    adapt: tuple[Adaptable, ...] = ()
-    """What fine-tuning chooses for itself, by held-out tracks. True is all of it."""
+    adapt: tuple[Literal[Adaptable, "self_training"], ...] = ()
+    """What fine-tuning chooses for itself, by held-out tracks. True is all that the job allows."""
     blend: float = Field(default=1.0, gt=0, le=1)
     """The model's weights lie this share of the way from the starting model's to the trained."""
     head: HeadSpec = HeadSpec()
@@ -176,13 +187,8 @@ class FinetuneConfig(LoopConfig):
 
     @property
     def uses_unlabelled(self) -> bool:
-        return bool(self.unlabelled_batch_size or self.self_training.steps)
+        return bool(self.unlabelled_batch_size) or self.self_trains
 
     @property
-    def total_steps(self) -> int:
-        return self.steps + self.self_training.steps
-
-    def of_student(self) -> Self:
-        student = self.self_training
-        changes = student.model_dump(include={"steps", "learning_rate", "validate_every"})
-        return self.model_copy(update=changes | {"batch_size": student.labelled_batch_size})
+    def self_trains(self) -> bool:
+        return bool(self.self_training.steps) or "self_training" in self.adapt

@@ -1,7 +1,7 @@
 """What the report shows that needs a model and audio. It is made once, and kept in the run."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,17 +9,18 @@ import numpy as np
 from beatssl.common import storage
 from beatssl.common.units import Array
 from beatssl.evaluation.activation import shape_measures
-from beatssl.evaluation.scoring import main_score, mean_scores
+from beatssl.evaluation.scoring import Scores, main_score, mean_scores
 from beatssl.models.description import read_description
+from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.batches import Arrays
 from beatssl.workflow.context import Context
 from beatssl.workflow.inference import Tick, infer
 from beatssl.workflow.stages.evaluate import score_model
 
 if TYPE_CHECKING:
+    from beatssl.finetuning.judging import HeldOut
     from beatssl.models.model import RhythmModel
 
-_EACH_END = 3  # tracks shown, of the best and of the worst
 _MEASURED_SEGMENTS = 64
 
 
@@ -28,34 +29,50 @@ def _save(context: Context, name: str, data: bytes) -> str:
     return f"exhibits/{name}"
 
 
-def listening_examples(context: Context) -> list[dict[str, Any]]:
-    """Save a figure and audio with clicks for the final model's best and worst test tracks."""
-    head = read_description(context.final_model(), context.job.trusted).spec.head
-    if not context.test_tracks or head is None or not head.outputs:
-        return []
+def _best_and_worst(
+    context: Context,
+    shown: Sequence[tuple[Iterable[Any], ModelSpec, Scores]],
+    each_end: int,
+    kind: str,
+) -> list[dict[str, Any]]:
+    """Save a figure and audio with clicks for the best and the worst of some scored tracks."""
     from beatssl.report import excerpts
 
-    model, pairs, scores = score_model(context)
-    name = main_score(mean_scores(scores))
-    ranked = sorted(
-        (i for i, row in enumerate(scores) if name in row), key=lambda i: -scores[i][name]
-    )
-    best = ranked[: min(_EACH_END, (len(ranked) + 1) // 2)]
+    name = main_score(mean_scores([scores for _, _, scores in shown]))
+    ranked = sorted((each for each in shown if name in each[2]), key=lambda each: -each[2][name])
+    best = ranked[: min(each_end, (len(ranked) + 1) // 2)]
     examples: list[dict[str, Any]] = []
-    for index in best + ranked[len(best) :][-_EACH_END:]:
-        track, activations = pairs[index]
-        (clip,) = context.clips([track], model.spec.front_end)
-        figure, sound = excerpts.excerpt(clip, activations, model.spec)
+    for number, (found, spec, scores) in enumerate(best + ranked[len(best) :][-each_end:]):
+        track, activations = found
+        (clip,) = context.clips([track], spec.front_end)
+        figure, sound = excerpts.excerpt(clip, activations, spec)
         examples.append(
             {
                 "track": track.name,
-                "kind": "best" if index in best else "worst",
-                "score": {name: scores[index][name]},
-                "figure": _save(context, f"track-{len(examples)}.jpg", figure),
-                "sound": _save(context, f"track-{len(examples)}.mp3", sound),
+                "kind": "best" if number < len(best) else "worst",
+                "score": {name: scores[name]},
+                "figure": _save(context, f"{kind}-{number}.jpg", figure),
+                "sound": _save(context, f"{kind}-{number}.mp3", sound),
             }
         )
     return examples
+
+
+def held_out_examples(context: Context, held_out: Sequence["HeldOut"]) -> list[dict[str, Any]]:
+    """Show the best and worst of fine-tuning's held-out tracks, if there are no test tracks."""
+    if context.test_tracks or not held_out:
+        return []
+    return _best_and_worst(context, held_out, 2, "held-out")
+
+
+def listening_examples(context: Context) -> list[dict[str, Any]]:
+    """Show the final model's best and worst test tracks."""
+    head = read_description(context.final_model(), context.job.trusted).spec.head
+    if not context.test_tracks or head is None or not head.outputs:
+        return []
+    model, pairs, scores = score_model(context)
+    shown = [(pair, model.spec, row) for pair, row in zip(pairs, scores, strict=True)]
+    return _best_and_worst(context, shown, 3, "track")
 
 
 def _branch_curves(

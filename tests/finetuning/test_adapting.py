@@ -1,6 +1,6 @@
 """Adaptive fine-tuning of the bundled model, with a short schedule."""
 
-from types import SimpleNamespace
+import re
 
 import numpy as np
 import pytest
@@ -9,15 +9,10 @@ import torch
 import yaml
 
 from beatssl import Tracker, load_model
-from beatssl.corpora import LabelledTrack
-from beatssl.corpora.annotations import Annotation
 from beatssl.evaluation.metrics import f_measure
-from beatssl.evaluation.scoring import decode_and_score
-from beatssl.finetuning.adapting import _Judge, blended
 from beatssl.finetuning.choices import usual_blend
-from beatssl.finetuning.fitting import Finetuning
+from beatssl.finetuning.judging import blended
 from beatssl.job import RunFolder, load_job, make_job
-from beatssl.pipeline.labelled import Clip
 from beatssl.report.text import summarise
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow import run_job
@@ -29,6 +24,7 @@ TEMPI = (104, 110, 114, 118, 122)
 @pytest.fixture(autouse=True)
 def _short(monkeypatch):
     monkeypatch.setattr("beatssl.finetuning.schedule._STEPS_OF_ONE_TRACK", 4)
+    monkeypatch.setattr("beatssl.finetuning.schedule._FROM_SCRATCH", 1)
     monkeypatch.setattr("beatssl.finetuning.schedule._CROPS_A_TRACK", 1)
     monkeypatch.setattr("beatssl.finetuning.schedule._LEAST_FROM_SCRATCH", 4)
 
@@ -59,7 +55,11 @@ def test_a_model_that_is_right_stays_near(tmp_path):
     assert (
         model.labelled_tracks == start.labelled_tracks + 4 and len(model.heard - start.heard) == 4
     )
-    assert "on 4 tracks, by cross-validation: beat F1 0.9" in text and " before and " in text
+    assert "on 4 tracks, by cross-validation" in text
+    assert re.search(r"before +after +change\nbeat F1 +0.9\d+ +0.9\d+ \(\S+ to \S+\) +[+-]", text)
+    page = (tmp_path / "run/report.html").read_text()
+    assert "<th>before</th>" in page and page.count("(worst)") == page.count("(best)") == 2
+    assert [part["name"] for part in tuned["parts"]] == ["fold-1", "fold-2", ""]
 
 
 def test_a_given_blend_is_obeyed(tmp_path):
@@ -95,16 +95,6 @@ def test_loops_too_short_to_score_do_not_pass_for_another_domain(tmp_path):
     tuned, text = tune(tmp_path, ())
     assert tuned["adaptation"]["blend"] == usual_blend(4)
     assert tuned["adaptation"]["after"] is None and "too few tracks to know" in text
-
-
-def test_a_tempo_range_that_the_frame_rate_cannot_hold_is_not_taken():
-    job = make_job({"labelled": "labelled", "out": "nowhere"})
-    spec = job.model_spec()
-    spec = spec.model_copy(update={"features": SimpleNamespace(fps=8)})
-    beats = Annotation(np.arange(40) * 60 / 300)
-    clips = [Clip(LabelledTrack("a", "set", "a", "a", "a", beats, None, None), np.zeros(0), "")]
-    judge = _Judge(Finetuning(spec, None, job.finetune, clips, [], 0), None, [], decode_and_score)
-    assert judge.decoder(clips, True, spec.decoder.transition_lambda) == spec.decoder
 
 
 def test_a_new_model_is_not_blended(tmp_path):

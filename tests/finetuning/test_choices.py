@@ -8,7 +8,8 @@ from beatssl.corpora import LabelledTrack
 from beatssl.corpora.annotations.annotation import Annotation
 from beatssl.decoding import DecoderConfig
 from beatssl.errors import ConfigError
-from beatssl.finetuning.choices import boldness, proven_best, usual_blend, with_tempo_range
+from beatssl.finetuning.choices import boldness, proven_best, usual_blend
+from beatssl.finetuning.decoders import with_tempo_range
 from beatssl.finetuning.schedule import Schedule
 from beatssl.job import RunFolder, load_job, make_job, recipe_names, vary
 from beatssl.job.loading import as_begun
@@ -26,8 +27,11 @@ DECODER = ("min_bpm", "max_bpm", "transition_lambda")
         (["from=bundled", "finetune.shots=4", "finetune.precision=float32"], ADAPTABLE),
         (["recipe=rhythm-small", "finetune.shots=null"], ADAPTABLE),
         (["sweep={protocol: few-shot, validation: false}"], ADAPTABLE),
-        (["decoder.min_bpm=70"], ("schedule", "weights", "max_bpm", "transition_lambda")),
-        (["finetune={adapt: true, steps: 9}"], ("weights", *DECODER)),
+        (["decoder.min_bpm=70"], ("schedule", "weights", "beats_per_bar", *DECODER[1:])),
+        (["decoder.bar_weights=[1, 2]"], ("schedule", "weights", *DECODER)),
+        (["from=base", "audio=music"], (*ADAPTABLE, "self_training")),
+        (["recipe=rhythm-quick", "audio=music", "pretrain.steps=9"], ADAPTABLE),
+        (["finetune={adapt: true, steps: 9}"], ("weights", "name", "beats_per_bar", *DECODER)),
         (["finetune.adapt=min_bpm", "decoder.min_bpm=70"], ("min_bpm",)),
         (["finetune.adapt=schedule", "finetune.steps=9"], ()),
         (["finetune=null"], ADAPTABLE),
@@ -62,7 +66,15 @@ def test_steps_set_on_a_finished_job_are_obeyed(tmp_path):
     assert load_job(path) == job
     assert "schedule" not in load_job(path, ["finetune.steps=7"]).finetune.adapt
     assert "schedule" not in load_job(path, [f"finetune.steps={job.finetune.steps}"]).finetune.adapt
-    assert {*ADAPTABLE} - {*load_job(path, ["decoder.min_bpm=90"]).finetune.adapt} == {"min_bpm"}
+    left = load_job(path, ["decoder.min_bpm=90"]).finetune.adapt
+    assert {*ADAPTABLE} - {*left} == {"name", "min_bpm"}
+
+
+def test_labels_come_before_unlabelled_audio():
+    job = make_job(KEYS | {"recipe": "rhythm-quick", "audio": "music"})
+    assert job.plan == ["prepare", "finetune", "evaluate"] and job.finetune.self_trains
+    plain = make_job(KEYS | {"from": "bundled-1", "audio": "music"})
+    assert plain.store.endswith("nowhere/store") and plain.plain_view
 
 
 def test_a_run_from_before_adapting_resumes_without_it(tmp_path):

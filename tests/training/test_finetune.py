@@ -9,7 +9,7 @@ from beatssl.corpora import load_labelled
 from beatssl.errors import ConfigError
 from beatssl.finetuning.batches import FinetuneBatches
 from beatssl.finetuning.fitting import Finetuning
-from beatssl.finetuning.self_training import label_here
+from beatssl.finetuning.self_training import confident, student_of
 from beatssl.models.model import RhythmModel
 from beatssl.pipeline.labelled import load_clip
 from beatssl.training.targets import widened
@@ -61,7 +61,7 @@ def test_a_joint_head_starts_from_the_beat_head(labelled):
     assert joint.shape[1] == 2
 
 
-def test_a_student_learns_from_the_confident_segments_only(labelled):
+def test_a_student_learns_from_the_confident_segments_only(labelled, monkeypatch):
     settings = "finetune.self_training={steps: 10, keep: 0.5, batch_size: 2, validate_every: 10}"
     task, read = finetuning(labelled, settings, "store=store"), []
 
@@ -70,17 +70,17 @@ def test_a_student_learns_from_the_confident_segments_only(labelled):
             read.append(index)
             return {"features": task.train[0].features[:300]}
 
-    def label(labeller):
-        labels = list(label_here(labeller))
-        assert all(0 < label.confidence <= 1 and len(label.rhythm.beats) for label in labels)
-        read.clear()
-        return [label._replace(confidence=label.segment) for label in labels]
+    def by_number(labels, share):
+        labels = list(labels)
+        assert all(0 < label.confidence <= 1 and len(label.beat) for label in labels)
+        return confident([label._replace(confidence=label.segment) for label in labels], share)
 
-    _, progress = dataclasses.replace(task, unlabelled=Segments(range(4))).run(
-        lambda _: 0.5, label=label
-    )
+    monkeypatch.setattr("beatssl.finetuning.self_training.confident", by_number)
+    teacher, _ = task.run(lambda _: 0.5)
+    student = student_of(teacher, dataclasses.replace(task, unlabelled=Segments(range(4))))
+    read.clear()
+    assert [record["step"] for record in student.run(lambda _: 0.5)[1].history] == [10]
     assert set(read) == {2, 3}
-    assert [record["step"] for record in progress.history] == [10, 20, 30]
 
 
 def test_a_set_gets_its_share_of_the_crops_whatever_its_size(labelled):

@@ -59,9 +59,10 @@ class Labelled:
     def _one_run(self, split: Split) -> Seconds:
         schedule, speeds = self._schedule(split), self._speeds
         config = schedule.last
-        student, extra = config.self_training, config.unlabelled_batch_size
-        examples = (schedule.total_steps - student.steps) * (config.batch_size + extra)
-        examples += student.steps * (student.batch_size + student.labelled_batch_size + extra)
+        student, extra = (schedule.student or config).self_training, config.unlabelled_batch_size
+        own = schedule.student_steps
+        examples = (schedule.total_steps - own) * (config.batch_size + extra)
+        examples += own * (student.batch_size + student.labelled_batch_size + extra)
         checks = sum(math.ceil(part.steps / part.validate_every) for part in (config, student))
         validating = checks * len(split.validation) * speeds.validating
         return speeds.pace.of(examples) + config.probe_examples * speeds.encoding + validating
@@ -73,7 +74,7 @@ class Labelled:
             f"{duration(speeds.validating)} to validate.",
             *scaled,
         ]
-        if job.finetune.self_training.steps:
+        if job.finetune.self_trains:
             basis.append("The time that self-training takes to label the store is not included.")
         if job.finetune.adapt:
             basis.append("Scoring the held-out tracks, to adapt to them, is not included.")

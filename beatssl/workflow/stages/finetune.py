@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 from beatssl.common import progress
 from beatssl.common.settings import suggest
@@ -12,11 +12,9 @@ from beatssl.evaluation import protocols
 from beatssl.evaluation.protocols import Split
 from beatssl.finetuning.schedule import Schedule
 from beatssl.job import Job, vary
+from beatssl.pipeline.data_stage import RunStage, run_here
 from beatssl.workflow.context import Context
-
-if TYPE_CHECKING:
-    from beatssl.finetuning.batches import PseudoLabel
-    from beatssl.finetuning.self_training import Labeller
+from beatssl.workflow.report_assets import held_out_examples
 
 
 def split_of(context: Context) -> Split:
@@ -47,10 +45,13 @@ def _swept(context: Context, arm: str, tracks: int) -> Job:
     return vary(context.job, nearest["settings"][0])
 
 
-def _label_on_cluster(actors: int, labeller: "Labeller") -> Iterable["PseudoLabel"]:
-    from beatssl.distributed.data_stages import label_segments
+def _labelling(context: Context) -> RunStage:
+    """Label unlabelled audio on the cluster's actors, or with no cluster in this process."""
+    if not (context.job.finetune.self_trains and context.is_remote):
+        return run_here
+    from beatssl.distributed.data_stages import on_cpus
 
-    return label_segments(labeller, actors)
+    return on_cpus(context.cluster().spare(1))
 
 
 def _on_cpu(fit: Callable[[Any], Any], on_record: Callable[[Any], None]) -> Any:
@@ -68,16 +69,18 @@ def finetune(context: Context) -> dict[str, Any]:
     folder = context.pretrained()
     start = load_model(folder, trust_code=context.job.trusted) if folder else None
     job = _swept(context, "pretrained" if start else "scratch", len(split.train))
-    spec, config = job.model_spec(), job.finetune
+    spec = job.model_spec()
     clips = context.clips([*split.train, *split.validation], spec.front_end)
     train, validation = clips[: len(split.train)], clips[len(split.train) :]
     stored = context.stored(job.plain_view) if job.plain_view else None
-    labellers = context.cluster().spare(1) if config.self_training.steps else 0
     checkpoints = Checkpoints(run.path("checkpoints", "finetune"))
-    label = functools.partial(_label_on_cluster, labellers)
     inputs = (job, start, train, validation, stored)
     fit = functools.partial(
-        finetune_model, *inputs, seed=job.seed, checkpoints=checkpoints, label=label
+        finetune_model,
+        *inputs,
+        seed=job.seed,
+        checkpoints=checkpoints,
+        run_stage=_labelling(context),
     )
     call = functools.partial(_on_cpu, fit)
     schedule = Schedule.of(job, len(train), validates=bool(validation), pretrained=bool(start))
@@ -105,5 +108,7 @@ def finetune(context: Context) -> dict[str, Any]:
         "val_score": state.best_score,
         "best_step": state.best_step,
         "history": state.history,
-        "adaptation": getattr(state, "adaptation", None),
+        "adaptation": state.adaptation,
+        "parts": state.parts,
+        "examples": held_out_examples(context, state.held_out),
     }
