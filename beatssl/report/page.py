@@ -7,7 +7,8 @@ from typing import Any
 import yaml
 
 from beatssl.common import storage
-from beatssl.evaluation.scoring import PROBE_SCORES, probe_summary
+from beatssl.common.secrets import redacted
+from beatssl.evaluation.scoring import PROBE_SCORES, main_score, probe_summary
 from beatssl.job import RunFolder
 from beatssl.pipeline.outcome import describe
 from beatssl.report import plots, study
@@ -56,8 +57,10 @@ def _corpus(corpus: Mapping[str, Any]) -> str:
 
 
 def _sweep(sweep: Mapping[str, Any], baselines: Mapping[str, Any]) -> Iterator[str]:
-    if sweep["protocol"] == "few-shot" and len({row["shots"] for row in sweep_rows(sweep)}) > 1:
-        yield plots.few_shot(sweep_rows(sweep), baselines)
+    cells = sweep_rows(sweep)
+    scored = all(main_score(row) in row for row in cells)
+    if sweep["protocol"] == "few-shot" and scored and len({row["shots"] for row in cells}) > 1:
+        yield plots.few_shot(cells, baselines)
     keys = ("arm", "shots", "fold", "draw", "settings", "status")
     rows = [
         [
@@ -174,7 +177,7 @@ def document(folder: str, body: str) -> str:
 
 
 def write_report(run: RunFolder) -> None:
-    config = escape(yaml.safe_dump(run.config(), sort_keys=False))
+    config = escape(yaml.safe_dump(redacted(run.config()), sort_keys=False))
     body = "".join(_sections(run, run.metrics()))
     body += "<h2>Configuration</h2>"
     body += f"<details><summary>config.yaml</summary><pre>{config}</pre></details>"
