@@ -34,6 +34,8 @@ def test_config_forms():
     assert CorpusConfig(path="a", split="validation").split == ["val"]
     with pytest.raises(ValidationError, match="did you mean 'train'"):
         CorpusConfig(path="a", split="trian")
+    with pytest.raises(ValidationError, match="did you mean 'jamendo'"):
+        CorpusConfig(path="a", layout="jamedo")
     with pytest.raises(ValidationError, match="did you mean 'subset'"):
         CorpusConfig(path="a", subste="small")
 

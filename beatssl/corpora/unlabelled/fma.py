@@ -14,8 +14,8 @@ _SUBSETS = ("small", "medium", "large", "full")  # each contains those before it
 
 
 def _describe(request: Request, names: Sequence[str]) -> list[Facts]:
-    subset = request.config.subset or "full"
-    required = subset != "full" or request.config.split is not None
+    subset = request.subset or "full"
+    required = subset != "full" or request.split is not None
     table = request.find(["fma_metadata/tracks.csv", "tracks.csv"], required=required)
     known = _read_tracks(table, subset) if table else {}
     tracks = (int(posixpath.basename(name).split(".")[0]) for name in names)

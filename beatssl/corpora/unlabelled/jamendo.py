@@ -18,7 +18,7 @@ _PARTS = {"train": "train", "val": "validation", "test": "test"}
 
 
 def _describe(request: Request, names: Sequence[str]) -> list[Facts]:
-    subset, split = request.config.subset, request.config.split
+    subset, split = request.subset, request.split
     tagged = [f"autotagging_{name}" for name in _TAGGED]
     if subset:
         stems = [f"autotagging_{subset}" if subset in _TAGGED else subset]

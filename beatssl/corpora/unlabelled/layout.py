@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from beatssl.common import storage
 from beatssl.common.units import Uri
-from beatssl.corpora.config import CorpusConfig
 from beatssl.errors import ConfigError
 
 
@@ -25,14 +24,17 @@ class Facts(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """A corpus entry, and the folders in which to look for its metadata."""
+    """What a job's entry asks of a corpus, and the folders in which to look for its metadata."""
 
-    config: CorpusConfig
+    path: Uri
+    metadata: Uri | None
+    subset: str | None
+    split: list[str] | None
     folders: Sequence[Uri]
 
     def find(self, names: Iterable[str], *, required: bool) -> Uri | None:
         """Find the metadata file that the entry names, or the first of `names` in the folders."""
-        named = self.config.metadata and storage.absolute(self.config.metadata)
+        named = self.metadata and storage.absolute(self.metadata)
         if named and storage.is_file(named):
             return named
         names = list(names)
@@ -44,7 +46,7 @@ class Request:
             raise ConfigError(f"{named}: has no {names[0]}")
         if required:
             raise ConfigError(
-                f"{self.config.path}: a subset or split needs {names[0]}, which is not in or "
+                f"{self.path}: a subset or split needs {names[0]}, which is not in or "
                 "beside this folder; give its path as 'metadata'"
             )
         return None

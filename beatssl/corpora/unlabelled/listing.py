@@ -9,7 +9,6 @@ from typing import NamedTuple
 from beatssl.common import storage
 from beatssl.common.settings import suggest
 from beatssl.common.units import Uri
-from beatssl.corpora.config import CorpusConfig
 from beatssl.corpora.files import (
     RealPaths,
     all_files,
@@ -23,13 +22,13 @@ from beatssl.corpora.files import (
 from beatssl.corpora.labelled.marks import Marks, read_marks
 from beatssl.corpora.policy import may_be_used
 from beatssl.corpora.splits import is_split_file
-from beatssl.corpora.unlabelled import fma, folder, jamendo, magnatagatune
+from beatssl.corpora.unlabelled import folder
+from beatssl.corpora.unlabelled.config import CorpusConfig
+from beatssl.corpora.unlabelled.known import LAYOUTS
 from beatssl.corpora.unlabelled.layout import Facts, Request, UnlabelledLayout
 from beatssl.errors import ConfigError, DataError
 
 Say = Callable[[str], None]
-
-LAYOUTS = {layout.name: layout for layout in (fma.LAYOUT, magnatagatune.LAYOUT, jamendo.LAYOUT)}
 
 
 @dataclass(frozen=True)
@@ -172,20 +171,19 @@ def _describe(
         else:
             plain.append(name)
     _check_request(config, {layout for layout, _ in parts}, has_split_file=bool(marked))
-    if marked:  # the corpus's own split is then not needed
-        config = config.model_copy(update={"split": None})
-        if _chosen_split_file(config):
-            config = config.model_copy(update={"metadata": None})
+    split = None if marked else config.split  # with marks, the corpus's own split is not needed
+    metadata = None if _chosen_split_file(config) else config.metadata
 
     facts = {name: folder.describe(name)._replace(in_subset=not config.subset) for name in plain}
     for (layout, home), names in parts.items():
-        request = Request(config, list(dict.fromkeys([home, parent(home), root, parent(root)])))
+        folders = list(dict.fromkeys([home, parent(home), root, parent(root)]))
+        request = Request(config.path, metadata, config.subset, split, folders)
         tails = [_tail(entries[name].path) for name in names]
         facts.update(zip(names, layout.describe(request, tails), strict=True))
     tested = {facts[n].group for n in plain if not may_be_used(marked.get(entries[n].path))}
     for name, own in facts.items():
-        split = "test" if own.group in tested else marked.get(entries[name].path)  # and its stems
-        yield name, own._replace(split=split, published=True) if split else own
+        mark = "test" if own.group in tested else marked.get(entries[name].path)  # and its stems
+        yield name, own._replace(split=mark, published=True) if mark else own
 
 
 def _tail(path: Uri) -> str:
@@ -210,7 +208,7 @@ def _check_request(
         raise DataError(f"{config.path}: no file is named as in the layout '{config.layout}'")
     subsets = {subset for layout in layouts for subset in layout.subsets}
     if config.subset and config.subset not in subsets:
-        hint = suggest(config.subset, subsets) if subsets else "only FMA and Jamendo have subsets"
+        hint = suggest(config.subset, subsets) if subsets else "this corpus has no subsets"
         raise ConfigError(f"{config.path}: unknown subset '{config.subset}'; {hint}")
     if layouts or has_split_file:
         return

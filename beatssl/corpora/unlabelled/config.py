@@ -1,19 +1,21 @@
 """One entry of a job's `audio` list."""
 
 import os
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
 from beatssl.common.settings import Settings, suggest
 from beatssl.corpora.splits import SPLITS, split_named
+from beatssl.corpora.unlabelled.known import LAYOUTS
 
 
 class CorpusConfig(Settings):
     """A folder of audio or a single file, and the part of it to use."""
 
     path: str = Field(min_length=1)
-    layout: Literal["auto", "folder", "fma", "magnatagatune", "jamendo"] = "auto"
+    layout: str = "auto"
+    """`auto`, `folder`, or the name of a known corpus such as `fma`."""
     metadata: str | None = None
     """The metadata file or its folder, if that is not in or beside `path`."""
     subset: str | None = None
@@ -29,6 +31,13 @@ class CorpusConfig(Settings):
     @classmethod
     def _accept_path_objects(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("layout")
+    @classmethod
+    def _know_the_layout(cls, name: str) -> str:
+        if name not in (names := ["auto", "folder", *LAYOUTS]):
+            raise ValueError(f"unknown layout '{name}'; {suggest(name, names)}")
+        return name
 
     @field_validator("split", mode="before")
     @classmethod
