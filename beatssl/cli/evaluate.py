@@ -80,6 +80,8 @@ def evaluate(
     names = [] if estimates else [*(model or [""])]
     tables = [place for place in against or [] if is_score_table(place)]
     rivals = [place for place in against or [] if place not in tables]
+    if changes and not (names or rivals):
+        raise ConfigError("the decoder's options need a model; --estimates are scored as they are")
     ours, theirs = (_trackers(side, changes, trust_code, device) for side in (names, rivals))
     tracked, filed, listed = assess(
         sets, [*ours, *theirs], [estimates] if estimates else [], tables

@@ -57,7 +57,7 @@ def _check_durations(tracks: list[LabelledTrack], skip: bool) -> list[LabelledTr
     """
     with IOPool(8) as pool:
         tracks = list(pool.map(_with_length, tracks))
-        faults = list(pool.map(_overrun, tracks))
+        faults = list(pool.map(overrun, tracks))
     for fault in filter(None, faults):
         say_once(
             f"{fault}; left out" if skip else f"Warning: {fault}; skip_bad_labels leaves it out."
@@ -69,7 +69,8 @@ def _with_length(track: LabelledTrack) -> LabelledTrack:
     return replace(track, seconds=stated_seconds(track.audio, exact_above=math.inf))
 
 
-def _overrun(track: LabelledTrack) -> str | None:
+def overrun(track: LabelledTrack) -> str | None:
+    """Give the fault of a track whose beats outlast its audio, or None."""
     times = track.annotation.times
     if not len(times) or times[-1] <= track.seconds:
         return None

@@ -13,8 +13,8 @@ from beatssl.common.invisible import trimmed
 from beatssl.common.settings import suggest
 from beatssl.common.units import Uri
 from beatssl.corpora import LabelledTrack, policy
-from beatssl.errors import ConfigError
-from beatssl.evaluation.labelled_data import labelled_share, load_tracks
+from beatssl.errors import ConfigError, LabelError
+from beatssl.evaluation.labelled_data import labelled_share, load_tracks, overrun
 from beatssl.evaluation.protocols import Tracks, marked
 from beatssl.evaluation.scoring import all_scores, track_rows
 from beatssl.models.spec import Task
@@ -139,6 +139,8 @@ def load_sets(
         else:
             part, usual = _usual_part(choice.path, tracks, for_choosing)
             chosen = list(usual)
+        if late := list(filter(None, map(overrun, chosen))):
+            raise LabelError(late)
         for track in chosen:
             if (first := owners.setdefault(track.audio, number)) != number:
                 raise ConfigError(f"{track.audio}: is in both {texts[first]} and {texts[number]}")

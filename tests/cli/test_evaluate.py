@@ -83,6 +83,7 @@ def test_mistakes_get_one_line(evaluate, labelled, short):
         ([f"{labelled}:vall"], "unknown option 'vall'; did you mean"),
         ([f"{short}:val", labelled], "has no split 'val'"),
         ([f"{labelled}:val", f"{labelled}:all"], "is in both"),
+        ([labelled, "--estimates", labelled, "--min-bpm", "60"], "options need a model"),
         ([labelled, "--against", "nowhere"], "nowhere: no such folder"),
         ([labelled, "--model", "bundled", "--model", "bundled"], "is given twice"),
     ):

@@ -152,6 +152,8 @@ def test_no_beats(read, text):
         ("0,643,4\n1,893,1\n2,955,2\n", "line 1: .* use a decimal point"),
         ("0.5 1\n1.0\n1.5 3\n", "line 2: no position"),
         ("0.5 0\n1.0 1\n1.5 2\n", "line 1: 0 is not a position"),
+        ("label,time\n1.3,\n1.4,\n", "line 2: the column of times is empty"),
+        ("time,downbeat\n,False\n1.0,True\n", "line 2: '' is not a time"),
         ("0.5 1.1 1.7", "line 1: could be 3 beats"),
         ("0.5,True\n1.0,False\n", "line 1: if True marks a downbeat"),
         ("time,onset\n0.5,0.6\n1.0,1.1\n", "line 2: the header has 2 columns of times"),

@@ -83,3 +83,8 @@ def test_an_estimated_tempo_is_read_as_a_label_is(tmp_path, name, text):
     ]
     plain, other = assess(sets, folders=folders)[1]
     assert other["tracks"] == plain["tracks"] and set(plain["mean"].values()) == {1}
+
+
+def test_beats_past_the_end_of_their_audio_are_not_scored(tmp_path):
+    with pytest.raises(LabelError, match="late.beats: line 16: .* past the end"):
+        load_sets([write_set(tmp_path / "set", {"a.beats": BEATS, "late.beats": f"{BEATS}12.0"})])

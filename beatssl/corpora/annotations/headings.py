@@ -32,9 +32,10 @@ def read_preamble(rows: list[Row]) -> tuple[list[Row], Header]:
     found = False
     for count, row in enumerate(preamble):
         cells = [words(field) for field in row.fields]
-        if found and _has_digits(row):
-            return preamble[:count], header  # a beat that begins with a name, or a damaged one
         heads = is_header(cells) or (row.is_delimited and _names_times(cells, row))
+        lacks_time = not row.fields[0] and len(cells) == len(header) and not _is_units(row)
+        if found and (_has_digits(row) or (lacks_time and not heads)):
+            return preamble[:count], header  # a beat that begins with a name, or a damaged one
         if not found or (heads and len(cells) >= len(header) and not _is_units(row)):
             header, found = cells, heads
     if 0 < len(preamble) < len(rows):

@@ -8,6 +8,8 @@ from beatssl.corpora.annotations.headings import NOT_POSITION, Header, is_time_h
 from beatssl.corpora.annotations.positions import LONGEST_BAR, is_bar_and_beat
 from beatssl.errors import DataError
 
+_LABELS = {"label", "name", "position"}
+
 
 def find_time_column(header: Header, rows: list[Row]) -> int:
     """Find the column of times.
@@ -25,6 +27,9 @@ def find_time_column(header: Header, rows: list[Row]) -> int:
                 f"{rows[0].source}: the header has {len(timed)} columns of times; keep one of them"
             )
         return max(timed, key=lambda column: sum(map(bool, columns[column])))
+    begins_with_labels = any(map(is_time_heading, header[1:])) and header[0] & _LABELS
+    if begins_with_labels and not any(any(columns[c]) for c in named):
+        raise DataError(f"{rows[0].source}: the column of times is empty")
     first = next(c for c in range(width) if any(columns[c]))
     is_whole = all(cell.isdecimal() for cell in columns[first])
     is_count = counts_rows(columns[first])

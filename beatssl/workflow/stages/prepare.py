@@ -8,6 +8,7 @@ from typing import Any
 from beatssl.common import progress, storage
 from beatssl.common.monitor import Monitor
 from beatssl.common.storage.retry import saving_after
+from beatssl.corpora import policy
 from beatssl.errors import ConfigError
 from beatssl.pipeline.chunks import Chunk, FileTask, Step
 from beatssl.pipeline.outcome import Collector, describe, require_usable, write_summary
@@ -127,5 +128,5 @@ def check(context: Context) -> None:
             context.check_store(view)
         elif view.separator and not job.cluster.target:  # a cluster's nodes check their own
             view.separator.check()
-    if job.audio:
-        context.files  # noqa: B018 - listing raises on a wrong path
+    if job.audio and (files := context.files) and not job.store:
+        policy.validating(files, job.pretrain.validation_share)
