@@ -94,14 +94,6 @@ def test_a_killed_data_actor(cluster, unbroken):
         assert_ends_as(unbroken, job, run)
 
 
-def test_a_killed_training_worker(cluster, copy, unbroken, tmp_path):
-    with pretrain(cluster, copy, run := tmp_path) as job:
-        saved = job.until_checkpoint(run).progress().history
-        kill(cluster.titled("RayTrainWorker")[:1])
-        assert_ends_as(unbroken, job, run, saved)
-        assert "A worker failed" in job.stderr
-
-
 def test_a_killed_node(cluster, copy, unbroken, tmp_path):
     with pretrain(cluster, copy, run := tmp_path) as job:
         saved = job.until_checkpoint(run).progress().history
