@@ -132,6 +132,7 @@ def test_a_killed_driver_and_then_fewer_workers(cluster, copy, unbroken):
     assert len(list(storage.walk(f"{run}/tensorboard"))) == 2
 
 
+@pytest.mark.long
 def test_every_later_stage_works_from_s3(cluster, store, labelled):
     upload(labelled, "s3://music/labelled")
     keys = {"store": store, "labelled": "s3://music/labelled", "out": "s3://music/all"}
