@@ -30,7 +30,7 @@ def demucs(folder):
     return f"separator={{name: demucs, {keys}}}"
 
 
-@pytest.mark.parametrize("install", [spleeter, demucs])
+@pytest.mark.parametrize("install", [spleeter, pytest.param(demucs, marks=pytest.mark.long)])
 def test_a_crash_in_the_network_costs_one_file(install, tmp_path):
     (music := tmp_path / "music").mkdir()
     for seed, name in enumerate(["a", "b", "c"]):
