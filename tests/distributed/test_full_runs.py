@@ -74,7 +74,14 @@ def test_a_full_pretraining_runs(recipe, pretrained):
 
 
 @pytest.mark.parametrize(
-    "name", ["gagnere_table2", "samba_figure5", "thesis_table10", "quinton_table1"]
+    "name",
+    [
+        "quinton_table1",
+        *(
+            pytest.param(name, marks=pytest.mark.long)
+            for name in ("gagnere_table2", "samba_figure5", "thesis_table10")
+        ),
+    ],
 )
 def test_a_table_of_each_paper_runs_from_its_pretraining(name, head, pretrained, tmp_path):
     """tests/workflow/test_papers.py runs every table, without Ray."""
