@@ -85,7 +85,10 @@ def test_optuna_searches_pretraining_and_resumes(head, unlabelled, labelled, tmp
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("asha", "trailing"), [(True, "stopped"), (False, "finished")])
+@pytest.mark.parametrize(
+    ("asha", "trailing"),
+    [(True, "stopped"), pytest.param(False, "finished", marks=pytest.mark.long)],
+)
 def test_asha_stops_a_trailing_trial(head, labelled, tmp_path, asha, trailing):
     # One trial at a time, so the one that learns sets the bar for the one that cannot.
     rates = [{"scratch_learning_rate": rate, "head_learning_rate": rate} for rate in (5e-3, 1e-9)]
