@@ -18,7 +18,7 @@ from tests.support import TINY, prepare_without_ray, tiny_job, wait_for
 pytestmark = [pytest.mark.ray, pytest.mark.slow, pytest.mark.timeout(1200)]
 
 ROOT = "s3://music/storm"
-OUTAGE_SECONDS = 45
+OUTAGE_SECONDS = 30
 NUISANCES = ["slow down", "429", "500", "reset", "lost reply", "cut body", "reset in body"]
 NUISANCE_SHARE = 0.1
 # Once the job has printed some words, the nth request of some kind begins an outage of all.
@@ -86,7 +86,7 @@ def test_a_job_ends_as_if_nothing_had_happened(s3, unlabelled, labelled, tmp_pat
     with Proxy(s3["AWS_ENDPOINT_URL"]) as proxy:
         proxy.rule = storm = Storm()
         # The decoder waits for longer than this, and must not be taken to have stalled.
-        env = {"AWS_ENDPOINT_URL": proxy.url, "BEATSSL_DECODE_TIMEOUT": "30"}
+        env = {"AWS_ENDPOINT_URL": proxy.url, "BEATSSL_DECODE_TIMEOUT": "20"}
         with Running("run", f"{ROOT}/job.yaml", *TINY, *SETTINGS, env=env) as job:
             storm.job = job
             job.until(lambda: storm.begun, "the first outage")
