@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --durations 25
 # The pinned versions are those of Python 3.11; another Python takes what suits it.
 PINS = $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info[:2] == (3, 11)))")
 
@@ -9,14 +10,15 @@ demo: .venv/installed
 	$(BIN)/beatssl demo
 
 test: .venv/installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not slow and not ray'
-	OMP_NUM_THREADS=1 $(BIN)/pytest -m 'ray and not slow'
+	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile -m 'not slow and not ray'
+	$(PYTEST) -m 'ray and not slow'
 
+# A job on Ray often waits or uses one core, so two run side by side; see tests/conftest.py.
 test-slow: .venv/installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -m 'slow and not long'
+	$(PYTEST) -n 2 --dist loadgroup --no-loadscope-reorder -m 'slow and not long'
 
 test-long: .venv/installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -m long
+	$(PYTEST) -m long
 
 lint: .venv/installed
 	$(BIN)/ruff check .

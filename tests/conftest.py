@@ -12,6 +12,27 @@ from tests.distributed.conftest import answers
 from tests.support import SONG_SECONDS, free_port, tiny_job, wait_for
 
 
+# `ray start` takes some fixed ports, so only one of pytest's workers may run these fixtures.
+_STARTED_CLUSTERS = {"head", "cluster", "lone_head"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Group the tests for `--dist loadgroup`, with the longest first and each file kept whole."""
+    files = {}
+    for item in items:
+        files.setdefault(item.path, []).append(item)
+    turns = {}
+    for path, tests in files.items():
+        started = any(_STARTED_CLUSTERS.intersection(test.fixturenames) for test in tests)
+        on_ray = any(test.get_closest_marker("ray") for test in tests)
+        turns[path] = 0 if started else 1 if on_ray else 2
+        for test in tests:
+            name = "clusters" if started else f"{path.parent.name}.{path.stem}"
+            test.add_marker(pytest.mark.xdist_group(name))
+    items.sort(key=lambda item: turns[item.path])
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
 from beatssl.job import make_job
@@ -48,6 +49,16 @@ def prepare_without_ray(monkeypatch):
         return chain([Decode(views), Extract(views), WriteParts(context.job.store)], tasks)
 
     monkeypatch.setattr("beatssl.workflow.stages.prepare._process", process)
+
+
+def prepare_here(audio, store):
+    """Make a store for `TINY` settings in this process."""
+    from beatssl.workflow import run_job
+
+    with pytest.MonkeyPatch.context() as patch:
+        prepare_without_ray(patch)
+        run_job(tiny_job("stages=prepare", audio=audio, store=store))
+    return store
 
 
 def beatssl(*arguments, timeout=300, **options):

@@ -21,7 +21,7 @@ from tests.faults.harm import (
     summary,
     titled,
 )
-from tests.support import TINY, beatssl, clicks, wait_for
+from tests.support import TINY, beatssl, clicks, prepare_here, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -103,7 +103,7 @@ def test_a_killed_actor_and_a_killed_driver_redo_little(tmp_path):
         assert job.exit_code() == 0, job.stderr
     assert len(set(opened())) == 160 and len(opened()) < 160 + 40
 
-    assert beatssl("prepare", music, "--out", tmp_path / "unbroken", *TINY).returncode == 0
+    prepare_here(music, tmp_path / "unbroken")
     assert summary(store) == (160, 0, {})
     assert stored_rows(store) == stored_rows(tmp_path / "unbroken")
 

@@ -14,10 +14,10 @@ from beatssl.errors import TrainingError
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow import run_job
 from tests.faults.harm import Running, family, is_alive, titled
-from tests.support import TINY, beatssl, tiny_job, wait_for
+from tests.support import TINY, beatssl, prepare_here, tiny_job, wait_for
 
 NO_SPACE = "cannot write (No space left on device)"
-LONG = [*TINY, "pretrain={steps: 100000, validate_every: 20}"]
+LONG = [*TINY, "pretrain={steps: 100000, validate_every: 20}", "cluster.train_workers=1"]
 
 # The system kills a process in the middle of a write that passes its limit on file size.
 KILLED_IN_A_WRITE = """
@@ -58,9 +58,7 @@ def assert_good(checkpoints):
 
 @pytest.fixture(scope="module")
 def store(unlabelled, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("store")
-    assert beatssl("prepare", unlabelled, "--out", folder, *TINY).returncode == 0
-    return folder
+    return prepare_here(unlabelled, tmp_path_factory.mktemp("store"))
 
 
 @pytest.mark.slow
@@ -154,7 +152,8 @@ def test_a_full_disk_stops_prepare_which_goes_on_given_room(unlabelled, small_di
     ids=["Ctrl-C", "SIGTERM", "SIGTERM to Ray too, as from timeout or Slurm"],
 )
 def test_a_stopped_run_leaves_no_process(send, number, store, tmp_path):
-    with Running("pretrain", store, "--out", tmp_path, *LONG) as job:
+    workers = f"cluster.train_workers={2 if number == signal.SIGINT else 1}"
+    with Running("pretrain", store, "--out", tmp_path, *LONG, workers) as job:
         checkpoints = job.until_checkpoint(tmp_path)
         processes = family(job.process)
         send(job.process.pid, number)
@@ -168,7 +167,7 @@ def test_a_stopped_run_leaves_no_process(send, number, store, tmp_path):
 @pytest.mark.ray
 @pytest.mark.slow
 def test_the_workers_of_a_paused_driver_stop_once_its_claim_is_taken(store, tmp_path):
-    with Running("pretrain", store, "--out", tmp_path, *LONG, "cluster.train_workers=1") as job:
+    with Running("pretrain", store, "--out", tmp_path, *LONG) as job:
         checkpoints = job.until_checkpoint(tmp_path)
         workers = titled(family(job.process), "RayTrainWorker")
         job.process.suspend()
