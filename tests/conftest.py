@@ -11,7 +11,6 @@ from beatssl.synth import write_corpus
 from tests.distributed.conftest import answers
 from tests.support import SONG_SECONDS, free_port, tiny_job, wait_for
 
-
 # `ray start` takes some fixed ports, so only one of pytest's workers may run these fixtures.
 _STARTED_CLUSTERS = {"head", "cluster", "lone_head"}
 
