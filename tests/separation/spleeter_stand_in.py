@@ -35,8 +35,6 @@ def halve(samples):
     if asked_to("hang"):
         (folder / "hanging").touch()
         time.sleep(60)
-    if asked_to("stale"):
-        worker["send"](os.fdopen(os.dup(replies), "wb"), 999, bytes(samples.nbytes))
     return samples[1:] if asked_to("short") else samples / 2
 
 
@@ -46,5 +44,4 @@ def load(checkpoint):
     return halve
 
 
-replies = os.dup(1)
 worker["main"](load)

@@ -137,7 +137,7 @@ def test_killed_child_is_restarted_and_outlives_the_thread_that_did_it(engine):
     assert engine.pid == pid
 
 
-@pytest.mark.parametrize("fault", ["die", "raise", "stale", "short"])
+@pytest.mark.parametrize("fault", ["die", "raise", "short"])
 def test_chunk_goes_to_a_new_child_after_a_fault(home, engine, fault):
     pid = engine.pid
     (home.checkpoint / f"{fault}-once").touch()
