@@ -2,6 +2,7 @@
 
 import csv
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,8 @@ def test_a_crash_in_the_network_costs_one_file(install, tmp_path):
     with open(tmp_path / "store/rejected.csv") as file:
         (rejected,) = csv.DictReader(file)
     assert rejected["path"].endswith("b.flac")
-    assert rejected["reason"].startswith("separator crashed") and "signal 11" in rejected["reason"]
+    assert rejected["reason"].startswith("separator crashed")
+    assert signal.strsignal(signal.SIGSEGV) in rejected["reason"]
     segments = open_store(tmp_path / "store")
     assert len(segments) == 2 and all(segments[i]["features"].shape[1] == 2 for i in range(2))
     assert "MapBatches(Separate)" in (tmp_path / "store/ray.log").read_text()

@@ -1,4 +1,4 @@
-"""The script that Spleeter's own interpreter runs: `worker.py CHECKPOINT PARENT_PID`.
+"""The script that Spleeter's own interpreter runs: `worker.py CHECKPOINT`.
 
 It must run on Python 3.8, where beatssl cannot be imported, so it loads `serving.py` by its path.
 """
@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from beatssl.separation.serving import Model
 
-_serving = runpy.run_path(str(Path(__file__).parents[1] / "serving.py"))
-send, receive, main = _serving["send"], _serving["receive"], _serving["main"]
+main = runpy.run_path(str(Path(__file__).parents[1] / "serving.py"))["main"]
 
 
 def load_model(checkpoint: str) -> Model:
