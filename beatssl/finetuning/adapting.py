@@ -97,6 +97,13 @@ def boldness_of(task: Finetuning, score: Scorer) -> float:
     return choices.boldness(scores, supervised=_is_supervised(task))
 
 
+def _unheard(task: Finetuning, results: Sequence[HeldOut]) -> list[HeldOut]:
+    """Leave out the tracks whose labels the starting model may have learned already."""
+    heard = task.start.heard if task.start and task.start.labelled_tracks else ()
+    audio = {clip.track.audio for clip in (*task.train, *task.validation) if clip.digest in heard}
+    return [result for result in results if result.prediction.track.audio not in audio]
+
+
 def _student(
     task: Finetuning, config: FinetuneConfig, teacher: RhythmModel, train: Train, name: str
 ) -> RhythmModel:
@@ -148,7 +155,7 @@ def adapt(
     choice = judge.choose(boldness, supervised=_is_supervised(task))
     model = judge.applied(choice, model, task.train)
     known = len(judge.scores(choice)) >= LEAST_TO_KNOW
-    before = judge.scores(Choice(0.0, None)) if origin and known else None
+    before = judge.results(Choice(0.0, None)) if origin and known else []
     summary: dict[str, Any] = {"blend": choice.blend}
     if schedule.student and known:
         taught = _self_trained(judge, choice, model, schedule, train)
@@ -160,5 +167,8 @@ def adapt(
         summary["self_training"] = "untried"
     chosen = {"name", "beats_per_bar", "min_bpm", "max_bpm", "transition_lambda"}
     summary["decoder"] = model.spec.decoder.model_dump(mode="json", include=chosen)
-    summary |= held_out_summary(before, judge.scores(choice))
-    return Adapted(model, summary, judge.results(choice))
+    everything = judge.results(choice)
+    after = _unheard(task, everything)
+    summary["heard_tracks"] = len(everything) - len(after)
+    summary |= held_out_summary(*([r.scores for r in rs] for rs in (_unheard(task, before), after)))
+    return Adapted(model, summary, after)

@@ -126,8 +126,11 @@ class Judge:
         return choice
 
 
-def held_out_summary(before: Sequence[Scores] | None, after: Sequence[Scores]) -> dict[str, Any]:
-    """Give the mean scores, and the 95 % intervals of each F1 `after` and of its gain."""
+def held_out_summary(before: Sequence[Scores], after: Sequence[Scores]) -> dict[str, Any]:
+    """Give the mean scores, and the 95 % intervals of each F1 `after` and of its gain.
+
+    `before` is empty if the starting model could not do the task.
+    """
     if len(after) < LEAST_TO_KNOW:
         return {"held_out_tracks": len(after), "before": None, "after": None}
     intervals, gains = {}, {}

@@ -111,7 +111,9 @@ def finetune_model(
         found = [model.activations(clip.features) for clip in validation]
         whole.best_score = validator(score, model.spec, validation)(found)
     model.labelled_tracks = len(train) + (start.labelled_tracks if start else 0)
-    model.heard |= stored.heard if stored else set()
-    model.fingerprints |= stored.fingerprints() if stored else {}
+    left_out = (whole.adaptation or {}).get("self_training", "kept") != "kept"
+    if stored and (job.finetune.unlabelled_batch_size or not left_out):
+        model.heard |= stored.heard
+        model.fingerprints |= stored.fingerprints()
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings
     return model, whole

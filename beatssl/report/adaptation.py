@@ -56,6 +56,8 @@ def _decoder(decoder: Mapping[str, Any]) -> str:
 def choices_summary(chosen: Mapping[str, Any]) -> list[str]:
     """Say in sentences what fine-tuning chose, and if the tracks were too few to score it."""
     lines = []
+    if heard := chosen.get("heard_tracks"):
+        lines.append(f"The starting model has already heard {heard} tracks, which are not scored.")
     if not chosen["after"]:
         lines.append(
             "There are too few tracks to know the held-out score; "

@@ -60,6 +60,8 @@ def test_a_model_that_is_right_stays_near(tmp_path):
     page = (tmp_path / "run/report.html").read_text()
     assert "<th>before</th>" in page and page.count("(worst)") == page.count("(best)") == 2
     assert [part["name"] for part in tuned["parts"]] == ["fold-1", "fold-2", ""]
+    again, text = tune(tmp_path, (), out="again", start=str(tmp_path / "run"))
+    assert again["adaptation"]["after"] is None and "already heard 4 tracks" in text
 
 
 def test_a_given_blend_is_obeyed(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 
 from beatssl import ConfigError, RhythmModel, Tracker, load_model
 from beatssl.cli import main
+from beatssl.decoding import DecoderConfig
 from beatssl.models.exporting import export_onnx
 from tests.audio.encoders import write_as
 from tests.drum_machine import RATE, play
@@ -30,6 +31,12 @@ def test_onnxruntime_gives_the_activations_of_torch(exported, length):
     (found,) = onnxruntime.InferenceSession(exported).run(None, {"samples": samples})
     model = load_model()
     np.testing.assert_allclose(found, model.activations(model.spec.features(samples)), atol=1e-4)
+
+
+@pytest.mark.slow
+def test_an_export_holds_the_settings_of_the_decoder(exported):
+    about = onnxruntime.InferenceSession(exported).get_modelmeta().custom_metadata_map
+    assert DecoderConfig.model_validate_json(about["decoder"]) == load_model().spec.decoder
 
 
 @pytest.mark.slow
