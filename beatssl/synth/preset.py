@@ -119,9 +119,11 @@ LIVELY = Preset(
 )
 """`VARIED` with freer playing, changes of section, studio effects, and talk or applause."""
 
+_ALL_STYLES = (*REPERTOIRE, *JAZZ_AND_DISCO)
 SUBTLE = replace(
     LIVELY,
-    styles=(*REPERTOIRE, *JAZZ_AND_DISCO),
+    styles=_ALL_STYLES,
+    odds=tuple(s.weight * (1.6 if s.tradition == "classical" else 1) for s in _ALL_STYLES),
     progressions=0.65,
     idiomatic=0.65,
     unaccented=0.6,
