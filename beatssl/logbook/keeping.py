@@ -80,5 +80,6 @@ def keeping_logbook(
         end([operator.methodcaller("close", state, {})], _PATIENCE_AFTER_FAILURE)
         raise
     if is_timed:
+        status.values["scores"] = scores_of(metrics())
         status.write("finished")
     end(list(_results(folder, run, metrics())), _PATIENCE)

@@ -52,7 +52,9 @@ def _row(folder: Uri, files: Files) -> Row | None:
     config = yaml.load(storage.read_bytes(storage.join(folder, "config.yaml")), _LOADER)
     if not isinstance(config, dict) or "versions" not in config:
         return None
-    metrics, noted = read("metrics.json"), read(status.FILE_NAME)
+    noted = read(status.FILE_NAME)
+    scores = noted.get("scores") if noted.get("state") == "finished" else None
+    metrics = {} if scores else read("metrics.json")  # which can be large
     # Earlier releases noted no status. They wrote the report last, and timed only training.
     state = noted.get("state") or ("finished" if "report.html" in files else "stopped")
     trained = {stage: record.get("seconds", 0) for stage, record in curves_of(metrics)}
@@ -72,7 +74,7 @@ def _row(folder: Uri, files: Files) -> Row | None:
         "from": config.get("from") and without_secrets(config["from"]),
         "began": noted.get("began") or status.iso_time(min(files.values())),
         "seconds": round(seconds, 1),
-        "scores": scores_of(metrics),
+        "scores": scores or scores_of(metrics),
         "settings": {k: v for k, v in flat(config).items() if not k.startswith(_NOT_COMPARED)},
     }
 
