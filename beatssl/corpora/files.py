@@ -5,7 +5,7 @@ import os
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from beatssl.common import storage
 from beatssl.common.units import Uri
@@ -64,18 +64,36 @@ def parent(uri: Uri) -> Uri:
 
 
 class RealPaths:
-    """Follows the links in paths, and remembers where each folder leads."""
+    """Follows the links in paths. It asks the disk once for each folder, not for each file."""
 
     def __init__(self) -> None:
-        self._real = functools.cache(os.path.realpath)
+        self._real = functools.cache(lambda f: f if storage.is_remote(f) else os.path.realpath(f))
+        self._links = functools.cache(_links_in)
 
     def in_real_folder(self, uri: Uri) -> Uri:
         """Follow the links among a file's folders."""
-        folder, name = posixpath.split(uri)
-        return uri if storage.is_remote(uri) else posixpath.join(self._real(folder), name)
+        folder, _, name = uri.rpartition("/")
+        return f"{self._real(folder)}/{name}" if folder else uri
 
     def __call__(self, uri: Uri) -> Uri:
-        return os.path.realpath(uri) if os.path.islink(uri) else self.in_real_folder(uri)
+        is_link = uri in self._links(uri.rpartition("/")[0])
+        return os.path.realpath(uri) if is_link else self.in_real_folder(uri)
+
+    def folders_of(self, files: Collection[Uri]) -> set[Uri]:
+        """List the folders that hold `files`, both as given and where their links lead."""
+        given = {file.rpartition("/")[0] or "/" for file in files}
+        links = {link for folder in given for link in self._links(folder) if link in files}
+        return given | set(map(self._real, given)) | {parent(self(link)) for link in links}
+
+
+def _links_in(folder: Uri) -> set[Uri]:
+    if storage.is_remote(folder):
+        return set()
+    try:
+        with os.scandir(folder or "/") as entries:
+            return {entry.path for entry in entries if entry.is_symlink()}
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return set()
 
 
 def is_hidden(name: str) -> bool:

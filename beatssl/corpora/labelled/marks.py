@@ -8,7 +8,7 @@ import functools
 import os
 import posixpath
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from beatssl.common import storage
@@ -46,11 +46,12 @@ def read_marks(
     `listed` names the files under `root`, which then need not be listed again. `chosen` is a file
     that the user named for them, which overrules all others. Folds are read only with `folds`.
     """
-    real = RealPaths()
+    real, audio, folders = RealPaths(), set(audio), _Folders(root, listed)
+    homes = folders.with_split_files(real.folders_of(audio))
+    if not homes and not chosen:
+        return Marks()
     targets = {path: real(path) for path in audio}
-    folders = _Folders(root, listed)
     assigned: dict[bool, dict[Uri, Entry]] = {False: {}, True: {}}
-    homes = folders.with_split_files({*targets, *targets.values()})
     for home, uris in sorted(homes.items()):  # the outer ones first
         if chosen and real(chosen) in map(real, uris):
             continue  # the files beside it are its alternatives
@@ -101,12 +102,12 @@ class _Folders:
         # A sub-folder is listed again, as links may have led to its files under other names.
         return list(self.listed if folder == self.root else visible_files(folder))
 
-    def with_split_files(self, audio: Collection[Uri]) -> dict[Uri, list[Uri]]:
-        """Find the `.split` files under `root` and above any of `audio`, by their folders."""
+    def with_split_files(self, lowest: Iterable[Uri]) -> dict[Uri, list[Uri]]:
+        """Find the `.split` files under `root` and in or above the `lowest` folders, by folder."""
         found, above = defaultdict(list), set()
         for name in filter(is_split_file, self.listed):
             found[parent(uri := storage.join(str(self.root), name))].append(uri)
-        for folder in {parent(path) for path in audio}:
+        for folder in lowest:
             while folder not in above:
                 above.add(folder)
                 folder = parent(folder)

@@ -180,6 +180,9 @@ def _describe(
         request = Request(config.path, metadata, config.subset, split, folders)
         tails = [_tail(entries[name].path) for name in names]
         facts.update(zip(names, layout.describe(request, tails), strict=True))
+    if not marked:
+        yield from facts.items()
+        return
     tested = {facts[n].group for n in plain if not may_be_used(marked.get(entries[n].path))}
     for name, own in facts.items():
         mark = "test" if own.group in tested else marked.get(entries[name].path)  # and its stems
