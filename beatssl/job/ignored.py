@@ -6,6 +6,8 @@ from typing import Any
 
 from beatssl.job.recipes import find_recipe
 from beatssl.job.schema import Job
+from beatssl.job.sweep import rate_key
+from beatssl.models.description import read_description
 from beatssl.pipeline.view import View
 
 Rule = tuple[str, object, str]
@@ -14,10 +16,9 @@ Rule = tuple[str, object, str]
 A key covers everything below it.
 """
 
-_SECTIONS = ("separator", "method", "pretrain", "finetune", "sweep", "cluster")
-_INPUTS = ("also_prepare", "baselines", "track")
-# Loading a job sets the first; scoring and pretraining read the others.
-_ALWAYS_USED = ("finetune.adapt", "finetune.head", "pretrain.validation_share")
+_SECTIONS = ("separator", "method", "pretrain", "finetune", "sweep", "decoder", "cluster")
+_INPUTS = ("also_prepare", "baselines", "track", "skip_bad_labels")
+_OF_A_SEARCH = ("threshold", "observation_lambda", "transition_lambda", "num_tempi", "correct")
 _PROTOCOLS_THAT_IGNORE = {
     "sweep.shots": ("lr", "cross-validation", "cross-dataset", "search"),
     "sweep.draws": ("lr", "cross-validation", "cross-dataset"),
@@ -43,6 +44,13 @@ def _own_keys(job: Job) -> Iterator[str]:
     yield from (key for key in _INPUTS if getattr(job, key))
     for name in _SECTIONS:
         section, settings = getattr(job, name), recipe.get(name) or {}
+        if name == "decoder" and job.start:  # a model that has learned from labels brings its own
+            start = read_description(job.start, job.trusted)
+            settings = start.spec.decoder.model_dump() if start.labelled_tracks else settings
+        if name == "decoder":  # another decoder has other defaults
+            settings = (
+                section.model_validate(settings).overridden({"name": section.name}).model_dump()
+            )
         try:
             usual = type(section).model_validate(settings).model_dump(mode="json")
         except ValueError:  # the job names another kind than its recipe does
@@ -53,35 +61,69 @@ def _own_keys(job: Job) -> Iterator[str]:
         yield from _changed(usual, section.model_dump(mode="json"), name)
 
 
+def _used(job: Job) -> Iterator[str]:
+    """Yield the keys that are read outside the stage that they belong to."""
+    yield "finetune.adapt"  # loading a job sets it
+    if job.trains or job.labelled or job.test or job.probe:  # it says which labels count
+        yield from ("finetune.head.name", "finetune.head.task")
+    if job.plain_view:
+        yield "pretrain.validation_share"
+    if job.finetunes and "schedule" in job.finetune.adapt:  # it sets its own rates by this
+        yield "pretrain.learning_rate"
+
+
 def _stage_rules(job: Job, views: Sequence[View]) -> Iterator[Rule]:
     plan, hears_audio = job.plan, bool(job.audio or job.store)
-    sweeps = "sweep" in plan
-    pretrains = "pretrain" in plan or (sweeps and hears_audio)
+    sweeps = "sweep" in plan or "study" in plan
+    pretrains = "pretrain" in plan or (sweeps and job.searches_pretraining)
+    yield "finetune", not (job.finetunes or job.plain_view), "the job does not fine-tune"
+    yield "skip_bad_labels", not (job.labelled or job.test or job.probe), "the job has no labels"
+    yield "cluster.gpus_per_trial", not (job.finetunes or sweeps), "the job does not fine-tune"
+    yield "sweep cluster.concurrent_trials", not sweeps, "the job has no sweep stage"
+    yield "cluster.evaluation_workers", "sweep" not in plan, "the job has no sweep stage"
+    yield "track cluster.track_actors", "track" not in plan, "the job has no track stage"
+    yield "also_prepare", "prepare" not in plan, "the job has no prepare stage"
+    yield "baselines", not (job.out and (job.labelled or job.test)), "the job scores nothing"
+    yield "decoder", plan == ["prepare"], "the job makes no model"
+    if job.is_study:  # its variants may put any setting of pretraining to use
+        return
     separates = job.encoder.per_stem or (hears_audio and any(view.separator for view in views))
     unused = "nothing in this job is separated"
     yield "separator", not separates, job.method.ignored().get("separator", unused)
     pools = "cluster.separation_actors cluster.cpus_per_separator cluster.gpus_per_separator"
     yield pools, not separates, unused
     yield "method", not hears_audio, "the job has no `audio` or `store`"
-    workers = "cluster.train_workers cluster.cpus_per_worker cluster.feed_actors"
-    yield f"pretrain {workers}", not pretrains, "the job does not pretrain"
-    yield "finetune", not (job.finetunes or job.plain_view), "the job does not fine-tune"
-    trials = "cluster.concurrent_trials cluster.evaluation_workers"
-    yield f"sweep {trials}", not sweeps, "the job has no sweep stage"
-    yield "track cluster.track_actors", "track" not in plan, "the job has no track stage"
-    yield "also_prepare", "prepare" not in plan, "the job has no prepare stage"
-    yield "baselines", not (job.out and (job.labelled or job.test)), "the job scores nothing"
+    yield "method pretrain", not pretrains and "prepare" not in plan, "the job does not pretrain"
+    yield "pretrain", not pretrains, "the job does not pretrain"
+    workers = "cluster.train_workers cluster.cpus_per_worker cluster.feed_actors cluster.cache_gb"
+    yield workers, "pretrain" not in plan, "the job has no pretrain stage"
+    labels = (pretrains and job.method.data_stages()) or job.finetune.uses_unlabelled
+    yield "cluster.label_actors", not labels, "nothing in this job labels audio"
     streaming = "pretrain.shuffle_segments pretrain.segment_uses cluster.cache_gb"
     yield streaming, job.store, "the job reads a store"
 
 
 def _sweep_rules(job: Job) -> Iterator[Rule]:
     sweep = job.sweep
+    if job.is_study:
+        tuning = (
+            "shots draws folds arms learning_rates scratch_learning_rates searcher samples asha"
+        )
+        yield " ".join(f"sweep.{key}" for key in tuning.split()), True, "the protocol is study"
+        return
     for keys, protocols in _PROTOCOLS_THAT_IGNORE.items():
         yield keys, sweep.protocol in protocols, f"the protocol is {sweep.protocol}"
     yield "sweep.samples", sweep.searcher == "grid", "a grid tries every point"
     yield "sweep.learning_rates", "pretrained" not in job.arms, "no arm is pretrained"
     yield "sweep.scratch_learning_rates", "scratch" not in job.arms, "no arm is from scratch"
+    rates = "sweep.learning_rates sweep.scratch_learning_rates"
+    yield rates, not sweep.validation, "with no validation labels, nothing could choose among them"
+    for arm, listed in (
+        ("pretrained", sweep.learning_rates),
+        ("scratch", sweep.scratch_learning_rates),
+    ):
+        tried = "sweep" in job.plan and sweep.validation and not sweep.space and arm in job.arms
+        yield rate_key(arm, job.finetune), tried and listed, "the sweep tries its own list of rates"
     only_draws = sweep.protocol == "few-shot" and "finetune" not in job.plan
     yield "finetune.shots", only_draws, "sweep.shots gives the sizes"
 
@@ -101,6 +143,18 @@ def _finetuning_rules(job: Job) -> Iterator[Rule]:
     probes = task == "tempo" and config.freeze
     yield "finetune.probe_examples", not probes, "only a frozen tempo probe uses it"
     yield "finetune.self_training", not config.self_trains, "its `steps` is 0"
+    yield "finetune.blend", not job.has_pretrained, "training starts from scratch"
+    yield "finetune.head.bars_a_minute", task != "downbeats", f"the task is {task}"
+
+
+def _decoder_rules(job: Job) -> Iterator[Rule]:
+    name = job.decoder.name
+    if job.finetunes and "name" in job.finetune.adapt:  # it may choose another decoder
+        return
+    why = f"the decoder is {name}"
+    yield "decoder.tightness", name != "dp", why
+    yield "decoder.peak_threshold", name != "peaks", why
+    yield " ".join(f"decoder.{key}" for key in _OF_A_SEARCH), name in ("dp", "peaks"), why
 
 
 def ignored_settings(job: Job, views: Sequence[View]) -> dict[str, list[str]]:
@@ -108,16 +162,14 @@ def ignored_settings(job: Job, views: Sequence[View]) -> dict[str, list[str]]:
 
     `views` is what the job needs of its unlabelled audio.
     """
-    if job.is_study:  # its variants may put any setting to use
-        return {}
-    rules = [*_stage_rules(job, views), *_sweep_rules(job)]
-    if not job.sweep.space:  # a search may change any setting that the rest depend on
-        rules += _finetuning_rules(job)
+    rules, used = [*_stage_rules(job, views), *_sweep_rules(job)], list(_used(job))
+    if not (job.sweep.space or job.is_study):  # these may change what the rest depend on
+        rules += [*_finetuning_rules(job), *_decoder_rules(job)]
         rules += [(key, key != "separator", why) for key, why in job.method.ignored().items()]
     found = defaultdict(list)
     for key in _own_keys(job):
         reasons = (why for keys, holds, why in rules if holds and _covers(keys.split(), key))
-        if not _covers(_ALWAYS_USED, key) and (why := next(reasons, None)):
+        if not _covers(used, key) and (why := next(reasons, None)):
             found[why].append(key)
     return dict(found)
 

@@ -9,6 +9,9 @@ from beatssl.workflow.runner import check_inputs
 
 AUDIO, LABELS = {"audio": "music", "out": "run"}, {"labelled": "set", "out": "run"}
 FEW_SHOT = LABELS | {"sweep": {"protocol": "few-shot"}}
+UNVALIDATED = LABELS | {"from": "base", "sweep": {"protocol": "few-shot", "validation": False}}
+RATES = LABELS | {"from": "base", "sweep": {"protocol": "lr", "learning_rates": [0.1]}}
+STUDY = LABELS | {"recipe": "rhythm-small", "store": "s", "sweep": {"protocol": "study"}}
 
 
 def ignored(values, *settings):
@@ -34,6 +37,17 @@ def ignored(values, *settings):
         (LABELS, "finetune.self_training.keep=1", "finetune.self_training.keep", "steps"),
         (FEW_SHOT, "sweep.folds=2", "sweep.folds", "few-shot"),
         (FEW_SHOT, "finetune.shots=2", "finetune.shots", "sweep.shots"),
+        (RATES, "finetune.learning_rate=1", "finetune.learning_rate", "list"),
+        (FEW_SHOT | {"store": "s", "stages": "sweep"}, "pretrain.steps=3", "pretrain.steps", "not"),
+        (UNVALIDATED, "sweep.learning_rates=[1]", "sweep.learning_rates", "no validation"),
+        (STUDY, "finetune.steps=3", "finetune.steps", "does not fine-tune"),
+        (STUDY, "sweep.draws=3", "sweep.draws", "study"),
+        (LABELS, "decoder.tightness=3", "decoder.tightness", "the decoder is"),
+        (LABELS, "finetune.blend=0.5", "finetune.blend", "scratch"),
+        (LABELS, "finetune.head.bars_a_minute=[9, 60]", "finetune.head.bars_a_minute", "task"),
+        (AUDIO, "skip_bad_labels=true", "skip_bad_labels", "no labels"),
+        (AUDIO, "cluster.label_actors=2", "cluster.label_actors", "labels audio"),
+        (AUDIO, "cluster.gpus_per_trial=1", "cluster.gpus_per_trial", "fine-tune"),
     ],
 )
 def test_a_setting_without_effect_is_named(values, setting, key, why):
@@ -45,6 +59,11 @@ def test_a_separator_that_is_used_gets_no_warning():
     assert ignored(AUDIO, "separator.name=demucs", "method.mine=[mixture,drums]") == {}
     assert ignored(AUDIO, "separator.name=demucs", "also_prepare=sync-pred-small", "store=s") == {}
     assert ignored(LABELS, "separator.name=demucs", "recipe=sync-pred-small") == {}
+
+
+def test_a_setting_that_another_stage_reads_gets_no_warning():
+    assert ignored(LABELS | {"from": "base"}, "pretrain.learning_rate=1e-3") == {}
+    assert ignored(LABELS | {"from": "bundled"}, "decoder.name=dp", "decoder.tightness=3") == {}
 
 
 @pytest.mark.parametrize("recipe", recipe_names())

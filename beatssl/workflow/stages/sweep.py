@@ -77,8 +77,6 @@ def _run(context: Context, runner: "TrialRunner") -> tuple[list[Trial], Mapping[
     from beatssl.distributed.sweep import run_trials
 
     job, planned = context.job, _planned(context.job, context.splits)
-    if not job.sweep.validation and (job.sweep.learning_rates or job.sweep.scratch_learning_rates):
-        progress.say("Note: with no validation labels, the sweep's learning rates are not tried.")
     trials, results = {trial.name: trial for trial in planned}, {}
     with progress.bar("Sweep", len(planned) or job.sweep.samples) as advance:
 
