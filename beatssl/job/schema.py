@@ -229,9 +229,10 @@ class Job(Settings):
 
     @property
     def has_own_store(self) -> bool:
-        """Whether the store lies in the run, because the method needs one and none was given."""
+        """Whether the store lies in the run, because a stage needs one and none was given."""
         own = self.out and storage.join(self.out, OWN_STORE)
-        return self.method.needs_store() and self.store == own
+        needs_one = self.method.needs_store() or "self_training" in self.finetune.adapt
+        return needs_one and self.store == own
 
     @property
     def finetunes(self) -> bool:

@@ -81,7 +81,7 @@ class Declared:
     def finetune(self) -> Inputs:
         split = finetune.split_of(self._context)
         inputs = {
-            "training tracks": self._tracks(split.train),
+            "training tracks": self._tracks(split.train, with_marks=True),
             "validation tracks": self._tracks(split.validation),
         }
         return inputs | self._unlabelled([self._job.plain_view]) | self._tuned_start()
