@@ -14,8 +14,7 @@ from beatssl.separation import Separator
 
 _FEEDERS_A_GPU = 3
 _STREAMERS_A_GPU = 16  # decoding is far slower than reading a store
-_LABELLERS_A_GPU = 4  # each also reads and decodes, so one alone would leave the GPU idle
-_MOST_LABELLERS_A_GPU = 12  # by default, since each takes GPU memory
+LABELLERS_A_GPU = 2  # each takes GPU memory; one reads and sends while the other computes
 _GPU_UNITS = 10_000  # Ray counts a GPU in so many parts
 _TRIALS_AN_EVALUATOR = 4
 _MAX_THREADS = 8  # of a CPU worker, by default
@@ -243,8 +242,7 @@ def plan_data_stage(job: Job, capacity: Capacity, *, runs_network: bool) -> tupl
     """
     config, capacity = job.cluster, capacity.at_largest(job.cluster)
     if runs_network and (training := plan_training(job, capacity)).use_gpu:
-        asked = math.ceil((config.label_actors or 0) / training.workers)
-        each = max(asked or min(capacity.cores_a_gpu(), _MOST_LABELLERS_A_GPU), _LABELLERS_A_GPU)
+        each = math.ceil((config.label_actors or 0) / training.workers) or LABELLERS_A_GPU
         share = _GPU_UNITS // each / _GPU_UNITS
         most = min(training.workers * each, capacity.room(1, share))
         actors = config.label_actors or most
@@ -259,6 +257,19 @@ def plan_data_stage(job: Job, capacity: Capacity, *, runs_network: bool) -> tupl
     stage = "labelling" if runs_network else "generating music"
     capacity.require(stage, actors + bool(share), actors * share, str(Pools(actors)))
     return actors, share
+
+
+def plan_decoders(job: Job, capacity: Capacity, actors: int, gpus: float) -> int:
+    """Choose the CPU actors that decode for `actors` labellers, which have `gpus` GPUs each.
+
+    They take the other cores beside those GPUs. With 0, the labellers do their own decoding.
+    """
+    if not gpus:
+        return 0
+    capacity = capacity.at_largest(job.cluster)
+    beside = capacity.cores_a_gpu() * plan_training(job, capacity).workers
+    decoders = min(job.cluster.prepare_actors or beside, capacity.cpus - 1) - actors
+    return decoders if decoders > actors else 0
 
 
 def gpus_to_finetune(config: ClusterConfig, capacity: Capacity) -> float:

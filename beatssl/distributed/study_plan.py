@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from beatssl.distributed.resources import Capacity, gpus_to_finetune
+from beatssl.distributed.resources import LABELLERS_A_GPU, Capacity, gpus_to_finetune
 from beatssl.job import ClusterConfig
 
 _MOST_FEEDERS_A_GPU = 12  # by default
-_LABELLERS_A_GPU = 4
 
 
 @dataclass(frozen=True)
@@ -64,6 +63,6 @@ def plan_study(config: ClusterConfig, capacity: Capacity) -> StudyPlan:
         "cpus_per_worker": threads,
         "feed_actors": feeders,
         "prepare_actors": actors,
-        "label_actors": min(config.label_actors or (_LABELLERS_A_GPU * gpus or actors), actors),
+        "label_actors": min(config.label_actors or (LABELLERS_A_GPU * gpus or actors), actors),
     }
     return StudyPlan(trials, gpus, config.model_copy(update=share))

@@ -3,12 +3,13 @@
 import posixpath
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from beatssl.common import progress, storage
 from beatssl.common.units import Seconds, Uri
 from beatssl.errors import BeatsslError, TrainingError
 from beatssl.pipeline.batches import Arrays
+from beatssl.pipeline.chunks import Step
 
 
 class DataStage(Protocol):
@@ -28,6 +29,17 @@ class DataStage(Protocol):
 
     def __call__(self, numbers: Iterable[int]) -> Iterator[int]:
         """Write `paths()[n]` for each `n` in `numbers`, and yield `n` once it is written."""
+
+
+@runtime_checkable
+class Divisible(Protocol):
+    """A data stage whose work divides between a few actors on each GPU and many on CPUs."""
+
+    def run_network(self, numbers: Iterable[int]) -> Iterator[Any]:
+        """Yield the network's output for each task."""
+
+    def decode(self, outputs: Iterable[Any]) -> Iterator[int]:
+        """Write the file of each output's task, and yield its number."""
 
 
 RunStage = Callable[[DataStage, Sequence[int]], Iterable[int]]
@@ -52,8 +64,13 @@ def _name(stage: DataStage) -> str:
 
 def run_here(stage: DataStage, numbers: Iterable[int]) -> Iterator[int]:
     """Run some of a stage's tasks in this process. A failure is one line that names the stage."""
+    return run_step(stage, stage, numbers)
+
+
+def run_step(stage: DataStage, step: Step, items: Iterable[Any]) -> Iterator[Any]:
+    """Run `step`, which is all or part of a stage's work, and word a failure as the stage's."""
     try:
-        yield from stage(numbers)
+        yield from step(items)
     except BeatsslError:
         raise
     except Exception as error:  # a stage from outside the package may raise anything

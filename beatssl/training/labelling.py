@@ -60,25 +60,34 @@ def activations_of(teacher: RhythmModel, features: Array, speed: float, bands: i
     return np.stack([np.interp(frames, time_map.source, curve) for curve in curves], axis=1)
 
 
-def label_segment(
-    teacher: RhythmModel, config: Listening, precision: str, features: Array
-) -> Arrays:
+def listen(teacher: RhythmModel, config: Listening, precision: str, features: Array) -> Array:
+    """Give the teacher's activations for one segment, as the mean of its versions."""
+    with autocast(precision, best_device()):
+        return np.mean([activations_of(teacher, features, *v) for v in config.versions], axis=0)
+
+
+def label_of(spec: ModelSpec, activations: Array, features: Array) -> Arrays:
     """Find one segment's `beats` and `positions`, their `strengths`, and the two `confidence`s.
 
     Versions that disagree blur their mean activation, which lowers the confidence. A teacher with
     one output has it in both columns, and one of downbeats alone gives them as its beats.
     """
-    with autocast(precision, best_device()):
-        each = [activations_of(teacher, features, *version) for version in config.versions]
-    rhythm = teacher.spec.decode(activations := np.mean(each, axis=0), features)
+    rhythm = spec.decode(activations, features)
     events = rhythm.beats if rhythm.bar_lines is None else rhythm.bar_lines
-    near = np.rint(events * teacher.spec.features.fps).astype(int)[:, None] + _PEAK
+    near = np.rint(events * spec.features.fps).astype(int)[:, None] + _PEAK
     return {
         "strengths": activations[:, [0, -1]].take(near, axis=0, mode="clip").max(axis=1),
         "beats": events,
         "positions": np.zeros(len(events)) if rhythm.positions is None else rhythm.positions,
-        "confidence": np.array(agreements(teacher.spec, activations, rhythm))[[0, -1]],
+        "confidence": np.array(agreements(spec, activations, rhythm))[[0, -1]],
     }
+
+
+def label_segment(
+    teacher: RhythmModel, config: Listening, precision: str, features: Array
+) -> Arrays:
+    """Give `label_of` what the teacher hears in one segment."""
+    return label_of(teacher.spec, listen(teacher, config, precision, features), features)
 
 
 @dataclass(frozen=True)
@@ -101,9 +110,29 @@ class Label:
     def __call__(self, numbers: Iterable[int]) -> Iterator[int]:
         teacher = self.teacher.to(best_device()).eval()
         label = functools.partial(label_segment, teacher, self.config, self.precision)
+        for number in numbers:
+            yield self._write(number, map(label, self._features(number)))
+
+    def run_network(self, numbers: Iterable[int]) -> Iterator[tuple[int, list[Array]]]:
+        teacher = self.teacher.to(best_device()).eval()
+        hear = functools.partial(listen, teacher, self.config, self.precision)
+        for number in numbers:
+            yield number, list(map(hear, self._features(number)))
+
+    def decode(self, outputs: Iterable[tuple[int, list[Array]]]) -> Iterator[int]:
+        # The features are read again: they are some fifty times the size of the activations.
+        label = functools.partial(label_of, self.teacher.spec)
+        for number, activations in outputs:
+            yield self._write(number, map(label, activations, self._features(number)))
+
+    def _own(self, number: int) -> list[int]:
+        return self.chosen[number * self.labels.size :][: self.labels.size].tolist()
+
+    def _features(self, number: int) -> Iterator[Array]:
         with IOPool(IO_THREADS) as pool:
-            for number in numbers:
-                own = self.chosen[number * self.labels.size :][: self.labels.size].tolist()
-                found = (label(s["features"]) for s in pool.map(self.segments.__getitem__, own))
-                self.labels.write(number, list(zip(own, found, strict=True)))
-                yield number
+            for segment in pool.map(self.segments.__getitem__, self._own(number)):
+                yield segment["features"]
+
+    def _write(self, number: int, found: Iterable[Arrays]) -> int:
+        self.labels.write(number, list(zip(self._own(number), list(found), strict=True)))
+        return number

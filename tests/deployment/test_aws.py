@@ -15,6 +15,7 @@ from beatssl.distributed.resources import (
     Capacity,
     check_job,
     plan_data_stage,
+    plan_decoders,
     plan_prepare,
     plan_training,
 )
@@ -114,8 +115,9 @@ def test_cfn_lint_passes_the_stack():
 def test_labelling_uses_the_cores_of_the_gpu_node_and_starts_no_other(models):
     job = loaded("full_rhythm.yaml", models, NODES)
     actors, share = plan_data_stage(job, HEAD_ALONE, runs_network=True)
-    assert actors >= 0.9 * TYPES["gpu"]["resources"]["CPU"]
-    assert HEAD_ALONE.at_largest(job.cluster).avoided(actors + 1, actors * share) == "cpu"
+    cpus = actors + plan_decoders(job, HEAD_ALONE, actors, share)
+    assert share == 0.5 and cpus >= 0.9 * TYPES["gpu"]["resources"]["CPU"]
+    assert HEAD_ALONE.at_largest(job.cluster).avoided(cpus + 1, actors * share) == "cpu"
 
 
 def test_nodes_can_compile_and_install_spleeter_only_when_asked():

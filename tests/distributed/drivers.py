@@ -15,15 +15,19 @@ import numpy as np
 import psutil
 import ray.data
 
-from beatssl.distributed import feeds, operators
+from beatssl.common import storage
+from beatssl.common.storage import claims
+from beatssl.distributed import data_stages, feeds, operators
 from beatssl.distributed.cluster import connect
 from beatssl.distributed.failures import in_one_line
 from beatssl.distributed.mailbox import open_mailbox
-from beatssl.distributed.operators import apply, numbers, unpack
+from beatssl.distributed.operators import apply, in_pool, numbers, unpack
+from beatssl.distributed.remote import cluster_map
 from beatssl.distributed.resources import Pools
 from beatssl.distributed.shards import dealt, endless
 from beatssl.distributed.trainer import fit
 from beatssl.distributed.windows import numbers_in_windows
+from beatssl.errors import ClaimError
 from beatssl.job import ClusterConfig, make_job
 from beatssl.pipeline.batches import BatchBuilder
 from tests.support import wait_for
@@ -84,6 +88,38 @@ def feeder_of_a_shard(mark):
         early = wait_for(Path(mark).exists, "the feeder", 90)
         first = list(itertools.islice(items, 3))
     return early, first, wait_for(all_free, "the feeder's CPU", 90)
+
+
+class Divided:
+    def run_network(self, numbers):
+        return ((number, os.getpid()) for number in numbers)
+
+    def decode(self, outputs):
+        return (number for number, pid in outputs if pid != os.getpid())
+
+
+def decoded_elsewhere(tasks):
+    return sorted(data_stages._in_pools(Divided(), tasks, actors=1, decoders=1))
+
+
+def writes_past_a_lost_claim(folder):
+    """The errors of a task and of a pool that write in a folder whose claim is gone."""
+
+    def write(item):
+        storage.write_text(f"{folder}/late", "")
+
+    errors = []
+    claims.work_under([f"{folder}/.run-gone.claim"])
+    for send in (
+        lambda: cluster_map(write, [0]),
+        lambda: unpack(in_pool("Write", lambda items: map(write, items), [0], 1)),
+    ):
+        try:
+            list(send())
+        except ClaimError as error:
+            errors.append(str(error))
+    claims.work_under([])
+    return errors
 
 
 def garbage_thresholds():

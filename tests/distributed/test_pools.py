@@ -35,6 +35,16 @@ def test_feeders_start_before_the_first_step_and_end_with_the_attempt(on_driver,
     assert on_driver(drivers.feeder_of_a_shard, str(tmp_path / "mark")) == (True, [0, 1, 2], True)
 
 
+def test_a_divided_stage_decodes_in_a_second_pool(on_driver):
+    assert on_driver(drivers.decoded_elsewhere, [3, 5, 8]) == [3, 5, 8]
+
+
+def test_tasks_and_pools_write_nothing_once_the_drivers_claim_is_gone(on_driver, tmp_path):
+    errors = on_driver(drivers.writes_past_a_lost_claim, str(tmp_path))
+    assert ["claim is gone" in error for error in errors] == [True, True]
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_pools_actors_collect_garbage_less_often(on_driver):
     driver, worker = on_driver(drivers.garbage_thresholds)
     assert worker > driver

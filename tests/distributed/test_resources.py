@@ -6,6 +6,7 @@ from beatssl.distributed.resources import (
     check_job,
     embedded_cpus,
     plan_data_stage,
+    plan_decoders,
     plan_prepare,
     plan_sweep,
     plan_training,
@@ -80,11 +81,13 @@ def test_wide_separators_leave_a_cpu_to_list_files():
 
 
 @pytest.mark.parametrize(
-    ("setting", "plan"), [("null", (44, 0.0909)), (8, (8, 0.25)), (24, (24, 0.1666))]
+    ("setting", "plan", "decoders"),
+    [("null", (8, 0.5), 36), (4, (4, 1), 40), (24, (24, 0.1666), 0)],
 )
-def test_labellers_share_the_training_gpus(setting, plan):
+def test_a_few_labellers_share_each_gpu_and_cpus_decode(setting, plan, decoders):
     planned = job(f"cluster.label_actors={setting}")
     assert plan_data_stage(planned, cluster(48, 4), runs_network=True) == plan
+    assert plan_decoders(planned, cluster(48, 4), *plan) == decoders
 
 
 @pytest.mark.parametrize(("feeders", "store", "room"), [(2, 20, 1), (32, 20, 6), (32, 4, 2)])

@@ -21,9 +21,10 @@ from beatssl.pipeline.steps import Decode, Extract
 from beatssl.pretraining.local import pretrain_here
 from beatssl.pretraining.plan import plan_pretraining
 from beatssl.store import WriteParts
+from beatssl.store.labels import LabelFiles
 from beatssl.synth import compose
 from beatssl.training.checkpoint import Checkpoints
-from beatssl.training.labelling import label_files, label_segment
+from beatssl.training.labelling import Label, label_files, label_segment
 from beatssl.workflow import run_job
 from beatssl.workflow.context import Context
 from tests.support import TINY_RHYTHM
@@ -103,6 +104,19 @@ def test_a_teacher_labels_a_song_through_stretched_and_transposed_versions():
     hiss = np.random.default_rng(0).normal(0, 0.1, 20 * 16000).astype(np.float32)
     doubt = label_segment(teacher, config, "float32", teacher.spec.features(hiss))["confidence"]
     assert config.weights(doubt).max() < 0.25
+
+
+def test_labels_are_the_same_when_other_actors_decode(tmp_path):
+    teacher = load_model("bundled")
+    config = make_job({"recipe": "rhythm-small", "audio": "a", "out": "b"}).method.labelling
+    segments = [{"features": teacher.spec.features(compose(n, 5).mixture)} for n in range(3)]
+    whole, divided = (
+        Label(teacher, config, "float32", segments, np.arange(3), LabelFiles(str(folder), 3, 2))
+        for folder in (tmp_path / "whole", tmp_path / "divided")
+    )
+    assert list(whole([0, 1])) == list(divided.decode(divided.run_network([0, 1]))) == [0, 1]
+    for ours, theirs in zip(whole.paths(), divided.paths(), strict=True):
+        assert Path(ours).read_bytes() == Path(theirs).read_bytes()
 
 
 def test_any_of_a_million_labels_is_read_with_no_index(tmp_path):

@@ -6,7 +6,13 @@ import time
 
 from beatssl.common import progress, storage
 from beatssl.common.units import Seconds
-from beatssl.distributed.resources import Pools, plan_data_stage, plan_prepare, plan_training
+from beatssl.distributed.resources import (
+    Pools,
+    plan_data_stage,
+    plan_decoders,
+    plan_prepare,
+    plan_training,
+)
 from beatssl.job import Job
 from beatssl.pipeline.steps import separator_of
 from beatssl.pretraining.cache import Way, segment_uses
@@ -83,7 +89,9 @@ def _data_stages(
         measure = functools.partial(time_stage, work, corpus.feeding.segments)
         each, size = site.measure(measure, gpus)
         corpus.new_bytes += work.items * size
-        seconds = site.wall((work.items * each, actors))
+        seconds = site.wall(
+            (work.items * each, actors + plan_decoders(job, site.capacity, actors, gpus))
+        )
         timed = work.items and (site.has_gpu or not gpus)
         total += seconds if timed else 0
         in_all = f", and {duration(seconds)} in all" if timed else ""
