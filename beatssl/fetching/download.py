@@ -11,6 +11,7 @@ import urllib3
 
 from beatssl.common import progress, storage
 from beatssl.common.secrets import without_secrets
+from beatssl.common.storage import retry
 from beatssl.common.units import Uri
 from beatssl.errors import DataError, OutageError
 
@@ -19,7 +20,7 @@ ALGORITHMS = {32: "md5", 40: "sha1", 64: "sha256", 128: "sha512"}
 """The hash that a checksum is, by its number of hexadecimal digits."""
 
 _SILENCE = 60  # seconds after which a connection counts as broken
-_FIRST_TRIES, _LATER_TRIES = 2, 10  # with their pauses, 1 s and 6 minutes
+_FIRST_PATIENCE = 5  # seconds, since a server that has never answered may not exist
 _PASSING = (408, 429, 500, 502, 503, 504)
 _EMPTY_REPLIES = 5
 _HEAD = 512  # bytes that tell what kind of file it is
@@ -46,25 +47,28 @@ def _cause(error: BaseException) -> str:
     return getattr(error, "strerror", None) or type(error).__name__
 
 
-def _request(address: Uri, offset: int, tries: int) -> requests.Response:
-    repeats = urllib3.Retry(
-        tries, backoff_factor=0.5, status_forcelist=_PASSING, raise_on_status=False
-    )
+def _request(address: Uri, offset: int) -> requests.Response:
+    """Ask for a file from `offset` on, and wait through an outage as for object storage."""
+    shown = without_secrets(address)
     headers = {"Accept-Encoding": "identity", "Range": f"bytes={offset}-"}
-    with requests.Session() as session:
-        for scheme in ("http://", "https://"):
-            session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=repeats))
+
+    def ask() -> requests.Response:
         try:
-            reply = session.get(address, headers=headers, stream=True, timeout=_SILENCE)
+            reply = requests.get(address, headers=headers, stream=True, timeout=_SILENCE)
         except (requests.RequestException, ValueError) as error:
-            raise OutageError(without_secrets(address), _cause(error)) from None
-    if not reply.ok:
+            is_passing = isinstance(error, requests.ConnectionError | requests.Timeout)
+            if is_passing and not isinstance(error, requests.exceptions.SSLError):
+                raise ConnectionError(0, _cause(error)) from None
+            raise DataError(f"{shown}: cannot be fetched ({_cause(error)})") from None
+        if reply.ok:
+            return reply
         reply.close()
         answer = f"the server answers {reply.status_code} {reply.reason}"
         if reply.status_code in _PASSING:
-            raise OutageError(without_secrets(address), answer)
-        raise DataError(f"{without_secrets(address)}: {answer}")
-    return reply
+            raise ConnectionError(0, answer)
+        raise DataError(f"{shown}: {answer}")
+
+    return retry.patiently(shown, "download", ask)
 
 
 def _whole_size(reply: requests.Response) -> int | None:
@@ -75,7 +79,7 @@ def _whole_size(reply: requests.Response) -> int | None:
 def look_up(address: Uri) -> Part:
     """Find a file's size and its first bytes. Raises `DataError` if it is not there."""
     if is_web(address):
-        with _request(address, 0, _FIRST_TRIES) as reply:
+        with retry.at_most(_FIRST_PATIENCE), _request(address, 0) as reply:
             part = Part(address, _whole_size(reply), reply.status_code == 206, b"")
     elif storage.is_file(address):
         part = Part(address, storage.stat(address).size, True, b"")
@@ -133,7 +137,7 @@ class Download(io.RawIOBase):
             with storage.reading(part.address):
                 self._stream = storage.open_file(part.address)
             return self._stream.seek(offset)
-        reply = _request(part.address, offset, _LATER_TRIES)
+        reply = _request(part.address, offset)
         self._stream = reply.raw
         if _whole_size(reply) != part.size:
             raise DataError(f"{without_secrets(part.address)}: it changed while it was read")

@@ -62,7 +62,7 @@ class Source:
 def parse_checksums(text: bytes) -> dict[str, str]:
     """Read a list as `sha1sum` and its kin write it, into each file's checksum."""
     lines = re.findall(
-        r"^([0-9a-fA-F]+) [ *]?(?:\./)?(.+?)\r?$", text.decode(errors="replace"), re.M
+        r"^([0-9a-fA-F]+) [ *]?(?:\./)?(.+?)\r?$", text.decode("utf-8-sig", "replace"), re.M
     )
     return {name: checksum.lower() for checksum, name in lines if len(checksum) in ALGORITHMS}
 
@@ -99,8 +99,9 @@ def _jamendo(quality: str, mirror: Uri | None) -> tuple[Archive, ...]:
     def listed(what: str) -> dict[str, str]:
         address = _at(_JAMENDO_LISTS, f"data/download/raw_30s_{quality}_sha256_{what}.txt", mirror)
         with Download([look_up(address)]) as file:
-            if not (checksums := parse_checksums(file.readall())):
-                raise DataError(f"{without_secrets(address)}: is not a list of checksums")
+            checksums = parse_checksums(text := file.readall())
+        if not checksums or 2 * len(checksums) != len(text.split()):
+            raise DataError(f"{without_secrets(address)}: is not a list of checksums and names")
         return checksums
 
     tars, tracks = listed("tars"), listed("tracks")

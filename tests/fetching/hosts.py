@@ -19,7 +19,7 @@ class Host(http.server.ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.files, self.breaks, self.starts = {}, {}, []
-        self.ranges, self.stays_broken = True, False
+        self.ranges, self.stays_broken, self.busy_replies = True, False, 0
         self.url = f"http://127.0.0.1:{self.server_port}"
 
     def __enter__(self):
@@ -39,6 +39,9 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         host, name = self.server, self.path[1:].partition("?")[0]
         if (data := host.files.get(name)) is None:
             return self.send_error(404)
+        if host.busy_replies:
+            host.busy_replies -= 1
+            return self.send_error(503)
         start = int(re.search(r"\d+", self.headers["Range"])[0]) if host.ranges else 0
         host.starts.append((name, start))
         self.send_response(206 if host.ranges else 200)

@@ -134,6 +134,21 @@ def test_a_bad_archive_is_named_and_leaves_no_audio(host, fetch, tmp_path, name,
     assert fetch(file)[0] == 0 and len(list_audio([CorpusConfig(path=str(tmp_path))])) == 3
 
 
+def test_a_busy_server_is_waited_for_but_not_for_ever(host, fetch, monkeypatch):
+    host.files, host.busy_replies = PACKED, 1
+    assert fetch("a.tar")[0] == 0
+    monkeypatch.setenv("BEATSSL_STORAGE_TIMEOUT", "0")
+    host.busy_replies = 1
+    code, said = fetch("a.tar")
+    assert code == 1 and "a.tar: storage is unavailable" in said and "answers 503" in said
+
+
+def test_a_list_with_a_damaged_line_is_refused(host, fetch):
+    host.files = hosts.jamendo(SONGS)
+    host.files[name] = host.files[name := "raw_30s_audio_sha256_tars.txt"][1:]
+    assert f"{name}: is not a list of checksums" in fetch("jamendo")[1]
+
+
 def test_an_absolute_member_is_refused(host, fetch, tmp_path):
     host.files = {"a.tar": tar_of({f"{tmp_path}/x.mp3": b"x"})}
     assert "leaves the folder" in fetch("a.tar")[1] and songs_in(tmp_path) == {}

@@ -75,6 +75,8 @@ def _cause(name: str, status: int, words: str) -> str:
 
 def passing_cause(error: OSError) -> str | None:
     """Describe a failure that may pass in a few words, or return None for a lasting one."""
+    if isinstance(error, ConnectionError):
+        return error.strerror
     name, status, words = _parse(error)
     if curl := _CURL.search(words):
         passing = curl[1] not in _BAD_ADDRESS_OR_CERTIFICATE
