@@ -15,7 +15,7 @@ test: .venv/installed
 
 # A job on Ray often waits or uses one core, so two run side by side; see tests/conftest.py.
 test-slow: .venv/installed
-	$(PYTEST) -n 2 --dist loadgroup --no-loadscope-reorder -m 'slow and not long'
+	$(PYTEST) -n 2 --dist loadgroup --no-loadscope-reorder --timeout 900 -m 'slow and not long'
 
 test-long: .venv/installed
 	$(PYTEST) -m long

@@ -18,7 +18,7 @@ from tests.support import TINY, prepare_without_ray, tiny_job, wait_for
 pytestmark = [pytest.mark.ray, pytest.mark.slow, pytest.mark.timeout(1200)]
 
 ROOT = "s3://music/storm"
-OUTAGE_SECONDS = 30
+OUTAGE_SECONDS = 40  # more than the 20 s between two notices and the longest pause together
 NUISANCES = ["slow down", "429", "500", "reset", "lost reply", "cut body", "reset in body"]
 NUISANCE_SHARE = 0.1
 # Once the job has printed some words, the nth request of some kind begins an outage of all.
