@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from beatssl.common import storage
 from beatssl.common.settings import suggest
 from beatssl.errors import ConfigError
+from beatssl.job.merging import merge
 from beatssl.job.run_folder import RunFolder
 from beatssl.job.schema import PRETRAINING_SECTIONS
 from beatssl.job.yaml_files import parse_yaml, read_mapping
@@ -36,7 +37,20 @@ def recipe_names() -> list[str]:
 def _built_in(name: str) -> Recipe:
     if name not in recipe_names():
         raise ConfigError(f"unknown recipe '{name}'; {suggest(name, recipe_names())}")
-    return Recipe(name, parse_yaml((_RECIPES / f"{name}.yaml").read_text("utf-8"), name))
+    return Recipe(
+        name, _whole(parse_yaml((_RECIPES / f"{name}.yaml").read_text("utf-8"), name), name)
+    )
+
+
+def _whole(settings: dict[str, Any], source: str) -> dict[str, Any]:
+    """Lay a recipe's sections over those of the package's recipe that it `extends`, if any."""
+    if (parent := settings.pop("extends", None)) is None:
+        return settings
+    if parent not in recipe_names():
+        raise ConfigError(
+            f"{source}: extends an unknown recipe; {suggest(str(parent), recipe_names())}"
+        )
+    return merge({k: v for k, v in _built_in(parent).settings.items() if k in SECTIONS}, settings)
 
 
 def usual_start(recipe: Any) -> str | None:
@@ -88,4 +102,4 @@ def find_recipe(keys: Mapping[str, Any], start: Description | None) -> Recipe:
         for copy in (_kept_by_run(name, keys.get("out")), of_model):
             if copy and copy.name == name:
                 return copy
-    return _checked(name, read_mapping(path, "recipe", "method: {name: plp}"), given)
+    return _checked(name, _whole(read_mapping(path, "recipe", "method: {name: plp}"), given), given)

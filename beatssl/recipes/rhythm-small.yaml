@@ -1,13 +1,24 @@
 # A beat and downbeat tracker from unlabelled audio alone, sized for two CPU cores.
+# rhythm-quick and rhythm-large extend it, so what is found to help goes here.
 features: {name: semitones}
 encoder:
   {name: harmonic, layers: 4, slow_layers: 10, max_dilation: 16, width: 96, dropout: 0.1, level_range_db: 50}
 method:
   name: rhythm
-  generated: {songs: 5000, share: 0.5}
-  labelling: {at: [0.75], segments: 2500}
+  generated: {songs: 5000, share: 0.5, preset: subtle}
+  labelling: {at: [0.75], segments: 2500, versions: [[1, 0], [0.9, -2], [1.11, 2]]}
   augment:
-    {min_rate: 0.83, max_rate: 1.18, varying: 0.2, shift_bands: 5, eq_db: 9, mask_bands: 24, mask_frames: 50, contrast: 0.2}
+    min_rate: 0.83
+    max_rate: 1.18
+    varying: 0.2
+    shift_bands: 5
+    eq_db: 9
+    mask_bands: 24
+    mask_frames: 50
+    contrast: 0.2
+    soften: 0.25
+    reverb: 0.25
+    swell: 0.25
 pretrain:
   optimiser: muon
   precision: fastest

@@ -7,6 +7,5 @@ encoder: {width: 128, band_channels: 16, attention_layers: 2}
 method:
   generated: {songs: 10000, preset: both, one_shots: data/one_shots.safetensors}
   labelling: {at: []}
-  augment: {soften: 0.25, reverb: 0.25, swell: 0.25}
 pretrain: {steps: 12000}
 cluster: {train_workers: 1, cpus_per_worker: 1}

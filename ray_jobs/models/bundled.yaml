@@ -12,7 +12,8 @@ labelled:
   - bundling-data/groove
   - bundling-data/pop909
 method:
-  augment: {soften: 0.25, reverb: 0.25, swell: 0.25}
+  generated: {preset: varied}
+  labelling: {versions: [[1, 0]]}
 pretrain: {steps: 12000}
 finetune:
   blend: 0.5 # the fully trained weights are worse on music unlike GTZAN

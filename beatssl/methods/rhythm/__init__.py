@@ -27,7 +27,7 @@ from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.data_stage import DataStage, RunStage, StageWork
 from beatssl.separation import Separator
 from beatssl.training.config import Weight
-from beatssl.training.targets import widened
+from beatssl.training.targets import crop_targets, target_heights
 
 if TYPE_CHECKING:
     from beatssl.audio.stretch import TimeMap
@@ -112,12 +112,11 @@ class RhythmMethod(CroppingMethod):
         if "beats" in arrays:
             frames = arrays["beats"] * features.fps
             for column, chosen in enumerate((slice(None), arrays["positions"] == 1)):
-                events = frames[chosen]
-                targets[:, column] = widened(time_map.events(events), length)
-                if "strengths" in arrays and len(events):
-                    nearest = np.searchsorted((events[:-1] + events[1:]) / 2, time_map.source)
-                    heights = self.labelling.heights(arrays["strengths"][chosen, column])
-                    targets[: len(time_map), column] *= heights[nearest]
+                heights = None
+                if "strengths" in arrays:
+                    strengths = arrays["strengths"][chosen, column]
+                    heights = target_heights(strengths, self.labelling.full_strength)
+                targets[:, column] = crop_targets(frames[chosen], time_map, length, heights=heights)
             weights[: len(time_map)] = self.labelling.weights(arrays["confidence"])
             weights[len(time_map) :] = 1  # the silence that fills up a short segment has no beats
         example = {"features": to_half(level), "targets": targets, "weights": weights}

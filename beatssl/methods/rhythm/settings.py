@@ -9,10 +9,9 @@ from pydantic import AfterValidator, Field, model_validator
 from beatssl.common import storage
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array
-from beatssl.training.config import Count
+from beatssl.training.config import Count, Versions
 
 _Share = Annotated[float, Field(ge=0, le=1)]
-_Bands = Annotated[int, Field(ge=-1000, le=1000)]
 
 
 class Generated(Settings):
@@ -44,16 +43,10 @@ class Labelling(Settings):
     """The job stops if the labels find a clear beat in less audio than this."""
     segments: Count | None = None
     """At most this many are labelled in a round, and each round draws its own."""
-    versions: tuple[tuple[Annotated[float, Field(ge=0.5, le=2)], _Bands], ...] = Field(
-        default=((1.0, 0),), min_length=1, max_length=100
-    )
+    versions: Versions = ((1.0, 0),)
     """Pairs of speed and transposition in bands. The model's activations for them are averaged."""
     full_strength: _Share = 0.8
-    """A beat whose activation was lower than this gets a target that is lower in proportion.
-
-    Where the model doubts between a tempo and its double, the decoder takes the double. Taught as
-    certain, that error would grow from round to round.
-    """
+    """A beat whose activation was lower than this gets a target that is lower in proportion."""
     beat_confidence: tuple[_Share, _Share] = (0.0, 0.0)
     """Beats have no weight below the first confidence, and full weight at the second."""
     downbeat_confidence: tuple[_Share, _Share] = (0.0, 0.0)
@@ -71,10 +64,6 @@ class Labelling(Settings):
         """List the steps after which the rounds come, in a run of `total` steps."""
         steps = {round(share * total) for share in self.at}
         return sorted(steps - {total} - (set() if 0 in self.at else {0}))
-
-    def heights(self, strengths: Array) -> Array:
-        """Give the targets of events whose activations peaked at `strengths`."""
-        return np.minimum((strengths + 1e-9) / (self.full_strength + 1e-9), 1)
 
     def weights(self, confidence: Array) -> Array:
         """Weigh a segment's beats and downbeats, from the confidence in each."""
