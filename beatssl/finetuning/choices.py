@@ -6,12 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from beatssl.common.units import Array
 from beatssl.evaluation.scoring import Scores
 
 Option = TypeVar("Option")
 
 _WEIGHTS = {"f1": 3.0, "downbeat_f1": 1.0}  # one shifted bar line flips a track's downbeat score
-_LEAST_DEVIATION = 0.1  # of a gain over tracks: a few tracks can agree by chance
+_LEAST_DEVIATION = 0.1  # of a score or a gain over tracks
 _ORDINARY_TRACKS, _OUTNUMBERED = 6, 4
 # By whether the model is supervised: its merit on ordinary music, some merits, and their boldness.
 _CURVES = {
@@ -27,6 +28,13 @@ def merit(scores: Scores) -> float:
     return sum(scores[name] * weight for name, weight in known.items()) / sum(known.values())
 
 
+def standard_error(values: Array) -> float:
+    """Estimate the standard error of a mean over tracks, allowing that a few agree by chance."""
+    count = len(values)
+    floor = _LEAST_DEVIATION * min(1, 4 / math.sqrt(count))  # among many, a steady gain is real
+    return max(float(values.std(ddof=1)) if count > 1 else 1.0, floor) / math.sqrt(count)
+
+
 def proven_best(
     scores: Mapping[Option, Sequence[Scores]], default: Option, *, supervised: bool = False
 ) -> Option:
@@ -39,10 +47,7 @@ def proven_best(
     best, most, count = default, 0.0, len(base)
     for option, rows in scores.items():
         gains = np.array([merit(row) for row in rows]) - base
-        # Among many tracks, a small and steady gain is real.
-        floor = _LEAST_DEVIATION * min(1, 4 / math.sqrt(count))
-        deviation = max(float(gains.std(ddof=1)) if count > 1 else 1.0, floor)
-        if gains.mean() > max(most, (1 + supervised + 4 / count) * deviation / math.sqrt(count)):
+        if gains.mean() > max(most, (1 + supervised + 4 / count) * standard_error(gains)):
             best, most = option, float(gains.mean())
     return best
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy.special import stdtrit
 
+from beatssl.common.units import Array
 from beatssl.decoding import DecoderConfig
-from beatssl.evaluation.intervals import mean_interval
 from beatssl.evaluation.scoring import Prediction, Scorer, Scores, mean_scores, predict
 from beatssl.finetuning import choices
 from beatssl.finetuning.decoders import DecoderChoice
@@ -126,6 +127,11 @@ class Judge:
         return choice
 
 
+def _interval(values: Array, lowest: float) -> list[float]:
+    margin = stdtrit(len(values) - 1, 0.975) * choices.standard_error(values)
+    return np.clip([values.mean() - margin, values.mean() + margin], lowest, 1).tolist()
+
+
 def held_out_summary(before: Sequence[Scores], after: Sequence[Scores]) -> dict[str, Any]:
     """Give the mean scores, and the 95 % intervals of each F1 `after` and of its gain.
 
@@ -138,11 +144,10 @@ def held_out_summary(before: Sequence[Scores], after: Sequence[Scores]) -> dict[
         scored = [index for index, row in enumerate(after) if name in row]
         if len(scored) < LEAST_TO_KNOW:
             continue
-        new = np.array([[after[index][name] for index in scored]])
-        intervals[name] = np.clip(np.array(mean_interval(new)[1:]), 0, 1).tolist()
+        new = np.array([after[index][name] for index in scored])
+        intervals[name] = _interval(new, 0)
         if before:
-            gain = mean_interval(new - [before[index][name] for index in scored])
-            gains[name] = np.clip(np.array(gain[1:]), -1, 1).tolist()
+            gains[name] = _interval(new - [before[index][name] for index in scored], -1)
     return {
         "held_out_tracks": len(after),
         "before": mean_scores(before) if before else None,

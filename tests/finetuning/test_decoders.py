@@ -125,10 +125,11 @@ def test_self_training_stays_only_if_held_out_tracks_are_no_worse(task_of, track
         ([1.0] * 7 + [0.9], "1.000)  +0.1"),
         ([1.0] * 7 + [0.9], "Beat F1 rose by more than chance"),
         ([0.5, 0.6] * 4, "Beat F1 fell by more than chance"),
-        ([0.8] * 8, "Beat F1 stayed as it was"),
+        ([0.8] * 8, "too few to tell"),
+        ([0.8] * 100, "Beat F1 stayed as it was"),
     ],
 )
 def test_the_printed_score_says_what_its_interval_allows(after, words):
-    summary = held_out_summary([{"f1": 0.8}] * 8, [{"f1": score} for score in after])
+    summary = held_out_summary([{"f1": 0.8}] * len(after), [{"f1": score} for score in after])
     summary |= {"blend": 1, "decoder": FLEXIBLE.model_dump()}
     assert words in "\n".join(adaptation_summary({"adaptation": summary, "validation_tracks": 0}))
