@@ -6,6 +6,7 @@ from .errors import (
     BeatsslError,
     ConfigError,
     DataError,
+    HintWarning,
     LabelError,
     OutageError,
     TempoWarning,

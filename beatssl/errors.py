@@ -119,3 +119,7 @@ class AudioWarning(UserWarning):
 
 class TempoWarning(UserWarning):
     """Warns that a constant tempo was asked for, but the music does not keep one."""
+
+
+class HintWarning(UserWarning):
+    """Warns that no metre fits the hints, which the result holds all the same."""

@@ -139,14 +139,20 @@ class Rhythm:
     """If the file was damaged or cut short: what is wrong with it, and how far it was read."""
     grouping: tuple[int, ...] | None = None
     """If the beats are unequal: the eighths in each beat of a bar, such as `(2, 2, 3)`."""
+    misfit: str | None = None
+    """If no metre fits the hints that were given: a line that says where."""
+
+    @property
+    def strays(self) -> str | None:
+        """A line that tells of music that strays from a constant grid."""
+        if self.off_grid is None or self.off_grid <= _MOST_OFF_GRID:
+            return None
+        return f"the tempo is not constant: {self.off_grid:.0%} of the beats lie off the grid"
 
     @property
     def warning(self) -> str | None:
-        """A line that tells of a damaged file, or of music that strays from a constant grid."""
-        if self.off_grid is None or self.off_grid <= _MOST_OFF_GRID:
-            return self.damage
-        strays = f"the tempo is not constant: {self.off_grid:.0%} of the beats lie off the grid"
-        return f"{self.damage}; {strays}" if self.damage else strays
+        """A line that tells of a damaged file, a tempo that strays, and hints that fit no metre."""
+        return "; ".join(filter(None, [self.damage, self.strays, self.misfit])) or None
 
     @property
     def downbeats(self) -> Times:
@@ -205,4 +211,5 @@ class Rhythm:
             ],
             **{key: np.round(v, 3).tolist() for key, v in quality.items() if v is not None},
             **({"damage": self.damage} if self.damage else {}),
+            **({"misfit": self.misfit} if self.misfit else {}),
         }

@@ -15,9 +15,9 @@ import torch
 
 from beatssl import AudioError, ConfigError, Tracker
 from beatssl.audio.decode import stream_audio
+from beatssl.catalogue import Catalogue
 from beatssl.cli import main
 from beatssl.corpora import CorpusConfig, list_audio
-from beatssl.tracking.catalogue import Catalogue
 from beatssl.tracking.outcome import Item
 from tests.drum_machine import RATE, play
 

@@ -23,6 +23,12 @@ BarLengths = Annotated[
     list[str] | None,
     Option(metavar="N,...", help="The metres to choose from, such as 3,4 or 2+2+3."),
 ]
+HintPlaces = Annotated[
+    list[str] | None,
+    Option(
+        metavar="PATH", help="Beats to keep and follow: a file, or a folder named as the audio."
+    ),
+]
 ConstantTempo = Annotated[
     bool, Option("--constant-tempo", help="Fit one even grid, and warn if the music keeps none.")
 ]

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
@@ -12,6 +13,7 @@ from beatssl.cli.options import (
     ConstantTempo,
     Decoder,
     Device,
+    HintPlaces,
     MaxBpm,
     MinBpm,
     Model,
@@ -24,8 +26,8 @@ from beatssl.errors import ConfigError
 from beatssl.tracking.exports import FORMATS, SUFFIXES, check_formats, render
 
 if TYPE_CHECKING:
+    from beatssl.catalogue import Catalogue
     from beatssl.corpora import AudioFile
-    from beatssl.tracking.catalogue import Catalogue
     from beatssl.tracking.outcome import Item
 
 _STANDARD_INPUT = "-"
@@ -38,6 +40,7 @@ def _print_result(
     decoder: dict[str, Any],
     trust_code: bool,
     device: str | None,
+    hints: Sequence[str],
 ) -> None:
     from beatssl.audio import limits
     from beatssl.common import progress
@@ -52,7 +55,7 @@ def _print_result(
         raise ConfigError("- reads audio from standard input, but nothing is piped to it")
     tracker = load_tracker(model, decoder, trust_code, device)
     with warnings_left_to_results():
-        rhythm = tracker(sys.stdin.buffer if piped else path)
+        rhythm = tracker(sys.stdin.buffer if piped else path, hints=hints)
     if rhythm.warning:
         progress.say(f"beatssl: {'<stdin>' if piped else path}: {rhythm.warning}")
     print(render(forms[0], rhythm, tracker.name), end="")
@@ -81,13 +84,14 @@ def _write_results(
     workers: int | None,
     table: str | None,
     notes: list[str],
+    hints: Sequence[str],
 ) -> None:
     from beatssl.cli.workers import track_all, worthwhile_workers
     from beatssl.common import progress
     from beatssl.tracking.summary import Summary
 
     summary = Summary(table, overwrite=catalogue.overwrite) if table else None
-    planned = catalogue.plan(files)
+    planned = catalogue.plan(files, hints)
     if summary and any(summary.path in catalogue.targets(item).values() for item in planned):
         raise ConfigError(f"{table}: is also the result of a file; choose another --summary")
     for note in notes:
@@ -130,6 +134,7 @@ def track(
     min_bpm: MinBpm = None,
     max_bpm: MaxBpm = None,
     beats_per_bar: BarLengths = None,
+    hints: HintPlaces = None,
     skip_existing: Annotated[
         bool, Option("--skip-existing", help="Write only the results that --out lacks.")
     ] = False,
@@ -138,7 +143,9 @@ def track(
     ] = False,
     workers: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Processes. Default: one a core, given enough files."),
+        Option(
+            metavar="N", min=1, max=1024, help="Processes. Default: one a core, given enough files."
+        ),
     ] = None,
     trust_code: TrustCode = False,
     constant_tempo: ConstantTempo = False,
@@ -148,10 +155,11 @@ def track(
     ] = None,
 ) -> None:
     """Find the beats in audio files. One file and no --out prints them."""
+    from beatssl.catalogue import Catalogue
     from beatssl.cli.workers import collect_garbage_rarely
     from beatssl.common import progress
     from beatssl.corpora import CorpusConfig, list_audio
-    from beatssl.tracking.catalogue import Catalogue
+    from beatssl.tracking.hints import match
 
     collect_garbage_rarely()
     forms = listed(form) or ["beats"]
@@ -163,7 +171,7 @@ def track(
     if _STANDARD_INPUT in audio:
         if out or len(audio) > 1 or len(forms) > 1 or forms[0] not in FORMATS:
             raise ConfigError("- (standard input) goes alone, with one text format and no --out")
-        _print_result(_STANDARD_INPUT, forms, model, changes, trust_code, device)
+        _print_result(_STANDARD_INPUT, forms, model, changes, trust_code, device, hints or ())
         return
     notes: list[str] = []
     files = list_audio([CorpusConfig(path=path, layout="folder") for path in audio], notes.append)
@@ -181,9 +189,10 @@ def track(
             device=device,
             overwrite=overwrite,
         )
-        _write_results(catalogue, files, workers, summary, notes)
+        _write_results(catalogue, files, workers, summary, notes, hints or ())
     else:
-        _print_result(files[0].path, forms, model, changes, trust_code, device)
+        given = match(hints or (), files).get(files[0].path, ())
+        _print_result(files[0].path, forms, model, changes, trust_code, device, given)
         for note in notes:
             progress.say(note)
 

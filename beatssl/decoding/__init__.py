@@ -4,5 +4,6 @@ from beatssl.decoding.beats import Beats
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.dispatch import decode
 from beatssl.decoding.groupings import bar_metres
+from beatssl.decoding.hints import Hints
 
-__all__ = ["Beats", "DecoderConfig", "bar_metres", "decode"]
+__all__ = ["Beats", "DecoderConfig", "Hints", "bar_metres", "decode"]

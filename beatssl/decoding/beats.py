@@ -34,6 +34,8 @@ class Beats:
     """The stretches through which the `flexible` decoder carried the pulse."""
     grouping: tuple[int, ...] | None = None
     """If the beats are unequal: the eighths in each beat of a bar, such as `(2, 2, 3)`."""
+    misfit: str | None = None
+    """If no metre fits the hints: a line that says where."""
 
 
 def no_beats(positions: bool) -> Beats:

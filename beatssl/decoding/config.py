@@ -8,14 +8,14 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Bpm
-from beatssl.decoding.groupings import Metre, checked_metre, groups_of
+from beatssl.decoding.groupings import MOST_BEATS, Metre, checked_metre, groups_of
 from beatssl.errors import ConfigError
 
 _SHORTEST_BEAT = 2  # frames: one on the beat and one off it
 _LONGEST_BEAT = 4096  # frames: the table of tempo changes grows with the square of this
 
-_Metre = Annotated[Metre, BeforeValidator(checked_metre)]
-_Weight = Annotated[float, Field(gt=0)]
+_Metre = Annotated[Annotated[int, Field(ge=2, le=MOST_BEATS)] | str, BeforeValidator(checked_metre)]
+_Weight = Annotated[float, Field(gt=0, le=1e9)]
 
 _USUAL_BARS = (3, 4)
 _MOST_METRES = 32
@@ -36,17 +36,18 @@ class DecoderConfig(Settings):
     """Chooses a decoder and its settings. The DBN's are named and defaulted as in madmom."""
 
     name: Literal["flexible", "dbn", "madmom", "dp", "peaks"] = "dbn"
-    min_bpm: Bpm = Field(default=55.0, gt=0)
-    max_bpm: Bpm = Field(default=215.0, gt=0)
-    transition_lambda: float = Field(default=100.0, ge=0)
+    """The module of `beatssl.decoding` that finds the beats."""
+    min_bpm: Bpm = Field(default=55.0, gt=0, le=100_000)
+    max_bpm: Bpm = Field(default=215.0, gt=0, le=100_000)
+    transition_lambda: float = Field(default=100.0, ge=0, le=1e9)
     """The higher, the steadier the tempo from one beat to the next."""
-    observation_lambda: float = Field(default=16.0, ge=2)
+    observation_lambda: float = Field(default=16.0, ge=2, le=10_000)
     """The activation is expected to be high for one part in this many of each beat."""
     threshold: float = Field(default=0.0, ge=0, le=1)
     """Decode only from the first to the last frame whose activation reaches this."""
     correct: bool = True
     """Move each beat to the highest activation in the part where it is expected."""
-    num_tempi: int | None = Field(default=None, ge=1)
+    num_tempi: int | None = Field(default=None, ge=1, le=10_000)
     """Model about this many log-spaced tempi. `None` models every whole number of frames."""
     beats_per_bar: tuple[_Metre, ...] | None = _USUAL_BARS
     """The metres to choose from: numbers of beats, or groupings of unequal ones such as "2+2+3".
@@ -55,7 +56,7 @@ class DecoderConfig(Settings):
     """
     bar_weights: tuple[_Weight, ...] | None = None
     """Their prior weights. `None` weighs them equally."""
-    tightness: float = Field(default=100.0, ge=0)
+    tightness: float = Field(default=100.0, ge=0, le=1e9)
     """For `dp`: the higher, the closer the beats keep to the estimated tempo."""
     peak_threshold: float = Field(default=0.5, ge=0, le=1)
     """For `peaks`: the activation that a peak must exceed."""
@@ -103,10 +104,12 @@ class DecoderConfig(Settings):
         """Return a copy with a user's `changes` applied on top of a model's settings.
 
         Another decoder brings its own defaults for the settings that are at those of this one.
-        Other bar lengths drop the weights of the present ones. A grouping brings `flexible`, if
-        this decoder cannot search for one.
+        Other bar lengths drop the weights of the present ones. A tempo range or a metre that this
+        decoder cannot keep to brings `flexible`.
         """
-        if "+" in str(changes.get("beats_per_bar")) and self.name not in _SEARCH_GROUPINGS:
+        grouped = "+" in str(changes.get("beats_per_bar")) and self.name not in _SEARCH_GROUPINGS
+        keys = ("min_bpm", "max_bpm", "beats_per_bar") if self.name == "peaks" else ()
+        if grouped or any(key in changes for key in keys):
             changes = {"name": "flexible", **changes}
         old, other = _defaults(self.name), _defaults(changes.get("name", self.name))
         if old != other:

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from beatssl.common.units import Array, Times
+from beatssl.common.units import Array, Seconds, Times
+from beatssl.decoding.bars import dbn_bars
+from beatssl.decoding.beats import Beats
+from beatssl.decoding.classes import exclusive_classes
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.peaks import peak_frames
 from beatssl.decoding.search.states import StateSpace, state_space
@@ -14,7 +17,19 @@ from beatssl.decoding.span import strong_span
 _LOG_ZERO = -1e4
 
 
-def dbn_beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
+def find_beats(
+    beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig, duration: Seconds
+) -> Beats:
+    """Find the beats, and with a `downbeat` activation their bars, in one search."""
+    if downbeat is not None:
+        return dbn_bars(exclusive_classes(beat, downbeat), fps, config)
+    if not config.groupings:
+        return Beats(_beats(beat, fps, config))
+    found = dbn_bars(exclusive_classes(beat, beat / 2), fps, config)  # any beat may be a downbeat
+    return found if found.grouping else Beats(found.times)
+
+
+def _beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
     """Find the beat times, in seconds, in a `(frames,)` activation in [0, 1]."""
     space = state_space(fps, config)
     strong = strong_span(activation, config.threshold)

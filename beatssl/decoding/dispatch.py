@@ -1,21 +1,20 @@
-"""Checks activations and hands them to the configured decoder."""
+"""Checks activations and hands them to the configured decoder.
 
-import statistics
+A decoder is the module here that has its name, with a function `find_beats`.
+"""
+
+import importlib
 from dataclasses import replace
 
 import numpy as np
 
 from beatssl.common.units import Array, Seconds
 from beatssl.decoding.beats import Beats, no_beats
-from beatssl.decoding.classes import exclusive_classes
 from beatssl.decoding.confidence import beat_strengths, track_confidence
 from beatssl.decoding.config import DecoderConfig
-from beatssl.decoding.flexible import flexible_beats
 from beatssl.decoding.grid import fit_grid, fit_grouped_grid
-from beatssl.decoding.groupings import bar_metres, groups_of
-from beatssl.decoding.madmom import madmom_bars, madmom_beats
-from beatssl.decoding.peaks import pick_peaks
-from beatssl.decoding.positions import counted_positions, fitted_positions
+from beatssl.decoding.hints import Hints, hinted_beats, hinted_positions
+from beatssl.decoding.positions import fitted_positions
 from beatssl.decoding.rules.accents import accented_positions
 from beatssl.decoding.rules.breaks import in_breaks
 from beatssl.decoding.rules.edges import with_edge_beats
@@ -34,6 +33,7 @@ def decode(
     duration: Seconds | None = None,
     still: Array | None = None,
     texture: Texture | None = None,
+    hints: Hints | None = None,
 ) -> Beats:
     """Find the beats in `beat`, a `(frames,)` activation whose frame `i` lies at `i / fps` s.
 
@@ -43,7 +43,8 @@ def decode(
     Three facts about the audio help, where they are known. Its `duration` places the beats at its
     very ends. `still`, `(frames,)`, is true where its sound does not change, and long stretches of
     that get no beats. By its `texture`, the `flexible` decoder leaves speech, applause and drones
-    without beats, and finds the accents of a metronome.
+    without beats, and finds the accents of a metronome. `hints` are beats that the result keeps
+    and follows. They bring the `flexible` decoder.
 
     Values are clipped to [0, 1]. Raises `ValueError` for another shape or a non-finite value,
     and `ConfigError` for a tempo range that `fps` cannot hold or a decoder that is not installed.
@@ -61,6 +62,7 @@ def decode(
                 f"the beat activation has {len(beat)} frames, "
                 f"but the downbeat activation has {len(downbeat)}"
             )
+    config = config if hints is None else config.overridden({"name": "flexible"})
     config.interval_range(fps)
     if still is not None and np.shape(still) != beat.shape:
         raise ValueError(f"still has shape {np.shape(still)}, but the activation {beat.shape}")
@@ -69,19 +71,20 @@ def decode(
     fps, texture = float(fps), texture if config.name == "flexible" else None
     end = (len(beat) - 0.5) / fps if duration is None else duration
 
-    if downbeat is not None and not (beat.any() or downbeat.any()):
+    if hints is not None and len(beat):
+        found = hinted_beats(beat, downbeat, fps, config, end, hints)
+    elif downbeat is not None and not (beat.any() or downbeat.any()):
         found = no_beats(positions=True)
-    elif config.name == "flexible":
-        found = flexible_beats(beat, downbeat, fps, config, end)
     else:
-        decoder = {"dbn": _dbn, "madmom": _madmom, "dp": _dp, "peaks": _peaks}[config.name]
-        found = decoder(beat, downbeat, fps, config)
+        decoder = importlib.import_module(f"beatssl.decoding.{config.name}")
+        found = decoder.find_beats(beat, downbeat, fps, config, end)
         if duration is not None and config.name in ("dbn", "madmom") and not found.grouping:
             found = with_edge_beats(found, duration)  # these keep a pulse from end to end
-    found = _in_music(_assessed(found, beat, fps), still, texture, fps)
+    found = _in_music(_assessed(found, beat, fps), still, texture, fps, hints)
     if config.constant_tempo and len(found.times) > 1:
-        found = _assessed(_on_a_grid(found, beat, downbeat, fps, config, end), beat, fps)
-    if texture is not None and downbeat is not None and not found.grouping:
+        found = _assessed(_on_a_grid(found, beat, downbeat, fps, config, end, hints), beat, fps)
+    counted = found.grouping or (hints is not None and hints.positions.any())
+    if texture is not None and downbeat is not None and not counted:
         accented = accented_positions(found.times, texture, fps, config)
         found = found if accented is None else replace(found, positions=accented)
     return found
@@ -93,16 +96,20 @@ def _assessed(found: Beats, beat: Array, fps: float) -> Beats:
     return replace(found, strengths=strengths, confidence=track_confidence(strengths))
 
 
-def _in_music(found: Beats, still: Array | None, texture: Texture | None, fps: float) -> Beats:
-    """Keep the beats that lie in music, or in a break of it."""
+def _in_music(
+    found: Beats, still: Array | None, texture: Texture | None, fps: float, hints: Hints | None
+) -> Beats:
+    """Keep the beats that lie in music or in a break of it, and those that were given."""
     times, positions, strengths = found.times, found.positions, found.strengths
     assert strengths is not None
-    kept = np.ones(len(times), bool)
+    kept, given = np.ones(len(times), bool), np.isin(times, () if hints is None else hints.times)
     if still is not None:
         kept &= in_music(times, strengths, np.asarray(still, bool), fps)
     if texture is not None:
-        kept &= is_music(times, strengths, texture, fps)
-    kept |= in_breaks(times, found.breaks)
+        music = is_music(times, strengths, texture, fps)
+        stretch = np.cumsum(music)  # one that somebody has tapped to is music after all
+        kept &= music | np.isin(stretch, stretch[given & ~music])
+    kept |= given | in_breaks(times, found.breaks)
     return replace(
         found,
         times=times[kept],
@@ -119,58 +126,24 @@ def _on_a_grid(
     fps: float,
     config: DecoderConfig,
     duration: Seconds,
+    hints: Hints | None,
 ) -> Beats:
     """Replace the beats with the even grid that fits them best, and count its bars."""
     assert found.strengths is not None
     if found.grouping:
-        return fit_grouped_grid(found, config, duration)
+        return replace(fit_grouped_grid(found, config, duration), misfit=found.misfit)
     times, stray = fit_grid(found.times, found.strengths, config, duration)
-    if downbeat is None:
+    if hints is not None and found.positions is not None and len(times):
+        search = Search.of(beat, downbeat, fps, config)
+        positions = hinted_positions(times, search, hints, config, stops=False).positions
+    elif downbeat is None:
         positions = None
     elif config.name == "flexible":
         positions = Search.of(beat, downbeat, fps, config).positions(times, config, stops=False)
     else:
         frames = np.rint(times * fps).astype(np.int64)
         positions = fitted_positions(frames, beat, downbeat, fps, config)
-    return Beats(times, positions, off_grid=stray)
-
-
-def _dbn(beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig) -> Beats:
-    from beatssl.decoding.bars import dbn_bars
-    from beatssl.decoding.dbn import dbn_beats
-
-    if downbeat is None and config.groupings:  # no beat is likelier to be the downbeat
-        found = dbn_bars(exclusive_classes(beat, beat / 2), fps, config)
-        return found if found.grouping else Beats(found.times)
-    if downbeat is None:
-        return Beats(dbn_beats(beat, fps, config))
-    return dbn_bars(exclusive_classes(beat, downbeat), fps, config)
-
-
-def _madmom(beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig) -> Beats:
-    if downbeat is None:
-        return Beats(madmom_beats(beat, fps, config))
-    return madmom_bars(exclusive_classes(beat, downbeat), fps, config)
-
-
-def _dp(beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig) -> Beats:
-    from beatssl.decoding.ellis import ellis_frames
-
-    frames = ellis_frames(beat, fps, config)
-    if downbeat is None:
-        return Beats(frames / fps)
-    return Beats(frames / fps, fitted_positions(frames, beat, downbeat, fps, config))
-
-
-def _peaks(beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig) -> Beats:
-    shortest, _ = config.interval_range(fps)
-    frames = pick_peaks(beat, config.peak_threshold, shortest)
-    if downbeat is None:
-        return Beats(frames / fps)
-    downbeats = pick_peaks(downbeat, config.peak_threshold, shortest)
-    times, positions = frames / fps, counted_positions(frames, downbeats, config.usual_bar)
-    usual = statistics.mode(bar_metres(times, positions) or [0]) if config.groupings else 0
-    return Beats(times, positions, grouping=groups_of(usual) if usual in config.groupings else None)
+    return Beats(times, positions, off_grid=stray, misfit=found.misfit)
 
 
 def _probabilities(activation: Array, kind: str) -> Array:

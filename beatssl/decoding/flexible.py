@@ -23,7 +23,7 @@ _SAME_TEMPO = 1.02
 _OTHER_LEVEL, _STRAY_SHARE = 1.4, 0.05  # so few beats may be this factor outside the range
 
 
-def flexible_beats(
+def find_beats(
     beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig, duration: Seconds
 ) -> Beats:
     """Find the beats in `(frames,)` activations in [0, 1], where exactly 0 stands for silence.

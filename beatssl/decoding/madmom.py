@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from beatssl.common.units import Array, Times
+from beatssl.common.units import Array, Seconds, Times
 from beatssl.decoding.beats import Beats
+from beatssl.decoding.classes import exclusive_classes
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.span import strong_span
 from beatssl.errors import ConfigError
@@ -59,7 +60,16 @@ def import_madmom() -> ModuleType:
         sys.meta_path.remove(alias)
 
 
-def madmom_beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
+def find_beats(
+    beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig, duration: Seconds
+) -> Beats:
+    """Find the beats with madmom's beat DBN, or with a `downbeat` activation its downbeat DBN."""
+    if downbeat is None:
+        return Beats(_beats(beat, fps, config))
+    return _bars(exclusive_classes(beat, downbeat), fps, config)
+
+
+def _beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
     """Find the beat times, in seconds, in a `(frames,)` activation in [0, 1]."""
     processor = _processor(fps, config)
     with warnings.catch_warnings():
@@ -67,7 +77,7 @@ def madmom_beats(activation: Array, fps: float, config: DecoderConfig) -> Times:
         return np.asarray(processor(activation), np.float64)
 
 
-def madmom_bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:
+def _bars(classes: Array, fps: float, config: DecoderConfig) -> Beats:
     """Find beats and their positions in `(frames, 2)` probabilities from `exclusive_classes`."""
     lengths = config.bar_lengths
     span = classes[strong_span(classes.max(axis=1), config.threshold)]

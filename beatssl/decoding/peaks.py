@@ -1,12 +1,31 @@
 """The peaks of an activation: all the clear ones, or the one that belongs to each beat."""
 
 import math
+import statistics
 
 import numpy as np
 
 from beatssl.common.units import Array, Seconds, Times
+from beatssl.decoding.beats import Beats
+from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.groupings import bar_metres, groups_of
+from beatssl.decoding.positions import counted_positions
 
 _NEARBY: Seconds = 0.04  # either side of a peak
+
+
+def find_beats(
+    beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig, duration: Seconds
+) -> Beats:
+    """Take each clear peak for a beat, and count from each clear peak of `downbeat`."""
+    shortest, _ = config.interval_range(fps)
+    frames = pick_peaks(beat, config.peak_threshold, shortest)
+    if downbeat is None:
+        return Beats(frames / fps)
+    downbeats = pick_peaks(downbeat, config.peak_threshold, shortest)
+    times, positions = frames / fps, counted_positions(frames, downbeats, config.usual_bar)
+    usual = statistics.mode(bar_metres(times, positions) or [0]) if config.groupings else 0
+    return Beats(times, positions, grouping=groups_of(usual) if usual in config.groupings else None)
 
 
 def pick_peaks(activation: Array, threshold: float, distance: float) -> Array:

@@ -3,10 +3,11 @@
 import functools
 from collections.abc import Iterator, Sequence
 
+from beatssl.catalogue import Catalogue
 from beatssl.distributed.operators import in_pool, unpack
 from beatssl.distributed.resources import Capacity, plan_tracking
 from beatssl.job import ClusterConfig
-from beatssl.tracking.catalogue import Catalogue, Item, TrackingOutcome
+from beatssl.tracking.outcome import Item, TrackingOutcome
 
 
 def track_items(

@@ -8,6 +8,7 @@ import numpy as np
 from beatssl.audio import silence
 from beatssl.audio.envelope import Envelope
 from beatssl.common.units import Array, Times
+from beatssl.decoding import Hints
 from beatssl.decoding.confidence import track_confidence
 from beatssl.decoding.texture import PackedTexture, measure_texture
 from beatssl.features.activity import Inactivity
@@ -34,17 +35,19 @@ class Cues:
         return cls(front_end.inactivity(features), envelope, texture)
 
 
-def find_rhythm(spec: ModelSpec, activations: Array, cues: Cues) -> Rhythm:
+def find_rhythm(
+    spec: ModelSpec, activations: Array, cues: Cues, hints: Hints | None = None
+) -> Rhythm:
     """Find the beats, bars and tempo in one track's activations, with no beats in its silences."""
     texture = None if cues.texture is None else cues.texture.unpacked()
     if cues.envelope is None:
-        return spec.decode(activations, cues.inactivity, texture=texture)
-    rhythm = spec.decode(activations, cues.inactivity, cues.envelope.seconds, texture)
-    return _without_silence(rhythm, cues.envelope)
+        return spec.decode(activations, cues.inactivity, texture=texture, hints=hints)
+    rhythm = spec.decode(activations, cues.inactivity, cues.envelope.seconds, texture, hints)
+    return _without_silence(rhythm, cues.envelope, np.empty(0) if hints is None else hints.times)
 
 
-def _without_silence(rhythm: Rhythm, envelope: Envelope) -> Rhythm:
-    """Keep only the beats that have sound around them. The decoder would tap on through silence.
+def _without_silence(rhythm: Rhythm, envelope: Envelope, given: Times) -> Rhythm:
+    """Keep the beats that have sound around them or were `given`. The decoder taps through silence.
 
     A constant-tempo grid loses only its ends, since a sequencer needs it without holes.
     """
@@ -60,6 +63,7 @@ def _without_silence(rhythm: Rhythm, envelope: Envelope) -> Rhythm:
         # The envelope is too coarse to show on which side of a silence's edge a beat lies.
         inside = audible(rhythm.beats - 2 * silence.STEP) & audible(rhythm.beats + 2 * silence.STEP)
         kept &= inside | (rhythm.strengths > 0)
+    kept |= np.isin(rhythm.beats, given)
     positions, bar_lines, silent = rhythm.positions, rhythm.bar_lines, silence.is_silent(envelope)
     strengths = None if rhythm.strengths is None else rhythm.strengths[kept]
     confidence = rhythm.confidence if strengths is None else track_confidence(strengths)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array, Bpm, Seconds
-from beatssl.decoding import DecoderConfig, decode
+from beatssl.decoding import DecoderConfig, Hints, decode
 from beatssl.decoding.texture import Texture, measure_texture
 from beatssl.features.activity import Inactivity
 from beatssl.models.encoders import AnyEncoder
@@ -74,6 +74,7 @@ class ModelSpec(FrontEnd):
         features: Array | Inactivity | None = None,
         duration: Seconds | None = None,
         texture: Texture | None = None,
+        hints: Hints | None = None,
     ) -> Rhythm:
         """Turn this model's `(frames, outputs)` activations, or `(1, classes)`, into a `Rhythm`.
 
@@ -92,7 +93,7 @@ class ModelSpec(FrontEnd):
         if features is not None and len(features) and self.is_spectrogram:
             known = isinstance(features, Inactivity)
             resting, still = features if known else self.inactivity(np.asarray(features))
-            if self.decoder.name == "flexible":  # a network imagines beats between slow ones
+            if self.decoder.name == "flexible" or hints:  # networks imagine beats between slow ones
                 activations = activations * ~resting[:, None]
                 if texture is None and not known:
                     texture = measure_texture(np.asarray(features), fps)
@@ -105,7 +106,14 @@ class ModelSpec(FrontEnd):
             )
         beat, *downbeat = activations.T
         found = decode(
-            beat, fps, self.decoder, *downbeat, duration=duration, still=still, texture=texture
+            beat,
+            fps,
+            self.decoder,
+            *downbeat,
+            duration=duration,
+            still=still,
+            texture=texture,
+            hints=hints,
         )
         return Rhythm(
             found.times,
@@ -114,6 +122,7 @@ class ModelSpec(FrontEnd):
             confidence=found.confidence,
             off_grid=found.off_grid,
             grouping=found.grouping,
+            misfit=found.misfit,
         )
 
 

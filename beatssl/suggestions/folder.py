@@ -5,6 +5,7 @@ import posixpath
 import re
 import shutil
 import unicodedata
+from collections.abc import Sequence
 
 from beatssl.audio.decode import native_rate
 from beatssl.common import storage
@@ -14,6 +15,7 @@ from beatssl.corpora.labelled import drafts
 from beatssl.corpora.labelled.pairing import label_stem
 from beatssl.errors import ConfigError
 from beatssl.rhythm import Rhythm
+from beatssl.suggestions.passages import Passage
 from beatssl.tracking.exports import sonic_visualiser, text
 
 _OPUS_RATE = 48000  # Sonic Visualiser plays Opus at this rate, whatever the header says
@@ -29,6 +31,9 @@ and are not annotations until someone has listened to them and corrected them.
    in the bar, and 1 is the downbeat. Marks that you add need no number unless they are downbeats.
 3. Export the labels or the layer into this folder, under the name of the track.
 4. Run `beatssl finetune` on this folder.
+
+A track's `.md` file lists the passages that are most likely to be wrong. A draft counts only once
+it is changed. If one is right as it is, add the line `# accepted` to its `.txt` file.
 
 Correct only one of a track's two drafts. To drop a track, delete its audio and its drafts.
 Keep `suggestions.json`, by which beatssl tells corrections from drafts.
@@ -63,14 +68,14 @@ class SuggestionFolder:
     def _free_stem(self, source: Uri) -> str:
         """Name a copy after its source, with a number if any file system would see a clash."""
         names = [*visible_files(self.root, recursive=False)]
-        used = set(map(_folded, [*map(label_stem, names), *self._index]))
+        used = set(map(_folded, [*map(label_stem, names), *self._index, "README"]))
         stem = without_extension(posixpath.basename(source)).lstrip(".")
         stem = re.sub(r"\.(beats|bpm)$", r"_\1", stem, flags=re.IGNORECASE) or "track"
         options = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
         return next(option for option in options if _folded(option) not in used)
 
-    def add(self, source: Uri, rhythm: Rhythm, model: str) -> Uri:
-        """Copy a track in, with its drafts. Returns the copy."""
+    def add(self, source: Uri, rhythm: Rhythm, model: str, passages: Sequence[Passage] = ()) -> Uri:
+        """Copy a track in, with its drafts and a list of `passages` to check. Returns the copy."""
         stem, extension = self._free_stem(source), posixpath.splitext(source)[1]
         rate = _OPUS_RATE if extension.lower() == ".opus" else native_rate(source)
         rhythm = Rhythm(rhythm.beats.round(3), rhythm.positions)
@@ -84,6 +89,9 @@ class SuggestionFolder:
         storage.write_text(self._path(f"{stem}.txt"), text.audacity(rhythm))
         layer = sonic_visualiser.layer(rhythm, rate, drafts.LAYER_NAME + self._index[stem].digest)
         storage.write_text(self._path(f"{stem}.svl"), layer)
+        if passages:
+            lines = "".join(f"- {passage}\n" for passage in passages)
+            storage.write_text(self._path(f"{stem}.md"), f"# Passages to check\n\n{lines}")
         # A file that was named directly may have any extension, and decoding goes by the content.
         copy = self._path(stem + (extension if is_audio(source) else ".wav"))
         with storage.open_file(source) as original, storage.staged(copy) as target:

@@ -2,20 +2,21 @@
 
 import hashlib
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from beatssl.common import progress, storage
 from beatssl.common.import_paths import Trust
 from beatssl.common.units import Uri
-from beatssl.corpora import CorpusConfig, list_audio
-from beatssl.errors import AudioError, ConfigError, DataError, TempoWarning
+from beatssl.corpora import AudioFile, CorpusConfig, training_audio
+from beatssl.errors import AudioError, ConfigError, DataError
 from beatssl.models.description import BUNDLED, read_description
 from beatssl.rhythm import Rhythm
 from beatssl.suggestions.folder import SuggestionFolder
+from beatssl.suggestions.passages import Passage, doubtful_passages
 from beatssl.suggestions.recordings import Recordings
+from beatssl.tracking.hints import match
 
 if TYPE_CHECKING:
     from beatssl.suggestions.survey import Survey
@@ -33,6 +34,8 @@ class Suggestion:
     """The copy in the folder. Its drafts lie beside it, as `.txt` and `.svl`."""
     rhythm: Rhythm
     """What the drafts hold."""
+    passages: list[Passage]
+    """Where they are most likely to be wrong, each with its `start`, `end` and `reason`."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,18 @@ class Suggestions:
     """A line for each file that could not be used, which names it and the cause."""
 
 
+def _paths(given: Path | Sequence[Path]) -> list[str]:
+    return [
+        os.fspath(path) for path in ([given] if isinstance(given, str | os.PathLike) else given)
+    ]
+
+
 def _real(uri: Uri) -> Uri:
     return uri if storage.is_remote(uri) else os.path.realpath(uri)
 
 
-def _candidates(audio: Sequence[Uri], folder: SuggestionFolder, most: int) -> list[Uri]:
+def _candidates(files: Sequence[AudioFile], folder: SuggestionFolder, most: int) -> list[Uri]:
     """List the files that are new to the folder, or a fixed random sample of `most` of them."""
-    files = list_audio([CorpusConfig(path=path, layout="folder") for path in audio], progress.say)
     known = {_real(path) for path in (*folder.tracks(), *folder.sources())}
     new = [file for file in files if _real(file.path) not in known]
     if not new:
@@ -96,12 +104,16 @@ def suggest(
     sample: int = 2000,
     device: str | None = None,
     trust_code: Trust = False,
+    hints: Path | Sequence[Path] = (),
+    **decoder: Any,
 ) -> Suggestions:
     """Copy the `count` tracks most worth annotating into `out`, each with drafts of its beats.
 
     `audio` is one or more files or folders, and `model` is by default the bundled one. Tracks
     that `out` already holds count as annotated, and are left as they are. Of more than `sample`
-    files, a random sample is listened to. `device` and `trust_code` are as in `Tracker.load`.
+    files, a random sample is listened to. `hints` are annotation files, or folders of them,
+    that the drafts keep and follow. `device`, `trust_code` and the settings of the decoder, such as
+    `beats_per_bar`, are as in `Tracker.load`.
 
     Returns the chosen `tracks`, the most useful first, and a line in `skipped` for each file that
     could not be used. Raises `DataError` if no track could be chosen.
@@ -115,13 +127,15 @@ def suggest(
     head = read_description(place, trust_code).spec.head
     if head is None or "beat" not in head.outputs:
         raise ConfigError(f"{place}: does not track beats, so it cannot draft them")
-    paths = [os.fspath(p) for p in ([audio] if isinstance(audio, str | os.PathLike) else audio)]
-    files = _candidates(paths, folder, max(sample, count))
+    paths = _paths(audio)
+    corpora = [CorpusConfig(path=path, layout="folder") for path in paths]
+    listed = training_audio(corpora, progress.say).files
+    hinted, files = match(_paths(hints), listed), _candidates(listed, folder, max(sample, count))
 
     from beatssl.suggestions.coverage import choose
-    from beatssl.tracking.tracker import Tracker
+    from beatssl.tracking.tracker import Tracker, warnings_left_to_results
 
-    tracker = Tracker.load(place, device=device, trust_code=trust_code)
+    tracker = Tracker.load(place, device=device, trust_code=trust_code, **decoder)
     tracker.isolate = True
     result, recordings = Suggestions([], []), Recordings()
     candidates, labelled = _surveys(tracker, files, folder.tracks(), result.skipped)
@@ -132,13 +146,16 @@ def suggest(
         try:
             if not recordings.add(chosen.audio):
                 return False
-            with warnings.catch_warnings(action="ignore", category=TempoWarning):
-                rhythm = tracker(chosen.audio)
+            with warnings_left_to_results():
+                rhythm = tracker(chosen.audio, hints=hinted.get(chosen.audio))
         except AudioError as error:
             _skip(error, result.skipped)
             return False
-        copy = folder.add(chosen.audio, rhythm, place)
-        result.tracks.append(Suggestion(chosen.audio, copy, rhythm))
+        if rhythm.warning:
+            progress.say(f"{chosen.audio}: {rhythm.warning}")
+        passages = doubtful_passages(rhythm)
+        copy = folder.add(chosen.audio, rhythm, place, passages)
+        result.tracks.append(Suggestion(chosen.audio, copy, rhythm, passages))
         return True
 
     if not choose(candidates, labelled, count, draft):

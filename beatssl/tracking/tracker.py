@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
+import numpy as np
+
 from beatssl.audio.envelope import Envelope
 from beatssl.common import installed
 from beatssl.common.import_paths import Trust
 from beatssl.common.machine import default_device
 from beatssl.common.units import Array, Bpm, Uri
+from beatssl.decoding import Hints
 from beatssl.decoding.search.kernels import compilation_postponed
-from beatssl.errors import AudioWarning, ConfigError, TempoWarning
+from beatssl.errors import AudioWarning, ConfigError, HintWarning, TempoWarning
 from beatssl.models.cues import Cues, find_rhythm
 from beatssl.models.description import BUNDLED, model_name, read_description
 from beatssl.models.listening import Audio, Content, as_source, listen_despite_damage, name_of
@@ -23,6 +27,7 @@ from beatssl.models.numpy_model import SavedNumpyModel, load_numpy_model
 from beatssl.models.spec import ModelSpec
 from beatssl.rhythm import Rhythm
 from beatssl.separation.base import Source
+from beatssl.tracking.hints import for_audio, gather
 
 if TYPE_CHECKING:
     import torch
@@ -36,7 +41,7 @@ Backend = Literal["auto", "numpy", "torch"]
 def warnings_left_to_results() -> Iterator[None]:
     """Silence a tracker's warnings, for a caller that reports each `Rhythm.warning` itself."""
     with warnings.catch_warnings():
-        for category in (AudioWarning, TempoWarning):
+        for category in (AudioWarning, HintWarning, TempoWarning):
             warnings.simplefilter("ignore", category)
         yield
 
@@ -95,8 +100,11 @@ class Tracker:
         self.spec = spec or model.spec
         self.name: str | None = None
         """What results call the model, if it was loaded: `bundled-2`, say, or its path."""
+        self._metres_stated = self.spec.decoder.metres != model.spec.decoder.metres
         self.isolate = False
         """Whether files are decoded in a child process."""
+        self._last: tuple[object, Array] | None = None
+        """What the network last heard, and its activations."""
 
     @classmethod
     def load(
@@ -136,7 +144,7 @@ class Tracker:
         changes = {"decoder": loaded.spec.decoder.overridden(decoder)}
         changes |= {"separator": separator} if separator else {}
         tracker = cls(loaded, loaded.spec.changed(changes))
-        tracker.name = model_name(place)
+        tracker.name, tracker._metres_stated = model_name(place), "beats_per_bar" in decoder
         return tracker
 
     @property
@@ -159,7 +167,7 @@ class Tracker:
 
     @model.setter
     def model(self, model: RhythmModel) -> None:
-        self._model, self.name = model, None
+        self._model, self.name, self._last = model, None, None
 
     @property
     def heard(self) -> set[str]:
@@ -182,7 +190,9 @@ class Tracker:
         features, _, _ = self._listen(as_source(audio, sample_rate))
         return self._model.activations(features)
 
-    def __call__(self, audio: Audio, sample_rate: int | None = None) -> Rhythm:
+    def __call__(
+        self, audio: Audio, sample_rate: int | None = None, *, hints: Any = None
+    ) -> Rhythm:
         """Track audio, and return its `Rhythm`, whose times are in seconds.
 
         `audio` is a file's path, its bytes or a binary file object. It may also be samples, as an
@@ -190,14 +200,27 @@ class Tracker:
         for a file that cannot be tracked. Warns with `AudioWarning` if the file is damaged, and
         with `TempoWarning` if a constant tempo was asked for and the music keeps none.
 
+        `hints` are beats that the result keeps and follows: an annotation file, times in seconds,
+        `(time, position)` pairs, or a tuple of times and positions. New hints for the audio of the
+        last call do not run the network again. Raises `DataError` for hints that contradict each
+        other or lie past the end, and warns with `HintWarning` if no metre fits them.
+
             rhythm = tracker("song.mp3")
             rhythm = tracker(samples, 44100)
+            rhythm = tracker("song.mp3", hints=[(12.0, 1), (12.5, 2), (13.0, 3), (13.5, 1)])
         """
-        source = as_source(audio, sample_rate)
+        source, given = as_source(audio, sample_rate), gather(hints)
+        if given and not (self.spec.head and "beat" in self.spec.head.outputs):
+            raise ConfigError(
+                f"{self.name or 'this model'}: does not track beats, so takes no hints"
+            )
         features, envelope, damage = self._listen(source)
-        rhythm = self.from_features(features, envelope)
-        if rhythm.warning:
-            warnings.warn(f"{name_of(source)}: {rhythm.warning}", TempoWarning, stacklevel=2)
+        rhythm = self.from_features(
+            features, envelope, for_audio(given, envelope.seconds) if given else None
+        )
+        for line, category in ((rhythm.strays, TempoWarning), (rhythm.misfit, HintWarning)):
+            if line:
+                warnings.warn(f"{name_of(source)}: {line}", category, stacklevel=2)
         return replace(rhythm, damage=damage)
 
     def _listen(self, source: Source | Content) -> tuple[Array, Envelope, str | None]:
@@ -206,8 +229,23 @@ class Tracker:
             warnings.warn(f"{name_of(source)}: {damage}", AudioWarning, stacklevel=3)
         return features, envelope, damage
 
-    def from_features(self, features: Array, envelope: Envelope) -> Rhythm:
+    def from_features(
+        self, features: Array, envelope: Envelope, hints: Hints | None = None
+    ) -> Rhythm:
         """Track what `listen` made of some audio, which trackers of one front end can share."""
-        activations = self._model.activations(features)
+        activations = self._activations(features, reuse=hints is not None)
+        if hints and self._metres_stated:
+            hints = replace(hints, may_add_metres=False)  # the user has said which there are
         with compilation_postponed():
-            return find_rhythm(self.spec, activations, Cues.of(self.spec, features, envelope))
+            cues = Cues.of(self.spec, features, envelope)
+            return find_rhythm(self.spec, activations, cues, hints)
+
+    def _activations(self, features: Array, *, reuse: bool) -> Array:
+        """Run the network, unless `reuse` is set and it has just heard the same spectrogram."""
+        weights = () if isinstance(self._model, SavedNumpyModel) else self._model.parameters()
+        changes = [weight._version for weight in weights if not weight.is_inference()]
+        heard = hashlib.sha256(np.ascontiguousarray(features).data).digest(), changes
+        last = self._last
+        if not (reuse and last and last[0] == heard):
+            last = self._last = heard, self._model.activations(features)
+        return last[1]

@@ -20,6 +20,12 @@ def test_each_decoder_brings_its_own_defaults():
     assert chosen == DecoderConfig(min_bpm=70, beats_per_bar=5)
 
 
+@pytest.mark.parametrize("change", [{"min_bpm": 90}, {"max_bpm": 90}, {"beats_per_bar": 4}])
+def test_peaks_gives_way_to_a_decoder_that_can_keep_to_a_setting(change):
+    assert DecoderConfig(name="peaks").overridden(change).name == "flexible"
+    assert DecoderConfig(name="peaks").overridden(change | {"name": "peaks"}).name == "peaks"
+
+
 @pytest.mark.parametrize(("seed", "fps", "length"), [(0, 50, 4), (1, 62.5, 3), (2, 100, 4)])
 def test_regular_bars_are_those_of_the_dbn(seed, fps, length):
     beat, downbeat = metrical(seed, fps, length)

@@ -9,12 +9,12 @@ import soundfile
 from pyarrow import fs
 
 from beatssl import ConfigError
+from beatssl.catalogue import Catalogue
 from beatssl.cli import main
 from beatssl.cli.workers import worthwhile_workers
 from beatssl.common import storage
 from beatssl.corpora import AudioFile, CorpusConfig, list_audio
 from beatssl.synth import write_corpus
-from beatssl.tracking.catalogue import Catalogue
 from beatssl.tracking.exports import SUFFIXES
 from beatssl.tracking.names import output_stems
 from beatssl.tracking.outcome import Item

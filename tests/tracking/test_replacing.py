@@ -8,8 +8,8 @@ import pytest
 import soundfile
 
 from beatssl.audio.decode import stream_audio
+from beatssl.catalogue import Catalogue
 from beatssl.corpora import written
-from beatssl.tracking.catalogue import Catalogue
 from beatssl.tracking.exports import SUFFIXES
 from tests.support import clicks
 from tests.tracking.test_catalogue import cli, contents, listed  # noqa: F401

@@ -115,6 +115,11 @@ def _best_level(
     return min(rivals, key=cost)
 
 
+def is_change_of_tempo(section: Section, loss: float) -> bool:
+    """Tell whether a section has a tempo of its own, given the nats that the song's loses in it."""
+    return loss > _ALLOWANCE + _MOST_LOSS * (section.end - section.start)
+
+
 def _octaves_apart(one: float, other: float) -> bool:
     return abs(math.remainder(math.log2(one / other), 1)) < 0.01
 
@@ -139,10 +144,9 @@ def _levels(
         level = min(misses, key=misses.__getitem__)
         related = misses[level] < _SAME_TEMPO
         astray = sum(sections[i].end - sections[i].start for i in (*detour, index))
-        most = _ALLOWANCE + _MOST_LOSS * (section.end - section.start)
         if not free[index] or (not related and astray > longest):
             return levels
-        if not (related and level in _OCTAVES) and loss(section, bpm) > most:
+        if not (related and level in _OCTAVES) and is_change_of_tempo(section, loss(section, bpm)):
             return levels
         if related:
             levels, detour = levels | detour | {index: level}, {}

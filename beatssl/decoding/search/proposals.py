@@ -17,7 +17,8 @@ from beatssl.decoding.classes import exclusive_classes
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.groupings import grouping_of, groups_of
 from beatssl.decoding.peaks import peak_centres, peak_frames
-from beatssl.decoding.search.metre import likeliest_bars
+from beatssl.decoding.search.guide import Guide
+from beatssl.decoding.search.metre import BarPrior, likeliest_bars
 from beatssl.decoding.search.states import tolerant_space
 from beatssl.decoding.search.viterbi import best_path
 
@@ -50,6 +51,8 @@ class Search(NamedTuple):
     fps: float
     gains: Array
     """`(kinds, frames)`: the log likelihood of each kind of beat, less that of no beat."""
+    guide: Guide | None = None
+    """Further evidence, for a search of the whole track."""
 
     @classmethod
     def of(cls, beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig) -> Self:
@@ -68,12 +71,14 @@ class Search(NamedTuple):
         def score(proposal: Proposal) -> float:
             first, stop = proposal.starts, proposal.starts + proposal.widths
             each = totals.take(stop, axis=1, mode="clip") - totals.take(first, axis=1, mode="clip")
+            if self.guide:
+                each += self.guide.bonus[ANY].take(first, mode="clip") * (first >= 0)
             if self.downbeat is None:
                 return float(proposal.log_prior + each[ANY].sum())
             odds = (each[DOWN] - each[OTHER]) / _FRAMES_A_BEAT
             if proposal.places is None:
                 silent = self.beat[span].take(first, mode="clip") == 0
-                bars = likeliest_bars(odds, silent, config).score
+                bars = likeliest_bars(odds, silent, BarPrior.of(config)).score
             else:
                 bars = odds[proposal.places == 0].sum()
             return float(proposal.log_prior + each[OTHER].sum() + _FRAMES_A_BEAT * bars)
@@ -93,7 +98,7 @@ class Search(NamedTuple):
         gains = self.gains[:, span]
         if len(config.groupings) < len(config.metres):
             space = tolerant_space(self.fps, config)
-            starts, tempi, _, _ = best_path(gains, [ANY], space)
+            starts, tempi, _, _ = best_path(gains, [ANY], space, guide=self.guide)
             yield Proposal(starts, space.widths[tempi], space.log_prior(tempi))
         space = tolerant_space(self.fps, config, _SLOWEST_WITH_BARS)
         for metre, weight in zip(config.metres, config.log_bar_weights, strict=True):
@@ -102,7 +107,10 @@ class Search(NamedTuple):
                 continue
             rows = [DOWN] + [OTHER] * (len(groups) - 1)
             rows = [ANY] * len(rows) if self.downbeat is None else rows
-            starts, tempi, places, _ = best_path(gains, rows, space, groups=groups)
+            guide = self.guide
+            if guide and not grouping:  # its bars are only a means to find the beats
+                guide = guide._replace(bonus=guide.bonus[[ANY] * len(gains)])
+            starts, tempi, places, _ = best_path(gains, rows, space, groups=groups, guide=guide)
             widths, prior = space.widths[tempi], space.log_prior(tempi)
             if grouping:
                 start = weight - max(config.log_bar_weights) - math.log(len(groups))
@@ -121,15 +129,19 @@ class Search(NamedTuple):
 
     def positions(self, times: Times, config: DecoderConfig, *, stops: bool = True) -> Array:
         """Return each beat's place in its bar. With `stops`, a beat that is not counted gets 0."""
-        assert self.downbeat is not None
         if not len(times):
             return np.empty(0, np.int64)
+        odds, silent = self.downbeat_odds(times)
+        return likeliest_bars(odds, silent & stops, BarPrior.of(config)).positions
+
+    def downbeat_odds(self, times: Times) -> tuple[Array, Array]:
+        """Return each beat's log odds of being a downbeat, and whether it lies in silence."""
         reach = max(round(_NEARBY * self.fps), 1)
         around = np.rint(times * self.fps).astype(np.int64)[:, None] + np.arange(-reach, reach + 1)
-        any_beat, down = (
-            self.beat.take(around, mode="clip"),
-            self.downbeat.take(around, mode="clip"),
-        )
+        any_beat = self.beat.take(around, mode="clip")
+        silent = any_beat.max(axis=1) == 0
+        if self.downbeat is None:
+            return np.zeros(len(times)), silent
+        down = self.downbeat.take(around, mode="clip")
         other, down = exclusive_classes(any_beat.mean(axis=1), down.mean(axis=1)).T
-        silent = (any_beat.max(axis=1) == 0) & stops
-        return likeliest_bars(np.log(down / other) + _DOWNBEAT_BIAS, silent, config).positions
+        return np.log(down / other) + _DOWNBEAT_BIAS, silent

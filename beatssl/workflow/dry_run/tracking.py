@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 from threadpoolctl import threadpool_limits
 
+from beatssl.catalogue import Catalogue
 from beatssl.common import progress
 from beatssl.common.units import Seconds, Uri
 from beatssl.distributed.resources import plan_tracking
-from beatssl.tracking.catalogue import Catalogue
 from beatssl.tracking.outcome import Item
 from beatssl.workflow.context import Context
 from beatssl.workflow.dry_run.site import Site

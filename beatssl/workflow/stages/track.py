@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from beatssl.catalogue import Catalogue
 from beatssl.common import progress, storage
 from beatssl.common.tables import write_csv
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile
-from beatssl.tracking.catalogue import Catalogue
 from beatssl.tracking.outcome import Item
 from beatssl.tracking.replacing import SETTLED
 from beatssl.tracking.summary import Summary

@@ -3,8 +3,10 @@
 import numpy as np
 
 from beatssl.common.compiled import compiled
-from beatssl.common.units import Array
+from beatssl.common.units import Array, Seconds
+from beatssl.decoding.beats import Beats
 from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.positions import fitted_positions
 
 _USUAL_BPM = 120.0
 _PRIOR_OCTAVES = 1.0
@@ -12,7 +14,17 @@ _BLUR = 1 / 32  # of a beat
 _FAINT = 0.5  # of the root mean square over all beats
 
 
-def ellis_frames(activation: Array, fps: float, config: DecoderConfig) -> Array:
+def find_beats(
+    beat: Array, downbeat: Array | None, fps: float, config: DecoderConfig, duration: Seconds
+) -> Beats:
+    """Find the beats, and fit one bar length and phase to them."""
+    frames = _beat_frames(beat, fps, config)
+    if downbeat is None:
+        return Beats(frames / fps)
+    return Beats(frames / fps, fitted_positions(frames, beat, downbeat, fps, config))
+
+
+def _beat_frames(activation: Array, fps: float, config: DecoderConfig) -> Array:
     """Find the frames of the beats in a `(frames,)` activation."""
     envelope = activation.astype(np.float64)
     if not len(envelope) or envelope.min() == envelope.max():

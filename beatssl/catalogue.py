@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import os
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,9 +17,11 @@ from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile, written
 from beatssl.errors import ConfigError, DataError, StorageError
-from beatssl.models.description import BUNDLED, BUNDLED_FOLDERS, FILE_NAME, WEIGHTS_NAME, find_model
+from beatssl.models.description import BUNDLED, BUNDLED_FOLDERS, FILE_NAME, find_model
+from beatssl.models.digest import model_digest
 from beatssl.rhythm import Rhythm
 from beatssl.tracking import exports
+from beatssl.tracking.hints import match
 from beatssl.tracking.names import output_stems
 from beatssl.tracking.outcome import Item, TrackingOutcome
 from beatssl.tracking.replacing import Origin, Policy, Verdict
@@ -69,22 +72,36 @@ class Catalogue:
         object.__setattr__(self, "formats", tuple(dict.fromkeys(self.formats)))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "tracker"}
+        return {key: value for key, value in vars(self).items() if not key.endswith("tracker")}
 
     @functools.cached_property
     def tracker(self) -> Tracker:
+        try:
+            return self._load(self.device)
+        except RuntimeError as error:
+            return self._instead_of_the_gpu(error)
+
+    @functools.cached_property
+    def _cpu_tracker(self) -> Tracker:
+        return self._load("cpu")
+
+    def _load(self, device: str | None) -> Tracker:
         tracker = Tracker.load(
-            self.model, device=self.device, trust_code=self.trust_code, **self.decoder
+            self.model, device=device, trust_code=self.trust_code, **self.decoder
         )
         tracker.isolate = self.isolate
         return tracker
 
+    def _instead_of_the_gpu(self, error: RuntimeError) -> Tracker:
+        """Give a tracker on the CPU if `error` says that the GPU is full, or else raise it."""
+        if not re.search("out of memory|ALLOC_FAILED", str(error)):
+            raise error
+        return self._cpu_tracker
+
     @functools.cached_property
     def _settings(self) -> str:
         """A digest of the model and the decoder."""
-        folder = find_model(self.model or BUNDLED)
-        spec = storage.read_json(storage.join(folder, FILE_NAME))["spec"]
-        parts = [spec, written.digest(storage.join(folder, WEIGHTS_NAME)), dict(self.decoder)]
+        parts = [model_digest(self.model or BUNDLED), dict(self.decoder)]
         return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
     @functools.cached_property
@@ -96,8 +113,10 @@ class Catalogue:
             trained = 0 if model in BUNDLED_FOLDERS else storage.stat(path).modified
         return Policy(self.skip_existing, self.overwrite, trained)
 
-    def plan(self, files: Sequence[AudioFile]) -> list[Item]:
+    def plan(self, files: Sequence[AudioFile], hints: Sequence[Uri] = ()) -> list[Item]:
         """Name the results of all the files at once. Nothing is written.
+
+        `hints` are annotation files, or folders of them, that are named after their audio.
 
         Raises `ConfigError` for a wrong model or setting, and if a result would replace an input
         or somebody's own file. With `skip_existing`, an input that is the result of another is
@@ -105,7 +124,8 @@ class Catalogue:
         """
         if storage.is_file(self.out):
             raise ConfigError(f"{self.out}: is a file, but results need a folder")
-        items = [Item(f.path, stem) for f, stem in zip(files, output_stems(files), strict=True)]
+        hinted, named = match(hints, files), zip(files, output_stems(files), strict=True)
+        items = [Item(file.path, stem, hinted.get(file.path, ())) for file, stem in named]
         inputs = [_real(item.audio) for item in items]
         targets = {_real(target) for item in items for target in self.targets(item).values()}
         if self.skip_existing:
@@ -155,8 +175,11 @@ class Catalogue:
             return TrackingOutcome(item.audio, "failed", error=str(error))
         tracker = self.tracker
         try:
-            with warnings_left_to_results():
-                rhythm = tracker(item.audio)  # the outcome carries the warning
+            with warnings_left_to_results():  # the outcome carries them
+                try:
+                    rhythm = tracker(item.audio, hints=item.hints)
+                except RuntimeError as error:
+                    rhythm = self._instead_of_the_gpu(error)(item.audio, hints=item.hints)
             for form, target in self._pending(item, origin).items():  # one may be changed by now
                 self._write(form, rhythm, item, target, made)
         except StorageError:
