@@ -1,6 +1,6 @@
 """Scores of tracks and their means. A score is left out where the track has no labels for it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
@@ -32,8 +32,7 @@ _DECISIVE = ("f1", "downbeat_f1")
 class Prediction:
     """Holds a track with a model's activations, which is all that scoring it needs.
 
-    It holds no spectrogram, so it is cheap to send to a worker. It unpacks as the pair `track,
-    activations`.
+    It holds no spectrogram, so it is cheap to send to a worker.
     """
 
     track: LabelledTrack
@@ -44,12 +43,8 @@ class Prediction:
     def of(cls, spec: ModelSpec, clip: Clip, activations: Array) -> Self:
         return cls(clip.track, activations, Cues.of(spec, clip.features, clip.envelope))
 
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.track, self.activations))
 
-
-Pairs = Sequence[Prediction | tuple[LabelledTrack, Array]]
-"""Tracks with a model's activations. A bare pair is decoded with no knowledge of the sound."""
+Pairs = Sequence[Prediction]
 
 
 class Scorer(Protocol):
@@ -139,10 +134,8 @@ def decode_and_score(spec: ModelSpec, pairs: Pairs, *, quick: bool) -> list[Scor
     assert spec.head is not None
     rows = []
     for pair in pairs:
-        track, activations = pair
-        rhythm = find_rhythm(
-            spec, activations, pair.cues if isinstance(pair, Prediction) else Cues()
-        )
+        track, activations = pair.track, pair.activations
+        rhythm = find_rhythm(spec, activations, pair.cues)
         scores = all_scores(track, rhythm, spec.head.task, quick=quick)
         if not quick and "f1" in scores:
             labels, fps = track.annotation, spec.features.fps

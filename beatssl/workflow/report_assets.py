@@ -1,7 +1,7 @@
 """What the report shows that needs a model and audio. It is made once, and kept in the run."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from beatssl.common import storage
 from beatssl.common.units import Array
 from beatssl.evaluation.activation import shape_measures
-from beatssl.evaluation.scoring import Scores, main_score, mean_scores
+from beatssl.evaluation.scoring import Prediction, Scores, main_score, mean_scores
 from beatssl.models.description import read_description
 from beatssl.models.spec import ModelSpec
 from beatssl.pipeline.batches import Arrays
@@ -31,7 +31,7 @@ def _save(context: Context, name: str, data: bytes) -> str:
 
 def _best_and_worst(
     context: Context,
-    shown: Sequence[tuple[Iterable[Any], ModelSpec, Scores]],
+    shown: Sequence[tuple[Prediction, ModelSpec, Scores]],
     each_end: int,
     kind: str,
 ) -> list[dict[str, Any]]:
@@ -43,7 +43,7 @@ def _best_and_worst(
     best = ranked[: min(each_end, (len(ranked) + 1) // 2)]
     examples: list[dict[str, Any]] = []
     for number, (found, spec, scores) in enumerate(best + ranked[len(best) :][-each_end:]):
-        track, activations = found
+        track, activations = found.track, found.activations
         (clip,) = context.clips([track], spec.front_end)
         figure, sound = excerpts.excerpt(clip, activations, spec)
         examples.append(

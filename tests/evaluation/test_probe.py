@@ -59,8 +59,10 @@ def test_a_probe_changes_neither_the_weights_nor_the_choice_among_them(labelled,
     assert ["probe_f1" in record for record in records] == [False, False, True, True]
 
 
-def test_a_probe_takes_the_validation_tracks_and_keeps_their_audio_out_of_training(labelled):
-    context = Context(tiny_job(probe=labelled, **PLACES), None)
+def test_a_probe_takes_the_validation_tracks_and_keeps_their_audio_out_of_training(
+    labelled, unlabelled
+):
+    context = Context(tiny_job(probe=labelled, audio=unlabelled, out="run"), None)
     assert [track.name for track in context.probe_tracks] == ["song_0006", "song_0007"]
     assert context.held_out == {digest_file(track.audio)[0] for track in context.probe_tracks}
 
