@@ -1,13 +1,16 @@
 """Input past a limit gets one line, at once."""
 
 import os
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 from beatssl.cli import main
 from beatssl.errors import ConfigError
-from beatssl.job import load_job, make_job
+from beatssl.job import Job, load_job, make_job, recipe_names
+from beatssl.job.suite import SuiteConfig
+from beatssl.models.encoders import encoder_class, encoder_names
 
 JOB = "labelled: set\nout: run\n"
 ANCHORS = "a0: &a0 [x]\n" + "".join(
@@ -17,6 +20,29 @@ CHAIN = "a0: &a0 [x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}]\n" for n in range(1,
 ROWS = "rows:\n" + f"- {{{', '.join(f'r{n}: {{}}' for n in range(10))}}}\n" * 9
 KEYS = ("steps", "batch_size", "warmup_steps", "validate_every", "patience")
 GRID = ", ".join(f"finetune.{key}: {list(range(1, 21))}" for key in KEYS)
+
+
+def unbounded(schema, place=""):
+    """Yield the place of each number in a JSON schema that lacks a lower or an upper limit."""
+    if isinstance(schema, dict) and schema.get("type") in ("integer", "number"):
+        limits = {key.lower().removeprefix("exclusive") for key in schema}
+        if not ({"const", "enum"} & limits or {"minimum", "maximum"} <= limits):
+            yield place
+    elif isinstance(schema, dict | list):
+        for key, part in schema.items() if isinstance(schema, dict) else enumerate(schema):
+            yield from unbounded(part, f"{place}/{key}")
+
+
+def test_every_number_of_a_job_has_limits():
+    jobs = [make_job({"recipe": name, "labelled": "set", "out": "run"}) for name in recipe_names()]
+    separators = ("hpss", "spleeter", "demucs", "stems")
+    kinds = {Job, SuiteConfig, *(type(job.method) for job in jobs)}
+    kinds |= {*map(encoder_class, encoder_names())}
+    kinds |= {import_module(f"beatssl.separation.{name}").SEPARATOR for name in separators}
+    found = [
+        place for kind in kinds for place in unbounded(kind.model_json_schema(), kind.__name__)
+    ]
+    assert not found and list(unbounded({"a": [{"type": "number", "minimum": 0}]})) == ["/a/0"]
 
 
 @pytest.mark.parametrize(
