@@ -80,23 +80,39 @@ def run(
     sample: Annotated[
         int | None,
         Option(
-            metavar="N", min=1, help="Files that --dry-run tries. Default: 256, if time allows."
+            metavar="N",
+            min=1,
+            max=1_000_000,
+            help="Files that --dry-run tries. Default: 256, if time allows.",
         ),
+    ] = None,
+    rates: Annotated[
+        str | None, Option(metavar="FILE", help="For --dry-run: speeds from `beatssl check-gpu`.")
+    ] = None,
+    price: Annotated[
+        list[str] | None,
+        Option(metavar="cpu|gpu|head=PRICE", help="For --dry-run: the price of a node-hour."),
     ] = None,
     trust_code: TrustCode = False,
 ) -> None:
     """Run any stages from one job file."""
     from beatssl.job.suite import Suite, load_job_file
 
-    if sample and not dry_run:
-        raise ConfigError("--sample: applies only with --dry-run")
+    of_dry_runs = {"--sample": sample, "--rates": rates, "--price": price}
+    for option in filter(of_dry_runs.get, () if dry_run else of_dry_runs):
+        raise ConfigError(f"{option}: applies only with --dry-run")
     loaded = load_job_file(job, _trusting(settings or [], trust_code))
-    if isinstance(loaded, Suite):
-        execute_suite(loaded, dry_run=dry_run, sample=sample)
-    elif dry_run:
+    if dry_run:
         from beatssl.workflow.dry_run import forecast, render
+        from beatssl.workflow.estimating.cost import parse_prices
 
-        print(render(forecast(loaded, sample)))
+        prices = parse_prices(price or [])
+        for name, jobs in loaded.rows if isinstance(loaded, Suite) else [("", [loaded])]:
+            each = f", for each of {len(jobs)} seeds" if jobs[1:] else ""
+            text = render(forecast(jobs[0], sample, rates), prices)
+            print(f"Row {name}{each}\n{text}\n" if name else text)
+    elif isinstance(loaded, Suite):
+        execute_suite(loaded)
     else:
         execute(loaded)
 

@@ -8,19 +8,12 @@ if TYPE_CHECKING:
     from beatssl.job.suite import Suite
 
 
-def execute_suite(suite: "Suite", *, dry_run: bool, sample: int | None) -> None:
-    """Run every row and print their table, or print each row's forecast."""
+def execute_suite(suite: "Suite") -> None:
+    """Run every row and print their table."""
     from beatssl.common.progress import say
     from beatssl.report.suite import summarise_suite
     from beatssl.workflow.suite import run_suite
 
-    if dry_run:
-        from beatssl.workflow.dry_run import forecast, render
-
-        for name, jobs in suite.rows:
-            each = f", for each of {len(jobs)} seeds" if jobs[1:] else ""
-            print(f"Row {name}{each}\n{render(forecast(jobs[0], sample))}\n")
-        return
     result = run_suite(suite)
     print(summarise_suite(suite.config.out, result))
     if failed := sum(result["failed"].values()):

@@ -112,7 +112,7 @@ def test_a_study_at_equal_time_from_a_model(ran, store, labelled, tmp_path):
 @pytest.mark.slow
 def test_a_dry_run_counts_and_times_the_trials(store, labelled, tmp_path):
     job = study_job("sweep.hours=[0, all]", store=store, labelled=labelled, out=tmp_path / "run")
-    (stage,) = forecast(job).stages
+    (stage,) = forecast(job).stages.values()
     assert stage.seconds > 0 and stage.basis[0].startswith("rhythm-small: 6 trials of about")
     assert not (tmp_path / "run").exists()
 

@@ -14,8 +14,9 @@ from beatssl.pipeline.chunks import FileTask, chain
 from beatssl.pipeline.steps import Decode, Extract
 from beatssl.store import WriteParts
 from beatssl.workflow import run_job
-from beatssl.workflow.dry_run import forecast, render, steps
-from beatssl.workflow.dry_run.sample import bytes_under, spread
+from beatssl.workflow.dry_run import forecast, render
+from beatssl.workflow.estimating import steps
+from beatssl.workflow.estimating.corpus import bytes_under, spread
 from tests.support import TINY, TINY_RHYTHM, tiny_job, write_bad_files
 
 
@@ -41,7 +42,7 @@ def steady(monkeypatch):
 
     def pace(step, wanted, device):
         assert step(2, 1) > 0
-        return steps.Pace(0.2, 2, 1, device)
+        return steps.Pace(0.1, "Measured.")
 
     monkeypatch.setattr(steps, "_pace", pace)
     monkeypatch.setattr("torch.cuda.device_count", lambda: 0)
@@ -76,7 +77,9 @@ def cli(capsys, tmp_path):
 
 def test_a_sample_of_every_file_gives_the_stores_own_figures(music, store, tmp_path):
     real = json.loads((store / "summary.json").read_text())
-    corpus = forecast(tiny_job("stages=prepare", audio=music, store=tmp_path / "new"), 99).corpus
+    corpus = forecast(
+        tiny_job("stages=prepare", audio=music, store=tmp_path / "new"), 99
+    ).bench.corpus
     assert (corpus.accepted, corpus.duplicates) == (real["accepted"], real["duplicates"])
     assert corpus.reasons == real["reasons"] and corpus.margin == 0
     assert corpus.hours == pytest.approx(real["hours"])
@@ -89,7 +92,7 @@ def test_a_sample_of_every_file_gives_the_stores_own_figures(music, store, tmp_p
 def test_half_of_the_files_predict_the_store(music, store, tmp_path):
     real = json.loads((store / "summary.json").read_text())
     found = forecast(tiny_job("stages=prepare", audio=music, store=tmp_path / "new"), 11)
-    corpus = found.corpus
+    corpus = found.bench.corpus
     assert abs(corpus.reasons.total() - real["rejected"]) <= corpus.margin < 10
     assert corpus.hours == pytest.approx(real["hours"], rel=0.3)
     on_disk = sum(size for size, _ in contents(store).values())
@@ -116,17 +119,17 @@ def test_only_what_the_store_lacks_is_sampled(unlabelled, tmp_path):
         shutil.copy(song, music)
     (music / "song_0015.flac").unlink()
     job, before = tiny_job("stages=prepare", audio=music, store=store), contents(store)
-    corpus = forecast(job).corpus
+    corpus = forecast(job).bench.corpus
     assert (corpus.held, corpus.pending, corpus.sampled) == (11, 4, 4)
     assert contents(store) == before
     real = prepare(music, store)
     assert (corpus.accepted, corpus.hours) == (real["accepted"], pytest.approx(real["hours"]))
-    assert forecast(job).stages[0].bound == "done"
+    assert forecast(job).stages["prepare"].bound == "done"
 
 
 def test_other_settings_make_every_file_new_work(music, store):
     job = tiny_job("stages=prepare", "method.segment_seconds=6", audio=music, store=store)
-    corpus = forecast(job, 4).corpus
+    corpus = forecast(job, 4).bench.corpus
     assert (corpus.held, corpus.pending) == (0, 22) and corpus.held_bytes > 0
 
 
@@ -154,8 +157,8 @@ def test_pretraining_is_the_measured_step_times_one_workers_share(
 ):
     schedule = "pretrain={steps: 1000, validate_every: 1000, validation_examples: 12}"
     cluster = "cluster={nodes: [{cpus: 64}], feed_actors: 32}"
-    (stage,) = forecast(tiny_job(schedule, cluster, *settings, store=store, out=tmp_path)).stages
-    assert stage.seconds == pytest.approx(seconds)
+    stages = forecast(tiny_job(schedule, cluster, *settings, store=store, out=tmp_path)).stages
+    assert stages["pretrain"].seconds == pytest.approx(seconds)
 
 
 def test_streaming_has_no_store(cli, music, tmp_path):
@@ -173,19 +176,19 @@ def test_a_cache_is_forecast_with_its_size_and_the_time_to_fill_it(cli, music, s
 
 def test_a_run_with_a_cache_is_forecast_after_it_has_begun(music, tmp_path):
     RunFolder.start(job := tiny_job("pretrain.steps=500", audio=music, out=tmp_path / "run"))
-    assert [stage.name for stage in forecast(job, 2).stages] == ["prepare", "pretrain"]
+    assert list(forecast(job, 2).stages) == ["prepare", "pretrain"]
 
 
 def test_adapting_may_take_longer_unless_the_run_began_without_it(labelled, tmp_path, monkeypatch):
-    speeds = steps.Tuning(steps.Pace(0.2, 2, 1, "a CPU"), 0.1, 0.1, 0.1, 0.0)
-    monkeypatch.setattr("beatssl.workflow.dry_run.labelled.time_finetuning", lambda *_: speeds)
+    speeds = steps.Tuning(steps.Pace(0.1, "Measured."), 0.1, 0.1)
+    monkeypatch.setattr(steps, "time_finetuning", lambda *_: speeds)
     keys = {"from": "bundled", "labelled": str(labelled), "out": str(tmp_path)}
     job = make_job(keys, ["stages=finetune"])
     config = RunFolder.start(job).config()
-    assert "twice as long" in " ".join(forecast(job).stages[0].basis)
+    assert "twice as long" in " ".join(forecast(job).stages["finetune"].basis)
     del config["finetune"]["adapt"]
     (tmp_path / "config.yaml").write_text(json.dumps(config))
-    basis = " ".join(forecast(job).stages[0].basis)
+    basis = " ".join(forecast(make_job(keys, ["stages=finetune"])).stages["finetune"].basis)
     assert "twice as long" not in basis and f"Scaled to {job.finetune.steps} steps" in basis
 
 
@@ -200,7 +203,7 @@ def test_finished_stages_take_no_time(store, labelled, tmp_path):
     job = tiny_job(store=store, labelled=labelled, out=tmp_path)
     RunFolder.start(job).record("pretrain", {"steps": 20})
     before = contents(tmp_path)
-    assert [stage.bound for stage in forecast(job).stages] == ["done", "about", "about"]
+    assert [stage.bound for stage in forecast(job).stages.values()] == ["done", "about", "about"]
     assert contents(tmp_path) == before
 
 
@@ -253,10 +256,41 @@ def test_a_rhythm_job_counts_its_songs_and_labels_and_writes_nothing(unlabelled,
 def test_starting_nodes_and_finishing_the_store_are_counted(music, tmp_path):
     nodes = "cluster.nodes=[{cpus: 8}, {cpus: 8, gpus: 1}]"
     found = forecast(tiny_job("stages=prepare", nodes, audio=music, store=tmp_path / "new"), 2)
-    corpus, text = found.corpus, " ".join(render(found).split())
+    corpus, text = found.bench.corpus, " ".join(render(found).split())
     assert corpus.settling > 0 and "to finish the store" in text
     working = (corpus.decoding + corpus.mining) / 8
-    assert found.stages[0].seconds == pytest.approx(working + corpus.settling)
+    assert found.stages["prepare"].seconds == pytest.approx(working + corpus.settling)
     assert "start about 10 min Assumed: 5 min for each kind of node" in text
-    found.site.waits |= {"CPU": 70.0, "GPU": 110.0}
+    found.bench.waits |= {"CPU": 70.0, "GPU": 110.0}
     assert "start about 3 min Measured: 70 s for a CPU worker" in " ".join(render(found).split())
+
+
+def test_checked_rates_and_prices_give_node_hours_and_a_cost(cli, store, tmp_path):
+    rates = {"device": "A100", "rates": {"plp-small": {"auto": 10.0}}}
+    (tmp_path / "rates.json").write_text(json.dumps(rates))
+    schedule = "pretrain={steps: 180000, validate_every: 180000, validation_examples: 1}"
+    nodes = "cluster.nodes=[{cpus: 0}, {cpus: 8, count: 3}, {cpus: 32, gpus: 1, count: 4}]"
+    job = [schedule, nodes, "cluster.train_workers=2", "--price=gpu=4", "--price", "cpu=1"]
+    places = {"store": store, "out": tmp_path / "run"}
+    _, text, _ = cli(*job, "--rates", str(tmp_path / "rates.json"), **places)
+    assert "pretrain about 10 h on 2 GPU workers" in text and "on one A100" in text
+    assert "Node-hours about 20 on GPU nodes, 10 on the head" in text
+    assert "Cost about 80.00 at the given prices, without the head and storage" in text
+    assert "Cost at least" in cli(*job, **places)[1]
+
+
+@pytest.mark.parametrize(
+    ("option", "rates", "message"),
+    [
+        ("--price=tpu=1", {}, "give cpu, gpu, head"),
+        ("--price=gpu=4,1", {}, "as in gpu=4.1"),
+        ("--price=gpu=inf", {}, "as in gpu=4.1"),
+        ("--rates={}", [], "not a file of rates"),
+        ("--rates={}", {"rates": {"plp-small": {"auto": "fast"}}}, "not a file of rates"),
+        ("--rates={}", {"rates": {"plp-paper": {"auto": 1}}}, "no rate for plp-small (auto)"),
+    ],
+)
+def test_wrong_prices_and_rates_are_refused(cli, store, tmp_path, option, rates, message):
+    (path := tmp_path / "rates.json").write_text(json.dumps(rates))
+    code, _, error = cli(option.format(path), store=store, out=tmp_path / "run")
+    assert code == 2 and message in error

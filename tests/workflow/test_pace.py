@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from beatssl.workflow.dry_run.sample import time_feeding
-from beatssl.workflow.dry_run.steps import _pace
+from beatssl.workflow.estimating.corpus import time_feeding
+from beatssl.workflow.estimating.steps import _pace
 from tests.pretexts import PLACES
 from tests.support import tiny_job
 
@@ -25,13 +25,13 @@ def test_a_slow_network_is_timed_on_few_and_small_batches(monkeypatch, an_exampl
 
     pace = _pace(step, 24, "a CPU")
     assert (max(made), len(made)) == (size, calls)
-    assert pace.of(24) == pytest.approx(24 * an_example)
+    assert pace.each == pytest.approx(an_example)
 
 
 def test_a_slow_first_step_on_a_gpu_is_discarded(monkeypatch):
     monkeypatch.setattr("beatssl.training.loop.default_device", lambda: "cuda")
     times = iter([40.0])
-    assert _pace(lambda size, steps: next(times, 0.05), 24, "a GPU").seconds == 0.05
+    assert _pace(lambda size, steps: next(times, 0.05), 24, "a GPU").each == 0.05 / 24
 
 
 def test_a_remote_store_is_timed_with_as_many_readers_as_feeders_have():
@@ -48,4 +48,4 @@ def test_a_remote_store_is_timed_with_as_many_readers_as_feeders_have():
         def sample(self, count, seed):
             return []
 
-    assert time_feeding(job.model_copy(update={"method": method}), Remote(range(50))).seconds > 0
+    assert time_feeding(job.model_copy(update={"method": method}), Remote(range(50)))[0] > 0

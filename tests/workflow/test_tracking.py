@@ -95,7 +95,7 @@ def test_a_run_begun_when_the_bundled_model_named_dbn_resumes(keys, tmp_path, se
 
 
 def test_a_dry_run_times_it_and_writes_nothing(keys, tmp_path):
-    (stage,) = forecast(make_job(keys)).stages
+    (stage,) = forecast(make_job(keys)).stages.values()
     assert stage.seconds > 0 and "2 files" in stage.basis[0]
     assert os.listdir(tmp_path) == ["music"]
 

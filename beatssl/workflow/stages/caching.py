@@ -3,13 +3,19 @@
 import contextlib
 import functools
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from beatssl.common import progress, storage
 from beatssl.common.storage.retry import saving_after
+from beatssl.job import Job
 from beatssl.pipeline.unreadable import require_readable
 from beatssl.pretraining import cache
 from beatssl.workflow.context import Context
+from beatssl.workflow.estimating import size
 from beatssl.workflow.stages.prepare import prepare
+
+if TYPE_CHECKING:
+    from beatssl.workflow.estimating.bench import Bench
 
 
 def _fill(context: Context, plan: cache.FeedPlan) -> None:
@@ -56,3 +62,18 @@ def cached_or_streamed(context: Context) -> Iterator[cache.Way]:
         storage.remove(run.cache)
         yield plan.way
     storage.remove(run.cache)
+
+
+def note(job: Job, bench: "Bench", plan: cache.FeedPlan) -> str:
+    """Say, for a dry run, whether the audio will be cached or streamed."""
+    if plan.way != "cache":
+        return f"The audio is streamed, as {plan.reason}."
+    if (needed := bench.corpus.held_bytes + bench.corpus.new_bytes) > plan.limit_bytes:
+        return (
+            f"The cache would take {cache.over(job, plan.limit_bytes)}, so the job will give it up "
+            "and stream, which these times leave out."
+        )
+    return (
+        f"The audio's segments are cached in {bench.run.cache} until pretraining ends: about "
+        f"{size(needed)}. Set cluster.cache_gb=0 to stream instead."
+    )

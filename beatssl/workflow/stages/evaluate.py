@@ -13,10 +13,12 @@ from beatssl.evaluation.leaks import as_heard
 from beatssl.evaluation.summary import summary
 from beatssl.pipeline.labelled import Clip
 from beatssl.workflow.context import Context
+from beatssl.workflow.estimating import Estimate, count, duration
 from beatssl.workflow.inference import Tick, infer
 
 if TYPE_CHECKING:
     from beatssl.models.model import RhythmModel
+    from beatssl.workflow.estimating.bench import Bench
 
 
 def check(context: Context) -> None:
@@ -63,3 +65,9 @@ def evaluate(context: Context) -> dict[str, Any]:
     sets = dict.fromkeys(track.dataset for track in tracks)
     shares = {name: labelled_share([t for t in tracks if t.dataset == name]) for name in sets}
     return summary(rows) | {"overlap": overlap, "labelled": shares}
+
+
+def estimate(context: Context, bench: "Bench") -> Estimate:
+    tracks, each = len(context.test_tracks), bench.tuning.scoring
+    basis = f"Measured: {duration(each)} to score a track. Scaled to {count(tracks, 'test track')}."
+    return Estimate(bench.reading(tracks) + tracks * each, "about", "one process", [basis], 1)

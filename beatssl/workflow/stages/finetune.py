@@ -3,10 +3,11 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from beatssl.common import progress
 from beatssl.common.settings import suggest
+from beatssl.distributed.resources import gpus_to_finetune
 from beatssl.errors import ConfigError
 from beatssl.evaluation import protocols
 from beatssl.evaluation.protocols import Split
@@ -14,7 +15,11 @@ from beatssl.finetuning.schedule import Schedule
 from beatssl.job import Job, vary
 from beatssl.pipeline.data_stage import RunStage, run_here
 from beatssl.workflow.context import Context
+from beatssl.workflow.estimating import Estimate, count
 from beatssl.workflow.report_assets import held_out_examples
+
+if TYPE_CHECKING:
+    from beatssl.workflow.estimating.bench import Bench
 
 
 def split_of(context: Context) -> Split:
@@ -94,7 +99,6 @@ def finetune(context: Context) -> dict[str, Any]:
 
         if context.is_remote:
             from beatssl.distributed.remote import cluster_call
-            from beatssl.distributed.resources import gpus_to_finetune
 
             model, state = cluster_call(
                 call, show, gpus_to_finetune(job.cluster, context.cluster())
@@ -112,3 +116,20 @@ def finetune(context: Context) -> dict[str, Any]:
         "parts": state.parts,
         "examples": held_out_examples(context, state.held_out),
     }
+
+
+def estimate(context: Context, bench: "Bench") -> Estimate:
+    job, split, pace = context.job, split_of(context), bench.tuning.pace
+    (seconds, steps), gpus = bench.finetuning(split), gpus_to_finetune(job.cluster, bench.capacity)
+    seconds += bench.reading(len(split.train) + len(split.validation))
+    basis = [f"{pace.basis} Scaled to {count(steps, 'step')}."]
+    if job.finetune.adapt or job.finetune.self_trains:
+        basis.append("That leaves out scoring held-out tracks, and labelling for self-training.")
+    if "schedule" in job.finetune.adapt and job.has_pretrained:
+        basis.append("It may take up to twice as long if the starting model scores badly.")
+    resources = "a GPU" if gpus else "one process"
+    if not pace.speedup:
+        return Estimate(None, "unknown", resources, basis)
+    return Estimate(
+        seconds, "at most" if job.finetune.patience else "about", resources, basis, 1, gpus
+    )

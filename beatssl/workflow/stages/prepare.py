@@ -3,22 +3,27 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from beatssl.common import progress, storage
 from beatssl.common.monitor import Monitor
 from beatssl.common.storage.retry import saving_after
 from beatssl.corpora import policy
+from beatssl.distributed.resources import plan_prepare
 from beatssl.errors import ConfigError
 from beatssl.pipeline.chunks import Chunk, FileTask, Step
 from beatssl.pipeline.outcome import Collector, describe, require_usable, write_summary
 from beatssl.pipeline.preflight import all_rejected
-from beatssl.pipeline.steps import passes
+from beatssl.pipeline.steps import passes, separator_of
 from beatssl.pipeline.unreadable import UnreadLimit
 from beatssl.pipeline.view import View
 from beatssl.store import Store, sharing
 from beatssl.store.ledger import Ledger
 from beatssl.workflow.context import Context
+from beatssl.workflow.estimating import DONE, Estimate, count, duration
+
+if TYPE_CHECKING:
+    from beatssl.workflow.estimating.bench import Bench
 
 _SAVE_EVERY = 2.0  # seconds; at most this much finished work is redone after a kill
 _LATEST = "latest.safetensors"  # of `Checkpoints`, whose module imports torch
@@ -130,3 +135,18 @@ def check(context: Context) -> None:
             view.separator.check()
     if job.audio and (files := context.files) and not job.store:
         policy.validating(files, job.pretrain.validation_share)
+
+
+def estimate(context: Context, bench: "Bench") -> Estimate:
+    if not (corpus := bench.corpus).pending:
+        return DONE
+    pools = plan_prepare(context.job.cluster, bench.capacity, separator_of(context.views))
+    basis = [
+        f"Measured: {count(corpus.sampled, 'file')} on one core. Scaled by their size, all take "
+        f"{duration(corpus.decoding + corpus.mining)} of one core. The driver then takes "
+        f"{duration(corpus.settling)} to finish the store."
+    ]
+    basis += ["The separator was timed on a CPU."] if pools.gpus and not bench.has_gpu else []
+    shares = bench.shared(pools, corpus.decoding, corpus.mining)
+    seconds = bench.wall(*((work, min(actors, corpus.pending)) for work, actors in shares))
+    return Estimate(seconds + corpus.settling, "about", str(pools), basis, pools.cpus, pools.gpus)

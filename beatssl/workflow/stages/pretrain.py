@@ -1,17 +1,20 @@
 """The pretrain stage: an encoder learns from unlabelled audio."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from beatssl.distributed.resources import plan_data_stage, plan_decoders, plan_training
 from beatssl.evaluation.change import change_between
 from beatssl.methods import Method
 from beatssl.pipeline.batches import Arrays
 from beatssl.pipeline.chunks import FileTask
 from beatssl.pipeline.outcome import Collector, require_usable, write_summary
 from beatssl.pipeline.preflight import all_rejected
-from beatssl.pretraining.cache import Way
+from beatssl.pretraining.cache import Way, plan_feed, segment_uses
 from beatssl.workflow.context import Context
+from beatssl.workflow.estimating import Estimate, count, duration, rounded
 from beatssl.workflow.inference import Tick, infer
 from beatssl.workflow.report_assets import branch_assets
 from beatssl.workflow.stages.caching import cached_or_streamed
@@ -19,6 +22,7 @@ from beatssl.workflow.stages.caching import cached_or_streamed
 if TYPE_CHECKING:
     from beatssl.evaluation.probe import Probe
     from beatssl.models.model import RhythmModel
+    from beatssl.workflow.estimating.bench import Bench
 
 _COMPARED_SEGMENTS = 100
 
@@ -135,3 +139,53 @@ def _pretrain(context: Context, way: Way = "stream") -> dict[str, Any]:
         **_change(context, model, probe),
         "history": state.history,
     }
+
+
+def estimate(context: Context, bench: "Bench") -> Estimate:
+    from beatssl.training.checkpoint import Checkpoints
+
+    job, config, corpus = context.job, context.job.pretrain, bench.corpus
+    plan = plan_training(job, bench.capacity)
+    resources = (
+        f"{count(plan.workers, 'GPU worker' if plan.use_gpu else 'CPU worker')}, {plan.pools}"
+    )
+    if not corpus.segments_fed:
+        return Estimate(None, "unknown", resources, ["The sample gave no segment."])
+    first = Checkpoints(bench.run.path("checkpoints", "pretrain")).progress().step
+    pace = bench.pretraining(job, plan.workers, plan.cpus_per_worker, plan.use_gpu)
+    steps, cores = config.steps - first, plan.workers * plan.cpus_per_worker
+    passes, streamed = steps * config.batch_size / corpus.segments, 0.0
+    if not job.store:  # the audio is decoded and mined so many times
+        way = plan_feed(job, bench.run, context.files).way
+        streamed = passes / segment_uses(job, way, corpus.segments)
+    making = steps * config.batch_size * corpus.feeding + streamed * corpus.mining
+    work = bench.shared(plan.pools, streamed * corpus.decoding, making)
+    basis = [
+        f"{pace.basis} Scaled to {count(steps, 'step')} of {config.batch_size} "
+        f"({rounded(passes)} passes), with no time for workers to exchange gradients."
+    ]
+    training = pace.each * bench.examples(job, steps, plan.workers) if pace.speedup else 0
+    if bench.wall(*work) > training > 0:
+        basis.append("The workers will wait for data: raise cluster.feed_actors if CPUs allow.")
+    seconds = min(
+        bench.wall((training * cores, cores), *work), 60 * (config.max_minutes or math.inf)
+    )
+    stages = job.method.stage_work(job.pretraining, corpus.segments, first)
+    if job.method.data_stages() and not stages:
+        basis.append("The method does not estimate its data stages, so their time is left out.")
+    for stage in stages:
+        actors, gpus = plan_data_stage(job, bench.capacity, runs_network=stage.runs_network)
+        total = stage.items * bench.data_stage(stage, gpus)
+        actors += plan_decoders(job, bench.capacity, actors, gpus)
+        if gpus and not bench.has_gpu:  # it is taken to gain from a GPU as training does
+            total, actors = total / (pace.speedup or math.inf), plan.workers
+        seconds += (took := bench.wall((total, actors)))
+        basis.append(
+            f"{stage.summary}: {duration(took) if took or not stage.items else 'not known'}."
+        )
+    held = cores + plan.pools.cpus, plan.workers * plan.use_gpu + plan.pools.gpus
+    if not pace.speedup:
+        return Estimate(
+            seconds, "at least", resources, [*basis, "The time is that of feeding."], *held
+        )
+    return Estimate(seconds, "at most" if config.patience else "about", resources, basis, *held)

@@ -1,11 +1,12 @@
 """The study stage: many pretrainings, scored on labelled sets and compared."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from beatssl.common import progress, storage
 from beatssl.common.tables import write_table
 from beatssl.common.units import Uri
+from beatssl.distributed.study_plan import plan_study
 from beatssl.errors import ConfigError, TrainingError
 from beatssl.evaluation.labelled_data import digests
 from beatssl.evaluation.leaks import heard_files, queries_of, say_left_out
@@ -21,6 +22,10 @@ from beatssl.sweeps.study.trials import StudyTrial, require_unchanged, study_tri
 from beatssl.sweeps.study.variants import study_variants
 from beatssl.sweeps.trials import Result, TrialFiles
 from beatssl.workflow.context import Context
+from beatssl.workflow.estimating import Estimate, count, duration
+
+if TYPE_CHECKING:
+    from beatssl.workflow.estimating.bench import Bench
 
 _AUDIO_LIST = "audio.json"
 
@@ -102,7 +107,6 @@ def _run(context: Context, planned: Design, results: dict[str, Result]) -> None:
     job, run, capacity = context.job, context.run, context.cluster()
 
     from beatssl.distributed.study import run_study_trials
-    from beatssl.distributed.study_plan import plan_study
     from beatssl.sweeps.study.runner import StudyRunner, segments_of
 
     pending = [trial for trial in planned.trials if trial.name not in results]
@@ -190,3 +194,30 @@ def study(context: Context) -> dict[str, Any]:
     if len(results) < len(planned.trials):
         _run(context, planned, results)
     return _summary(run, context.study_sets, planned.trials, results) | {"overlap": overlap}
+
+
+def estimate(context: Context, bench: "Bench") -> Estimate:
+    """Estimate a whole study, from a few timed steps of each variant."""
+    study, config, corpus = context.job, context.job.cluster, bench.corpus
+    plan, total, basis = plan_study(config, bench.capacity), 0.0, []
+    workers, threads = config.train_workers or 1, config.cpus_per_worker or 1
+    for variant in study_variants(study):
+        job, seconds = variant.job, 60 * (variant.minutes or 0)
+        alike = (job.method.name, job.features) == (study.method.name, study.features)
+        if alike and corpus.segments_fed and not seconds:
+            pace = bench.pretraining(job, workers, threads, min(plan.gpus, 1))
+            seconds = (
+                pace.each * bench.examples(job, job.pretrain.steps, workers) * bool(pace.speedup)
+            )
+        trials = len(variant.hours) * study.sweep.seeds
+        each = f"about {duration(seconds)} each" if seconds else "a length that is not known"
+        basis.append(f"{variant.name}: {count(trials, 'trial')} of {each}.")
+        total += trials * seconds
+    basis.append("That counts finished trials too, and leaves out data stages and scoring.")
+    if (most := max(h if h != "all" else 0 for h in study.sweep.hours)) > corpus.hours:
+        basis.append(f"The audio seems to be less than {most:g} h, so the study would be refused.")
+    resources = f"{count(plan.trials, 'trial')} at once"
+    held = plan.trials * workers * threads, plan.trials * plan.gpus
+    return Estimate(
+        total / plan.trials, "at least" if total else "unknown", resources, basis, *held
+    )

@@ -1,10 +1,12 @@
 """The sweep stage: many fine-tunings, compared."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from beatssl.common import progress
 from beatssl.common.tables import write_table
+from beatssl.distributed.resources import plan_sweep
 from beatssl.errors import ConfigError, TrainingError
 from beatssl.evaluation.protocols import Split
 from beatssl.evaluation.summary import apart
@@ -14,9 +16,11 @@ from beatssl.sweeps import search
 from beatssl.sweeps.references import References, references
 from beatssl.sweeps.trials import Result, Trial, TrialFiles, rate_trials
 from beatssl.workflow.context import Context
+from beatssl.workflow.estimating import Estimate, count
 
 if TYPE_CHECKING:
     from beatssl.sweeps.runner import TrialRunner
+    from beatssl.workflow.estimating.bench import Bench
 
 
 def _planned(job: Job, splits: Sequence[Split]) -> list[Trial]:
@@ -73,7 +77,6 @@ def _overlap(context: Context, runner: "TrialRunner") -> list[str]:
 
 
 def _run(context: Context, runner: "TrialRunner") -> tuple[list[Trial], Mapping[str, Result]]:
-    from beatssl.distributed.resources import plan_sweep
     from beatssl.distributed.sweep import run_trials
 
     job, planned = context.job, _planned(context.job, context.splits)
@@ -124,3 +127,29 @@ def sweep(context: Context) -> dict[str, Any]:
         "overlap": overlap,
         "apart": apart(tracks),
     }
+
+
+def estimate(context: Context, bench: "Bench") -> Estimate:
+    job, splits, speeds = context.job, context.splits, bench.tuning
+    plan = plan_sweep(job.cluster, bench.capacity)
+    trials = [trial.splits for trial in _planned(job, splits)] or [splits] * job.sweep.samples
+    runs = [(*bench.finetuning(split), len(split.test)) for trial in trials for split in trial]
+    each = sum(seconds + tested * speeds.scoring for seconds, _, tested in runs) / len(trials)
+    left = max(len(trials) - len(list(TrialFiles(bench.run.path("trials")).all_settings())), 1)
+    steps = sum(steps for _, steps, _ in runs) // len(runs)
+    basis = [f"{speeds.pace.basis} Scaled to {count(left, 'trial')} of {steps:,} steps."]
+    if job.searches_pretraining and "pretrained" in job.arms and bench.corpus.segments_fed:
+        pace = bench.pretraining(job, 1, 1, plan.gpus_per_trial)
+        each += bench.examples(job, job.pretrain.steps) * (pace.each + bench.corpus.feeding)
+        basis.append(f"Each also pretrains for {job.pretrain.steps:,} steps. {pace.basis}")
+    resources = f"{count(plan.trials, 'trial')} at once"
+    if gpus := plan.gpus_per_trial:  # trials that share a GPU slow each other in proportion
+        each, resources = each * min(int(1 / gpus), left), f"{resources}, {gpus:g} GPU each"
+    if not speeds.pace.speedup:
+        return Estimate(None, "unknown", resources, basis)
+    tracks = {t.audio for s in splits for t in (*s.train, *s.validation, *s.test)}
+    seconds = max(math.ceil(left / plan.trials) * each, bench.wall((left * each, left)))
+    at_once, stops = min(plan.trials, left), job.finetune.patience or job.sweep.stops_early
+    held = at_once + plan.evaluators, at_once * gpus
+    seconds += bench.reading(len(tracks))
+    return Estimate(seconds, "at most" if stops else "about", resources, basis, *held)

@@ -1,16 +1,28 @@
 """The track stage: results for a whole catalogue."""
 
-from typing import Any
+import dataclasses
+import functools
+import math
+import tempfile
+import time
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
 
 from beatssl.catalogue import Catalogue
 from beatssl.common import progress, storage
 from beatssl.common.tables import write_csv
-from beatssl.common.units import Uri
+from beatssl.common.units import Seconds, Uri
 from beatssl.corpora import AudioFile
+from beatssl.distributed.resources import plan_tracking
 from beatssl.tracking.outcome import Item
 from beatssl.tracking.replacing import SETTLED
 from beatssl.tracking.summary import Summary
 from beatssl.workflow.context import Context
+from beatssl.workflow.estimating import DONE, Estimate, count, duration
+
+if TYPE_CHECKING:
+    from beatssl.workflow.estimating.bench import Bench
 
 
 def check(context: Context) -> None:
@@ -73,3 +85,36 @@ def track(context: Context) -> dict[str, Any]:
         "failed": len(failures),
         "hours": seconds / 3600,
     }
+
+
+def _time(catalogue: Catalogue, items: list[Item]) -> tuple[Seconds, Seconds]:
+    """Give the time that one thread takes for `items`, and the length of their audio."""
+    with tempfile.TemporaryDirectory() as folder:
+        catalogue = dataclasses.replace(catalogue, out=folder, skip_existing=False)
+        catalogue.track(items[0])  # loads the model
+        with threadpool_limits(1):
+            began = time.perf_counter()
+            audio = sum(catalogue.track(item).seconds for item in items)
+        return time.perf_counter() - began, audio
+
+
+def estimate(context: Context, bench: "Bench") -> Estimate:
+    """Estimate the stage from eight files of all sizes."""
+    actors, files = plan_tracking(context.job.cluster, bench.capacity), context.files_to_track
+    resources, catalogue = count(actors, "data actor"), catalogue_of(context, bench.run.folder)
+    if context.job.trains:
+        return Estimate(None, "unknown", resources, ["Its model is made by this job."])
+    sizes = {file.path: max(file.size, 1) for file in files}
+    if not (items := sorted(outstanding(catalogue, files), key=lambda item: sizes[item.audio])):
+        return DONE
+    progress.say("Timing a few files.")
+    stride = math.ceil(len(items) / 8)
+    sample = items[stride // 2 :: stride]
+    seconds, audio = bench.measure(functools.partial(_time, catalogue, sample))
+    scale = sum(sizes[item.audio] for item in items) / sum(sizes[item.audio] for item in sample)
+    basis = (
+        f"Measured: {duration(seconds)} of one core for {count(len(sample), 'file')}. Scaled by "
+        f"size to {count(len(items), 'file')}, about {duration(audio * scale)} of audio."
+    )
+    busy = min(actors, len(items))
+    return Estimate(bench.wall((seconds * scale, busy)), "about", resources, [basis], busy)

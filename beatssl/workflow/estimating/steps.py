@@ -4,7 +4,7 @@ import contextlib
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 
@@ -23,36 +23,30 @@ from beatssl.pretraining.plan import plan_pretraining
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.config import SelfTraining
 from beatssl.training.loop import Loop, best_device
+from beatssl.workflow.estimating import count, duration
 
 _UNCOMPILED = {"compile": False}  # the time of compiling would pass for that of a step
 _LONG_STEP: Seconds = 1.0  # the batch grows no further: a CPU may not have the memory for it
 _ONCE_IS_ENOUGH: Seconds = 10.0
 _TIMING: Seconds = 2.0
 _MOST_STEPS = 20
-_PROBE_EXAMPLES = 64
 
 
-@dataclass(frozen=True)
-class Pace:
-    seconds: Seconds
-    """Of one step."""
-    batch_size: int
-    steps: int
-    device: str
+class Pace(NamedTuple):
+    """Gives the time of `each` training example, and where that figure comes from."""
 
-    def of(self, examples: float) -> Seconds:
-        return self.seconds * examples / self.batch_size
+    each: Seconds
+    basis: str
+    speedup: float | None = 1.0
+    """Of the device that will train over the one that was measured; None if it is not known."""
 
 
-@dataclass(frozen=True)
-class Tuning:
+class Tuning(NamedTuple):
+    """Gives the pace of fine-tuning, and the times to read one track and to score one."""
+
     pace: Pace
     reading: Seconds
-    """Of one track, as are `validating` and `testing`."""
-    validating: Seconds
-    testing: Seconds
-    encoding: Seconds
-    """Of one crop for a frozen tempo probe; otherwise 0."""
+    scoring: Seconds
 
 
 @contextlib.contextmanager
@@ -60,7 +54,7 @@ def _device(threads: int, job_key: str) -> Iterator[str]:
     before, threads = torch.get_num_threads(), min(threads, usable_cores())
     torch.set_num_threads(threads)
     try:
-        yield "a GPU" if best_device().type == "cuda" else f"{threads} CPU thread(s)"
+        yield "a GPU" if best_device().type == "cuda" else count(threads, "CPU thread")
     except torch.OutOfMemoryError as error:
         gpu = torch.cuda.get_device_name()
         raise ConfigError(f"{job_key}: one worker's batch does not fit in a {gpu}") from error
@@ -76,12 +70,13 @@ def _pace(step: Callable[[int, int], Seconds], wanted: int, device: str) -> Pace
     on_gpu = best_device().type == "cuda"
     size = wanted if on_gpu else min(wanted, 2)
     # A GPU's first step loads its kernels, so however long that takes says nothing of the rest.
-    if (seconds := step(size, 1)) > _ONCE_IS_ENOUGH and not on_gpu:
-        return Pace(seconds, size, 1, device)
-    while (seconds := step(size, 1)) < _LONG_STEP and size < wanted:
-        size = min(2 * size, wanted)
-    steps = min(int(_TIMING / seconds), _MOST_STEPS)
-    return Pace(step(size, steps) if steps else seconds, size, max(steps, 1), device)
+    if (seconds := step(size, 1)) <= _ONCE_IS_ENOUGH or on_gpu:
+        while (seconds := step(size, 1)) < _LONG_STEP and size < wanted:
+            size = min(2 * size, wanted)
+        if steps := min(int(_TIMING / seconds), _MOST_STEPS):
+            seconds = step(size, steps)
+    basis = f"Measured: {duration(seconds)} for a step of {count(size, 'example')} on {device}."
+    return Pace(seconds / size, basis)
 
 
 def _timed(work: Callable[[], object]) -> Seconds:
@@ -113,32 +108,25 @@ def time_stage(work: StageWork, segments: list[Arrays]) -> tuple[Seconds, int]:
 
 
 def time_finetuning(job: Job, tracks: Sequence[LabelledTrack], threads: int) -> Tuning:
+    """Time steps of fine-tuning, and the reading and scoring of `tracks`."""
     spec, config = job.model_spec(), job.finetune.changed(_UNCOMPILED)
     with _device(threads, "finetune.batch_size") as device:
-        load_clip(tracks[0], spec.front_end)
-        began = time.perf_counter()
         clips = [load_clip(track, spec.front_end) for track in tracks]
-        reading = (time.perf_counter() - began) / len(clips)
+        reading = _timed(lambda: [load_clip(track, spec.front_end) for track in tracks])
         model = RhythmModel(spec)
         model.encoder.standardise.fit(clip.features for clip in clips)
         alone = {"unlabelled_batch_size": 0, "self_training": SelfTraining(), "probe_examples": 1}
 
-        def tune(**changes: int) -> Seconds:
-            short = config.model_copy(update=alone | changes)
+        def step(size: int, steps: int) -> Seconds:
+            short = config.model_copy(update=alone | {"batch_size": size, "steps": steps})
             task = Finetuning(spec, model, short, clips, [], job.seed)
-            return task.run(lambda activations: 0.0)[1].seconds / short.steps
+            return task.run(lambda activations: 0.0)[1].seconds / steps
 
-        def score(*, quick: bool) -> Seconds:
-            began = time.perf_counter()
-            decode_and_score(spec, predict(model, clips), quick=quick)
-            return (time.perf_counter() - began) / len(clips)
+        def score() -> Seconds:
+            return _timed(lambda: decode_and_score(spec, predict(model, clips), quick=False))
 
-        pace = _pace(lambda size, n: tune(batch_size=size, steps=n), config.batch_size, device)
-        encoding = 0.0
-        if config.head.task == "tempo" and config.freeze:
-            encoding = _timed(lambda: tune(steps=1, probe_examples=_PROBE_EXAMPLES))
+        pace = _pace(step, config.batch_size, device)
         model.to(best_device()).eval()
-        if (first := score(quick=False)) > _LONG_STEP * len(clips):  # the network is all of it
-            return Tuning(pace, reading, first, first, encoding / _PROBE_EXAMPLES)
-        scoring = score(quick=True), score(quick=False)
-        return Tuning(pace, reading, *scoring, encoding / _PROBE_EXAMPLES)
+        if (scoring := score()) < _LONG_STEP * len(clips):  # its start-up may have been most of it
+            scoring = score()
+        return Tuning(pace, reading / len(clips), scoring / len(clips))

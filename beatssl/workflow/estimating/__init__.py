@@ -1,6 +1,25 @@
-"""Amounts, to about the precision that an estimate has."""
+"""What a stage needs to estimate its own cost: measurements, and the words for amounts."""
+
+from dataclasses import dataclass, field
+from typing import Literal
 
 from beatssl.common.units import Seconds
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Says how long a stage takes, and what it holds meanwhile."""
+
+    seconds: Seconds | None
+    bound: Literal["about", "at least", "at most", "done", "unknown"] = "about"
+    resources: str = ""
+    basis: list[str] = field(default_factory=list)
+    """What was measured, and what it was multiplied by."""
+    cpus: float = 0
+    gpus: float = 0
+
+
+DONE = Estimate(0, "done")
 
 
 def count(number: float, noun: str) -> str:
