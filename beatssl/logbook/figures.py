@@ -23,7 +23,7 @@ def flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     >>> flat({"pretrain": {"steps": 1}, "audio": [{"path": "s3://me:pw@music", "split": None}]})
     {'pretrain.steps': 1, 'audio': ['s3://music']}
     """
-    values = {}
+    values: dict[str, Any] = {}
     for key, value in (settings if prefix else redacted(dict(settings))).items():
         if isinstance(value, dict):
             values |= flat(value, f"{prefix}{key}.")

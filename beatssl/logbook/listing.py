@@ -106,7 +106,7 @@ def list_runs(folders: Sequence[Uri]) -> list[Row]:
     A row's `settings` are those that differ among the runs of its recipe or, if it is the only
     one, among all runs.
     """
-    level, rows, seen = list(map(storage.absolute, folders)), [], set()
+    level, rows, seen = list(map(storage.absolute, folders)), list[Row](), set[Uri]()
     for folder in (folder for folder in level if not storage.is_dir(folder)):
         raise ConfigError(f"{without_secrets(folder)}: no such folder")
     with IOPool(_REQUESTS_AT_ONCE) as pool:
