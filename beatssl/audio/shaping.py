@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import soxr
 
+from beatssl.audio.timecode import is_timecode
 from beatssl.common.units import Samples
 
 Channels = Literal[1, 2]
@@ -19,33 +20,48 @@ LOUDEST = 2.0**32
 """Float files are sometimes scaled like 32-bit integers. Anything above that is not sound."""
 
 _CANCELLED = 0.01
-"""A mix that keeps under this share of its first channel's energy (-20 dB) has cancelled."""
+"""A mix that keeps under this share of its loudest channel's energy (-20 dB) has cancelled."""
 
 _FADE_FRAMES = 1024
 
 
 class _MonoMixer:
-    """Mixes blocks to the mean of their channels, or to the first while the mean cancels out."""
+    """Mixes blocks to the mean of their channels, but for any that hold timecode.
+
+    While that mean cancels out, the loudest channel is used alone.
+    """
 
     def __init__(self) -> None:
-        self._cancelled: bool | None = None
+        self._used: list[int] = []
 
-    def __call__(self, block: Samples) -> Samples:
-        first = block[0]
+    def __call__(self, block: Samples, rate: float) -> Samples:
         if len(block) == 1:
-            return first
-        # Adding rows is about ten times faster than `mean` over interleaved channels.
-        mean = first + block[1]
-        for channel in block[2:]:
-            mean += channel
-        mean *= 1 / len(block)
-        cancelled = _energy(mean) < _CANCELLED * _energy(first)
-        mix, previous = (first.copy(), mean) if cancelled else (mean, first)
-        if self._cancelled not in (None, cancelled):
+            return block[0]
+        used = [index for index, channel in enumerate(block) if not is_timecode(channel, rate)]
+        used = used or list(range(len(block)))
+        mix, energies = _mean(block, used), np.array([_energy(block[index]) for index in used])
+        if (
+            _energy(mix) < _CANCELLED * energies.max() * min(1, 4 / len(used)) ** 2
+        ):  # silent ones only dilute
+            # Of two that are about as loud it is the first, or the sign would keep changing.
+            used = [used[(energies > energies.max() / 2).argmax()]]
+            mix = _mean(block, used)
+        if self._used not in ([], used) and max(self._used) < len(block):
             n = min(_FADE_FRAMES, len(mix))
-            mix[:n] += (previous[:n] - mix[:n]) * np.linspace(1, 0, n, dtype=np.float32)
-        self._cancelled = cancelled
+            previous = _mean(block[:, :n], self._used)
+            mix[:n] += (previous - mix[:n]) * np.linspace(1, 0, n, dtype=np.float32)
+        self._used = used
         return mix
+
+
+def _mean(block: Samples, channels: list[int]) -> Samples:
+    # Adding rows is about ten times faster than `mean` over interleaved channels.
+    first, *others = channels
+    total = block[first] + block[others[0]] if others else block[first].copy()
+    for index in others[1:]:
+        total += block[index]
+    total *= 1 / len(channels)
+    return total
 
 
 def _energy(samples: Samples) -> float:
@@ -66,7 +82,7 @@ def _to_stereo(block: Samples) -> Samples:
 
 
 def _resampled(blocks: Iterable[Block], target_rate: int, channels: Channels) -> Iterator[Samples]:
-    mix = _MonoMixer() if channels == 1 else _to_stereo
+    to_mono = _MonoMixer()
     nothing = np.empty((0,) if channels == 1 else (0, 2), np.float32)
     resampler, current_rate = None, float(target_rate)
     for block, rate in blocks:
@@ -76,7 +92,7 @@ def _resampled(blocks: Iterable[Block], target_rate: int, channels: Channels) ->
             same = rate == target_rate
             resampler = None if same else soxr.ResampleStream(rate, target_rate, channels)
             current_rate = rate
-        mixed = np.ascontiguousarray(mix(block))
+        mixed = np.ascontiguousarray(to_mono(block, rate) if channels == 1 else _to_stereo(block))
         yield mixed if resampler is None else resampler.resample_chunk(mixed)
     if resampler is not None:
         yield resampler.resample_chunk(nothing, last=True)

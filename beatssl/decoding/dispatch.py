@@ -18,6 +18,7 @@ from beatssl.decoding.positions import fitted_positions
 from beatssl.decoding.rules.accents import accented_positions
 from beatssl.decoding.rules.breaks import in_breaks
 from beatssl.decoding.rules.edges import with_edge_beats
+from beatssl.decoding.rules.loops import is_short_loop, loop_positions
 from beatssl.decoding.rules.nonmusic import is_music
 from beatssl.decoding.rules.stillness import in_music
 from beatssl.decoding.search.proposals import Search
@@ -84,6 +85,10 @@ def decode(
     if config.constant_tempo and len(found.times) > 1:
         found = _assessed(_on_a_grid(found, beat, downbeat, fps, config, end, hints), beat, fps)
     counted = found.grouping or (hints is not None and hints.positions.any())
+    looped = config.name == "flexible" and is_short_loop(found.times, end)
+    if looped and downbeat is not None and not counted:
+        bars = loop_positions(found.times, Search.of(beat, downbeat, fps, config), config)
+        found = found if bars is None else replace(found, positions=bars)
     if texture is not None and downbeat is not None and not counted:
         accented = accented_positions(found.times, texture, fps, config)
         found = found if accented is None else replace(found, positions=accented)
@@ -103,10 +108,12 @@ def _in_music(
     times, positions, strengths = found.times, found.positions, found.strengths
     assert strengths is not None
     kept, given = np.ones(len(times), bool), np.isin(times, () if hints is None else hints.times)
+    # At a hinted level, only every other beat may be heard.
+    clear = strengths if hints is None else np.maximum(strengths, np.roll(strengths, 1))
     if still is not None:
-        kept &= in_music(times, strengths, np.asarray(still, bool), fps)
+        kept &= in_music(times, clear, np.asarray(still, bool), fps)
     if texture is not None:
-        music = is_music(times, strengths, texture, fps)
+        music = is_music(times, clear, texture, fps)
         stretch = np.cumsum(music)  # one that somebody has tapped to is music after all
         kept &= music | np.isin(stretch, stretch[given & ~music])
     kept |= given | in_breaks(times, found.breaks)

@@ -11,6 +11,7 @@ from beatssl.decoding.beats import Beats, no_beats
 from beatssl.decoding.confidence import beat_strengths
 from beatssl.decoding.config import DecoderConfig
 from beatssl.decoding.rules.breaks import bridged, find_breaks
+from beatssl.decoding.rules.clicks import slow_clicks
 from beatssl.decoding.rules.edges import with_exact_ends
 from beatssl.decoding.rules.levels import at_one_level
 from beatssl.decoding.rules.loops import as_loop, loop_grids
@@ -58,7 +59,8 @@ def _best_beats(
     if not beat[span].any():
         return no_beats(positions=downbeat is not None)
     whole, search = len(beat[span]) == len(beat), Search.of(beat, downbeat, fps, config)
-    found = search.beats(span, config, loop_grids(search, duration, config) if whole else ())
+    special = [*loop_grids(search, duration, config), *slow_clicks(search, config)] if whole else []
+    found = search.beats(span, config, special)
     if found.grouping:  # the rules below go by equal beats
         return found
     config = config.without_groupings()

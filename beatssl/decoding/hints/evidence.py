@@ -19,7 +19,7 @@ ROOM = 1.25
 """The tempo may stray by this factor from the one that is expected."""
 
 _CERTAIN = 200.0  # nats for a beat on a hint, and against one between two
-_TAP_SPREAD: Seconds = 0.04  # a beat this far from its hint earns half a nat less
+_TAP_SPREAD: Seconds = 0.025  # a beat this far from its hint earns half a nat less
 _LEAD: Seconds = 0.02  # by which the frames that a beat observes begin before it
 _BEATS_OF_A_TEMPO = 8
 _DRIFT = 0.12  # from one section to the next, as a log ratio

@@ -26,7 +26,7 @@ _FIRMNESS = 30.0  # by which hints multiply the cost of an odd bar or a change o
 _OTHER_METRE = -2.0  # nats for each bar of a length that the hints do not show
 _VERY_CLEAR = 4.0  # log odds of a downbeat
 _BARS = 4  # that show a metre
-_MET: Seconds = 1.5 * TAP_ERROR
+_MET: Seconds = 2 * TAP_ERROR  # a faint beat is placed this loosely
 
 
 def hinted_beats(

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from beatssl.common.units import Seconds, Times
+from beatssl.common.units import Array, Seconds, Times
 from beatssl.decoding.config import DecoderConfig
+from beatssl.decoding.search.metre import BarPrior
 from beatssl.decoding.search.proposals import ANY, Proposal, Search
 from beatssl.decoding.search.states import tolerant_space
 
-_LOOP_BEATS = (4, 8, 16, 32)
+_LOOP_BEATS = (3, 4, 6, 8, 12, 16, 32)
 _LOOP_BONUS = 8.0  # nats: few other recordings begin on a beat and last a whole number of bars
 _IN_THE_LOOP: Seconds = 0.02
+_AS_PLAYED: Seconds = 0.07
+_SHORT = 16  # beats: a longer loop shows its bars by itself
 
 
 def loop_grids(search: Search, duration: Seconds, config: DecoderConfig) -> list[Proposal]:
@@ -30,3 +33,23 @@ def as_loop(times: Times, duration: Seconds) -> Times:
         return times
     grid = np.arange(len(times)) * duration / len(times)
     return grid if np.abs(times - grid).max() < _IN_THE_LOOP else times
+
+
+def is_short_loop(times: Times, duration: Seconds) -> bool:
+    """Tell whether a few beats part the audio about evenly, from its start to its end."""
+    grid = np.linspace(0, duration, len(times), endpoint=False)
+    return 1 < len(times) <= _SHORT and bool(np.abs(times - grid).max() < _AS_PLAYED)
+
+
+def loop_positions(times: Times, search: Search, config: DecoderConfig) -> Array | None:
+    """Count a short loop from 1 in the likeliest whole bars, if there are any that fill it.
+
+    A network cannot hear a bar line at the very start, where nothing comes before it.
+    """
+    (odds, _), prior = search.downbeat_odds(times), BarPrior.of(config)
+    fits = {
+        length: weight + each * len(times) / length + odds[length::length].sum()
+        for length, weight, each in zip(*prior[:3], strict=True)
+        if len(times) % length == 0
+    }
+    return np.arange(len(times)) % max(fits, key=fits.__getitem__) + 1 if fits else None
