@@ -20,6 +20,7 @@ from beatssl.decoding.rules.breaks import in_breaks
 from beatssl.decoding.rules.edges import with_edge_beats
 from beatssl.decoding.rules.loops import is_short_loop, loop_positions
 from beatssl.decoding.rules.nonmusic import is_music
+from beatssl.decoding.rules.repeats import positions_by_repeats
 from beatssl.decoding.rules.stillness import in_music
 from beatssl.decoding.search.proposals import Search
 from beatssl.decoding.texture import Texture
@@ -44,8 +45,8 @@ def decode(
     Three facts about the audio help, where they are known. Its `duration` places the beats at its
     very ends. `still`, `(frames,)`, is true where its sound does not change, and long stretches of
     that get no beats. By its `texture`, the `flexible` decoder leaves speech, applause and drones
-    without beats, and finds the accents of a metronome. `hints` are beats that the result keeps
-    and follows. They bring the `flexible` decoder.
+    without beats, and finds repeats and a metronome's accents. `hints` are beats that the result
+    keeps and follows. They bring the `flexible` decoder.
 
     Values are clipped to [0, 1]. Raises `ValueError` for another shape or a non-finite value,
     and `ConfigError` for a tempo range that `fps` cannot hold or a decoder that is not installed.
@@ -81,9 +82,18 @@ def decode(
         found = decoder.find_beats(beat, downbeat, fps, config, end)
         if duration is not None and config.name in ("dbn", "madmom") and not found.grouping:
             found = with_edge_beats(found, duration)  # these keep a pulse from end to end
-    found = _in_music(_assessed(found, beat, fps), still, texture, fps, hints)
+
+    def recounted(found: Beats) -> Beats:
+        if texture is None or downbeat is None or hints is not None or found.grouping:
+            return found
+        search = Search.of(beat, downbeat, fps, config)
+        bars = positions_by_repeats(found.times, search, texture.outline, config)
+        return found if bars is None else replace(found, positions=bars)
+
+    found = _in_music(_assessed(recounted(found), beat, fps), still, texture, fps, hints)
     if config.constant_tempo and len(found.times) > 1:
-        found = _assessed(_on_a_grid(found, beat, downbeat, fps, config, end, hints), beat, fps)
+        grid = _on_a_grid(found, beat, downbeat, fps, config, end, hints)
+        found = _assessed(recounted(grid), beat, fps)
     counted = found.grouping or (hints is not None and hints.positions.any())
     looped = config.name == "flexible" and is_short_loop(found.times, end)
     if looped and downbeat is not None and not counted:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from beatssl.common.units import Array, Seconds
+from beatssl.decoding.outline import Outline
 
 _CHUNK = 2048  # blocks
 _BLOCK: Seconds = 0.1
@@ -22,7 +23,7 @@ _FAINT_DB = 0.5  # a level that wavers by less has no pulse, however regular
 
 
 class Texture(NamedTuple):
-    """Describes the sound of each frame. Each field is `(frames,)`."""
+    """Describes the sound of each frame. Each field but the last is `(frames,)`."""
 
     held: Array
     """Up to 1: how alike the partials are 0.2 s away. Those of speech glide, and noise has none."""
@@ -36,24 +37,26 @@ class Texture(NamedTuple):
     """In dB."""
     brightness: Array
     """The centre of the power, from 0 at the lowest band to 1 at the highest."""
+    outline: Outline
 
 
 class PackedTexture(NamedTuple):
-    """Holds a `Texture` in six bytes a frame, to be kept for many tracks or sent to workers."""
+    """Holds a `Texture` compactly, to be kept for many tracks or sent to workers."""
 
     slow: Array
     """The fields up to `pulse`, for every `step`th frame."""
     fast: Array
     step: int
+    outline: Outline
 
     @classmethod
     def of(cls, texture: Texture, fps: float) -> Self:
-        fields, step = np.array(texture, np.float16), _block_size(fps)
-        return cls(fields[:-2, ::step].copy(), fields[-2:].copy(), step)
+        fields, step = np.array(texture[:-1], np.float16), _block_size(fps)
+        return cls(fields[:-2, ::step].copy(), fields[-2:].copy(), step, texture.outline)
 
     def unpacked(self) -> Texture:
         slow = self.slow.repeat(self.step, axis=1)[:, : self.fast.shape[1]]
-        return Texture(*np.concatenate([slow, self.fast], dtype=np.float32))
+        return Texture._make((*np.concatenate([slow, self.fast], dtype=np.float32), self.outline))
 
 
 def _block_size(fps: float) -> int:
@@ -80,7 +83,8 @@ def measure_texture(level: Array, fps: float) -> Texture:
         )
         parts.append(np.array(measures, np.float32)[:, start - first :][:, :step])
     held, lasting, wavering, flux, loudness, brightness = np.concatenate(parts, axis=1)
-    return Texture(held, lasting, wavering, _pulse(flux, fps), loudness, brightness)
+    pulse, outline = _pulse(flux, fps), Outline.of(level, fps)
+    return Texture(held, lasting, wavering, pulse, loudness, brightness, outline)
 
 
 def _decibels(power: Array) -> Array:

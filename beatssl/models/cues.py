@@ -19,7 +19,7 @@ from beatssl.rhythm import Rhythm
 
 @dataclass(frozen=True)
 class Cues:
-    """Holds what decoding uses of a track's sound, in a few per cent of the spectrogram's size."""
+    """Holds what decoding uses of a track's sound, in a sixth of the spectrogram's size."""
 
     inactivity: Inactivity | None = None
     envelope: Envelope | None = None

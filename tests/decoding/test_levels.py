@@ -80,4 +80,5 @@ def test_without_a_tempo_there_is_no_section(beats):
 def test_any_spectrogram_has_a_texture(shape):
     level = np.random.default_rng(0).uniform(-100, 40, shape).astype(np.float16)
     texture = measure_texture(level, FPS)
-    assert np.shape(texture)[1] == shape[0] and np.isfinite(texture).all()
+    assert np.shape(texture[:-1])[1] == shape[0] and np.isfinite(texture[:-1]).all()
+    assert texture.outline.level.shape == (-(-shape[0] // 2), shape[-1])

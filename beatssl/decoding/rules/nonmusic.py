@@ -51,7 +51,7 @@ def is_music(times: Times, strengths: Array, texture: Texture, fps: float) -> Ar
 
 
 def _mean(texture: Texture, span: slice) -> Array:
-    return np.array([field[span].mean() for field in texture])
+    return np.array([field[span].mean() for field in texture[:-1]])
 
 
 def _is_other(strength: float, seconds: Seconds, sound: Array, beside: list[Array]) -> bool:
