@@ -23,10 +23,11 @@ QUICK = [
 SHORT_FINETUNING = ["finetune={steps: 4, batch_size: 2, crop_seconds: 4}"]
 
 
-def follow(tutorial, folder, head, shrinking):
+def follow(tutorial, folder, head, shrinking, by_hand=("", "")):
     """Run a tutorial in `folder`. A line that holds a key of `shrinking` gets its settings.
 
-    The test's cluster stands for the one that a tutorial starts.
+    The test's cluster stands for the one that a tutorial starts. `by_hand` is a command of the
+    tutorial, and a line that does what its reader must do before it.
     """
     page = (ROOT / "docs/tutorials" / f"{tutorial}.md").read_text().replace("\\\n", "")
     lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines()
@@ -35,6 +36,8 @@ def follow(tutorial, folder, head, shrinking):
         for line in lines
         if not line.startswith(("ray start", "ray get-auth-token"))
     ]
+    command, work = by_hand
+    script = [f"{work}\n{line}" if command and command in line else line for line in script]
     done = subprocess.run(
         ["bash", "-ec", "\n".join(script).replace("http://127.0.0.1:8265", head.url)],
         cwd=folder,
@@ -53,10 +56,13 @@ def metrics(run):
 
 def test_a_tracker_for_your_own_music(head, tmp_path):
     write_corpus(tmp_path / "music", 10, seed=5, seconds=10, labelled=False)
-    said = follow("own-music", tmp_path, head, {"pretrain": QUICK, "finetune": SHORT_FINETUNING})
+    short = [*SHORT_FINETUNING, "finetune.adapt=true", "cluster.prepare_actors=1"]
+    accept = ("finetune", "for f in to_label/song*.txt; do echo '# accepted' >> $f; done")
+    said = follow("own-music", tmp_path, head, {"pretrain": QUICK, "finetune": short}, accept)
     assert "Against base, the model finds other beats in" in said
     assert len(list(tmp_path.glob("beats/*.clicks.wav"))) == 10
-    assert len(metrics(tmp_path / "runs/tuned")["finetune"]["tracks"]) == 8
+    tuned = metrics(tmp_path / "runs/tuned")["finetune"]
+    assert len(tuned["tracks"]) == 8 and tuned["adaptation"]["self_training"] in ("kept", "dropped")
     assert len(list(tmp_path.glob("tuned_beats/*.beats"))) == 10
 
 
