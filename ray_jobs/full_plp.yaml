@@ -7,6 +7,9 @@ audio: # as plain folders, so that 5 % is held out and not each corpus's own val
   - {path: s3://BUCKET/data/fma_full, layout: folder}
   - {path: s3://BUCKET/data/magnatagatune, layout: folder}
   - {path: s3://BUCKET/data/jamendo, layout: folder}
+probe: s3://BUCKET/data/ballroom # scored at each validation, to show early whether it learns
+labelled: s3://BUCKET/data/ballroom # fits a head for the test; pretrained/ stays without labels
+test: s3://BUCKET/data/gtzan # scored at the end; it and its copies are kept out of the corpora
 cluster:
   use_gpu: true
   train_workers: 4

@@ -9,7 +9,9 @@ audio:
   - {path: s3://BUCKET/data/fma_full, layout: folder}
   - {path: s3://BUCKET/data/magnatagatune, layout: folder}
   - {path: s3://BUCKET/data/jamendo, layout: folder}
+probe: s3://BUCKET/data/ballroom # scored at each validation, to show early whether it learns
 labelled: s3://BUCKET/data/ballroom
+test: s3://BUCKET/data/gtzan # scored at the end; it and its copies are kept out of the corpora
 separator: {name: spleeter}
 method: {mine: [mixture, drums]}
 baselines: [librosa, bundled]

@@ -5,6 +5,9 @@ out: s3://BUCKET/runs/stem-match
 store: s3://BUCKET/stores/stem-match
 audio: {path: s3://BUCKET/data/fma_large, layout: folder} # the recipe sets the share held out
 separator: {name: spleeter}
+probe: s3://BUCKET/data/ballroom # scored at each validation, to show early whether it learns
+labelled: s3://BUCKET/data/ballroom # fits a head for the test; pretrained/ stays without labels
+test: s3://BUCKET/data/gtzan # scored at the end; it and its copies are kept out of the corpora
 cluster:
   use_gpu: true
   train_workers: 1

@@ -44,6 +44,10 @@ def spleeter(folder):
 def pretrained(head, unlabelled, tmp_path_factory):
     """Runs a recipe's pretraining file, once; gives its folder and its metrics."""
 
+    probe, test = tmp_path_factory.mktemp("probe"), tmp_path_factory.mktemp("test")
+    write_corpus(probe, 2, seed=30, seconds=11, labelled=True)
+    write_corpus(test, 1, seed=31, seconds=11, labelled=True)
+
     @functools.cache
     def pretrain(recipe):
         name = PAPER_PRETRAINING[recipe]
@@ -58,6 +62,7 @@ def pretrained(head, unlabelled, tmp_path_factory):
             )
             write_corpus(audio, 4, seed=11, seconds=11, labelled=False)
         places = [f"audio={audio}", f"store={folder / 'store'}"]
+        places += [f"probe={probe}", f"labelled={probe}", f"test={test}", SWEEP[0]]
         return folder / "run", run(head, name, folder / "run", *places, *PRETRAINING, *settings)
 
     return pretrain
@@ -68,6 +73,8 @@ def test_a_full_pretraining_runs(recipe, pretrained):
     folder, metrics = pretrained(recipe)
     assert metrics["corpus"]["accepted"] >= 4 and metrics["pretrain"]["steps"] == 4
     assert np.isfinite(metrics["pretrain"]["history"][-1]["loss"])
+    assert any(name.startswith("probe_") for name in metrics["pretrain"]["history"][-1])
+    assert len(metrics["evaluate"]["tracks"]) == 1
     if recipe == "sync-pred-paper" and Home.find().is_installed():
         spec = json.loads((folder / "pretrained/model.json").read_text())["spec"]
         assert spec["separator"]["name"] == "spleeter"

@@ -59,6 +59,7 @@ def test_the_small_recipe_resumes_after_the_job_is_killed(unlabelled, labelled, 
 def test_the_large_recipe_outlives_its_labelling_actor(unlabelled, tmp_path):
     run, store = tmp_path / "run", tmp_path / "store"
     places = [f"audio={unlabelled}", f"store={store}", f"out={run}"]
+    places += ["probe=[]", "test=[]", "baselines=[]"]
     cluster = "cluster={use_gpu: false, train_workers: 1, cpus_per_worker: 1, feed_actors: 1}"
     with Running("run", JOBS / "full_rhythm.yaml", *places, cluster, *SHRUNK) as job:
         job.until(lambda: label_files(store), "the first labels")
