@@ -160,11 +160,12 @@ class Checks:
 def check_labelling(precision: str) -> None:
     """Have the bundled model label and track a song, and compare its beats with the CPU's."""
     song, model = compose(0, 12.0), load_model(device=best_device())
-    expected = Tracker.load(device="cpu")(song.mixture, song.sample_rate).beats
+    audio = (song.mixture, song.sample_rate)
+    expected = Tracker.load(device="cpu")(audio).beats
     features = model.spec.features(song.mixture)
     found = {
         "labelling": label_segment(model, Labelling(), precision, features)["beats"],
-        "tracking": Tracker(model)(song.mixture, song.sample_rate).beats,
+        "tracking": Tracker(model)(audio).beats,
     }
     for work, beats in found.items():
         near = sum((np.abs(beats - beat) < _BEAT_ERROR).any() for beat in expected)
