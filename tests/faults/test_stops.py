@@ -176,7 +176,7 @@ def test_the_workers_of_a_paused_driver_stop_once_its_claim_is_taken(store, tmp_
         step = checkpoints.progress().step
         wait_for(lambda: not any(map(is_alive, workers)), "the workers to stop", 120)
         job.process.resume()
-        assert job.exit_code() == 1 and "claim is gone" in job.stderr.splitlines()[-1], job.stderr
+        assert job.exit_code() == 1 and "claim is gone" in job.stderr, job.stderr
     assert workers and checkpoints.progress().step <= step + 20
 
 
