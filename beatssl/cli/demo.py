@@ -40,5 +40,6 @@ def demo(
         advance(_UNLABELLED + len(splits), "")
     stems = (song.rpartition("/")[2].removesuffix(".flac") for song in songs)
     lines = (f"{stem}\t{split}\n" for stem, split in zip(stems, splits, strict=True))
-    storage.write_text(storage.join(labelled, "single.split"), "".join(lines))
+    if not storage.is_file(marks := storage.join(labelled, "single.split")):
+        storage.write_text(marks, "".join(lines))
     execute(job)

@@ -22,7 +22,9 @@ def fetch(
     ] = None,
     connections: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Downloads at once. Default: 4, or 16 on a cluster."),
+        Option(
+            metavar="N", min=1, max=1024, help="Downloads at once. Default: 4, or 16 on a cluster."
+        ),
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only show licences and sizes.")] = False,
 ) -> None:

@@ -1,9 +1,9 @@
 """The nodes that an autoscaling cluster may grow to."""
 
 import os
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from pydantic import BaseModel, NonNegativeInt, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from beatssl.common import storage
 from beatssl.common.settings import explain
@@ -14,6 +14,7 @@ from beatssl.job import ClusterConfig
 from beatssl.job.yaml_files import parse_yaml
 
 _LAUNCHER_FILE = "~/ray_bootstrap_config.yaml"  # `ray up` leaves its settings here, on the head
+_Count = Annotated[int, Field(ge=0, le=100_000)]
 
 
 class Node(NamedTuple):
@@ -22,13 +23,13 @@ class Node(NamedTuple):
 
 
 class _Resources(BaseModel):
-    CPU: NonNegativeInt
-    GPU: NonNegativeInt = 0
+    CPU: _Count
+    GPU: _Count = 0
 
 
 class _NodeType(BaseModel):
     resources: _Resources
-    max_workers: NonNegativeInt | None = None
+    max_workers: _Count | None = None
 
 
 class _Launcher(BaseModel):
@@ -36,7 +37,7 @@ class _Launcher(BaseModel):
 
     available_node_types: dict[str, _NodeType]
     head_node_type: str
-    max_workers: NonNegativeInt = 2
+    max_workers: _Count = 2
 
     def nodes(self) -> list[Node]:
         head, workers = [], []

@@ -118,12 +118,9 @@ def _sweep_rules(job: Job) -> Iterator[Rule]:
     yield "sweep.scratch_learning_rates", "scratch" not in job.arms, "no arm is from scratch"
     rates = "sweep.learning_rates sweep.scratch_learning_rates"
     yield rates, not sweep.validation, "with no validation labels, nothing could choose among them"
-    for arm, listed in (
-        ("pretrained", sweep.learning_rates),
-        ("scratch", sweep.scratch_learning_rates),
-    ):
-        tried = "sweep" in job.plan and sweep.validation and not sweep.space and arm in job.arms
-        yield rate_key(arm, job.finetune), tried and listed, "the sweep tries its own list of rates"
+    listed = {"pretrained": sweep.learning_rates, "scratch": sweep.scratch_learning_rates}
+    for arm in job.arms if "sweep" in job.plan and sweep.validation and not sweep.space else ():
+        yield rate_key(arm, job.finetune), listed[arm], "the sweep tries its own list of rates"
     only_draws = sweep.protocol == "few-shot" and "finetune" not in job.plan
     yield "finetune.shots", only_draws, "sweep.shots gives the sizes"
 

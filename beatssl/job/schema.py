@@ -174,7 +174,7 @@ class Job(Settings):
             raise ValueError("a study takes no `test`, `baselines` or other stage but `prepare`")
         if self.out is None and self.plan != ["prepare"]:
             raise ValueError("set `out`, the folder for this run")
-        for place in filter(None, (self.out, "prepare" in self.plan and self.store)):
+        for place in filter(None, (self.out, self.store if "prepare" in self.plan else None)):
             if storage.is_fleeting(place):
                 raise ValueError(
                     f"{place} is in the job's working directory, which Ray deletes; "

@@ -115,7 +115,7 @@ def forecast(job: Job, sample: int | None = None, rates: Uri | None = None) -> F
         pending = pending_stages(job, Review(context)) if job.out else ["prepare"]
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="beatssl-"))
         context.run = RunFolder(scratch)  # for whatever the measurements write
-        run, planned, feed = RunFolder(job.out or scratch), list(job.plan), None
+        run, planned, feed = RunFolder(job.out or scratch), list[str](job.plan), None
         if "pretrain" in pending and not job.store:
             feed = plan_feed(job, run, context.files)
         if feed and feed.way == "cache":  # it is filled as a store is

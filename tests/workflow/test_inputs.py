@@ -166,10 +166,15 @@ def test_a_stopped_run_starts_again_if_a_training_track_is_marked_test(labels, t
     assert weights(run) == weights(tmp_path / "fresh")
 
 
-def test_another_starting_model_in_the_same_place_is_a_change(labels, tuned_run, tmp_path, capfd):
+@pytest.mark.parametrize("recorded", [True, False], ids=["recorded", "of an earlier release"])
+def test_another_starting_model_in_the_same_place_is_a_change(
+    recorded, labels, tuned_run, tmp_path, capfd
+):
     start = shutil.copytree(tuned_run / "model", tmp_path / "start")
     job = tiny_job(QUICK[0], labelled=labels, start=start, out=tmp_path / "run")
     run_job(job)
+    if not recorded:
+        as_if_released(tmp_path / "run")
     model = load_model(start)
     next(model.parameters()).data += 0.1
     save_model(model, str(start))

@@ -10,6 +10,7 @@ from typing import Literal
 from beatssl.common import storage
 from beatssl.job import Job, RunFolder
 from beatssl.job.resuming import INPUT_KEYS
+from beatssl.models.description import has_model
 from beatssl.workflow.inputs.declared import AUDIO, STORED, Inputs
 
 
@@ -67,10 +68,10 @@ def refusal(job: Job, stage: str, found: Sequence[Change]) -> str:
     begun, now = run.config(), job.as_dict()
     keys = {key: now[key] for key in INPUT_KEYS if now[key] != begun.get(key, now[key])}
     keys |= {"store": None} if job.has_own_store else {}
-    way = "To start afresh"
-    if stage == "pretrain" and all(change.is_more_audio for change in found):
+    way, pretrained = "To start afresh", "pretrain" in job.plan and has_model(run.pretrained)
+    if pretrained and stage == "pretrain" and all(change.is_more_audio for change in found):
         way, keys = "To go on from its model", keys | {"from": run.pretrained, "stages": job.plan}
-    elif stage != "pretrain" and "pretrain" in job.plan and not job.searches_pretraining:
+    elif pretrained and stage != "pretrain" and not job.searches_pretraining:
         later = [name for name in job.plan if name not in ("prepare", "pretrain")]
         keys |= {"from": run.pretrained, "stages": later, "audio": [], "probe": []}
         keys |= {"store": job.store if job.plain_view else None}

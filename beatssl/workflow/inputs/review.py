@@ -47,6 +47,11 @@ class Review:
     def _inputs(self, stage: str) -> Inputs:
         return getattr(self._declared, stage)()
 
+    def _has_begun(self, stage: str) -> bool:
+        """Say whether the run holds work of a stage; of a costly one, work that has learned."""
+        left = stage not in _COSTLY and any(storage.walk(self._run.path("checkpoints", stage)))
+        return left or stage in self._run.metrics() or self._run.has_learned(stage)
+
     def _changes(self, stage: str) -> list[Change]:
         if not storage.is_file(self._record(stage)):
             return list(unrecorded_changes(self._context, self._run, self._declared, stage))
@@ -59,7 +64,7 @@ class Review:
         # A study may always grow, and a sweep tries its failed trials again.
         finished = stage in self._done and stage != "study"
         finished = finished and not (stage == "sweep" and self._done[stage].get("failed"))
-        if stage not in self._done and not self._run.has_learned(stage):
+        if not self._has_begun(stage):
             self.pending.append(stage)
             return
         follows = bool(self.pending) and stage not in _COSTLY
@@ -95,8 +100,7 @@ class Review:
 
     def record(self, stage: str) -> None:
         """Record what a stage is about to read. One that has begun keeps the record it has."""
-        begun = stage in self._run.metrics() or self._run.has_learned(stage)
-        if not (begun and storage.is_file(self._record(stage))):
+        if not (self._has_begun(stage) and storage.is_file(self._record(stage))):
             storage.write_json(self._record(stage), self._inputs(stage))
         self._declared.digests.save()
         if self._context.job.labelled:

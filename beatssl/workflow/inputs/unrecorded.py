@@ -13,7 +13,7 @@ from beatssl.common import storage
 from beatssl.common.units import Uri
 from beatssl.evaluation.protocols import Tracks
 from beatssl.job import RunFolder
-from beatssl.models.description import HEARD, WEIGHTS_NAME, find_model, has_model
+from beatssl.models.description import BUNDLED_FOLDERS, HEARD, WEIGHTS_NAME, find_model, has_model
 from beatssl.workflow.context import Context
 from beatssl.workflow.inputs.audio import by_name
 from beatssl.workflow.inputs.changes import Change, changes
@@ -56,11 +56,16 @@ def _of_audio(context: Context, run: RunFolder, declared: Declared) -> Iterator[
         yield Change(kind, "removed", len(lost))
 
 
-def _written_since(context: Context, run: RunFolder, tracks: Tracks, work: Uri) -> Iterator[Change]:
-    """Name the sets' files that are newer than the first one in `work`, unless all were copied."""
-    since = min(e.modified for e in [*storage.walk(work), storage.stat(run.path("config.yaml"))])
-    if has_model(run.model) and "finetune" in run.metrics():
-        since = min(since, storage.stat(storage.join(run.model, WEIGHTS_NAME)).modified)
+def _began(run: RunFolder, work: Uri) -> int:
+    """Give a date by which the stage that keeps its files in `work` had read its inputs."""
+    files = [*storage.walk(work), storage.stat(run.path("config.yaml"))]
+    if "finetune" in run.metrics() and has_model(run.model):
+        files.append(storage.stat(storage.join(run.model, WEIGHTS_NAME)))
+    return min(entry.modified for entry in files)
+
+
+def _written_since(context: Context, tracks: Tracks, since: int) -> Iterator[Change]:
+    """Name the sets' files that are newer than `since`, unless they were all copied."""
     sets = (entry for folder in context.job.labelled for entry in storage.walk(folder))
     audio, labels = {t.audio for t in tracks}, {t.annotation_path for t in tracks}
     paths = {entry.path for entry in sets if entry.path.endswith(".split")} | audio | labels
@@ -77,16 +82,19 @@ def unrecorded_changes(
         yield from _of_audio(context, run, declared)
     elif stage == "study":
         tracks = [track for found in context.study_sets for track in found.tracks]
-        yield from _written_since(context, run, tracks, run.path("trials"))
+        yield from _written_since(context, tracks, _began(run, run.path("trials")))
     elif stage == "sweep":
         tracks = [*context.material.pool, *context.material.test]
-        yield from _written_since(context, run, tracks, run.path("trials"))
+        yield from _written_since(context, tracks, _began(run, run.path("trials")))
     elif stage == "finetune":
         split, kind = split_of(context), "training tracks"
         if trained := run.metrics().get(stage, {}).get("tracks"):
             now = {track.name: track.name for track in split.train}
             yield from changes({kind: {name: name for name in trained}}, {kind: now})
-        tracks = [*split.train, *split.validation]
-        yield from _written_since(context, run, tracks, run.path("checkpoints", stage))
+        since, start = _began(run, run.path("checkpoints", stage)), context.job.start
+        yield from _written_since(context, [*split.train, *split.validation], since)
+        if start and start not in BUNDLED_FOLDERS and "pretrain" not in context.job.plan:
+            weights = storage.stat(storage.join(find_model(start), WEIGHTS_NAME))
+            yield from [Change("the starting model", "changed", 1)] * (weights.modified > since)
     else:  # scoring again costs less than finding out
         yield Change("the version of beatssl", "changed", 1)
