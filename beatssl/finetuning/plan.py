@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from beatssl.common.units import Array
-from beatssl.corpora import LabelledTrack
-from beatssl.evaluation.scoring import Pairs, Prediction, Scorer, decode_and_score, validation_score
+from beatssl.evaluation.scoring import Prediction, Scorer, decode_and_score, validation_score
 from beatssl.finetuning.adapting import adapt, boldness_of, origin_of
 from beatssl.finetuning.fitting import Finetuning, OnRecord
 from beatssl.finetuning.judging import HeldOut, blended
@@ -23,20 +22,12 @@ from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Progress, Record
 
 
-def validator(
-    score: Scorer, spec: ModelSpec, tracks: Sequence[Clip | LabelledTrack]
-) -> Callable[..., float]:
-    """Make a function that turns the tracks' activations into one validation score.
-
-    Give clips, for the scores that a `Tracker` would get.
-    """
+def validator(score: Scorer, spec: ModelSpec, clips: Sequence[Clip]) -> Callable[..., float]:
+    """Make a function that turns the clips' activations into one validation score."""
 
     def validate(activations: Sequence[Array]) -> float:
-        pairs: Pairs = [
-            Prediction.of(spec, track, found) if isinstance(track, Clip) else (track, found)
-            for track, found in zip(tracks, activations, strict=True)
-        ]
-        return validation_score(score(spec, pairs, quick=True))
+        found = [Prediction.of(spec, *pair) for pair in zip(clips, activations, strict=True)]
+        return validation_score(score(spec, found, quick=True))
 
     return validate
 
