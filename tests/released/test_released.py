@@ -7,15 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+import yaml
 
+from beatssl.errors import ConfigError
 from beatssl.finetuning.losses import EventLoss
 from beatssl.job import RunFolder, load_job
 from beatssl.models.saved import load_model
 from beatssl.report.page import write_report
 from beatssl.store.ledger import Ledger
 from beatssl.store.rows import Rows
+from beatssl.synth import write_corpus
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.training.loop import Loop
+from beatssl.workflow import run_job
 from tests.released.make import heard_by, stored_in
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
@@ -50,6 +54,22 @@ def test_a_run_resumes_and_reports(release):
     assert len(loop.optimiser.state) == len(list(objective.parameters()))
     write_report(run)
     assert "Pretraining" in Path(run.report).read_text()
+
+
+def test_a_finished_run_is_checked_by_what_it_holds(release, capfd, monkeypatch):
+    monkeypatch.setattr("beatssl.report.page.write_report", lambda run: None)
+    config, model = release / "run/config.yaml", release / "run/model/model.safetensors"
+    home = str(Path(yaml.safe_load(config.read_text())["out"]).parent)
+    config.write_text(config.read_text().replace(home, str(release)))
+    write_corpus(str(release / "music"), 3, seed=11, seconds=9, labelled=True)
+    shutil.copy(release / "music/song_0000.flac", more := release / "music/more.flac")
+    with pytest.raises(ConfigError, match="1 audio file added"):
+        run_job(load_job(config))
+    more.unlink()
+    before = model.read_bytes()
+    run_job(load_job(config))
+    assert capfd.readouterr().err.count("is already done") == 2 and model.read_bytes() == before
+    assert (release / "run/inputs/pretrain.json").exists()
 
 
 @pytest.mark.parametrize("name", ["model", "run"])
