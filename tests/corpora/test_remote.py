@@ -2,7 +2,7 @@ import pytest
 from pyarrow import fs
 
 from beatssl.common import storage
-from beatssl.corpora import CorpusConfig, list_audio, load_labelled
+from beatssl.corpora import CorpusConfig, list_audio, load_labelled, training_audio
 
 
 @pytest.fixture(autouse=True)
@@ -24,3 +24,10 @@ def test_labelled_set(tree):
     tree("b/set/a.wav", {"b/set/a.txt": "0.5\n", "b/set/single.split": "a test"})
     (track,) = load_labelled("s3://b/set").tracks
     assert (track.audio, track.dataset, track.split) == ("s3://b/set/a.wav", "set", "test")
+
+
+def test_marks_above_and_beside_the_audio(tree):
+    tree("b/x/a.wav", "b/x/y/b.wav", "b/x/y/c.wav", {"b/x/one.split": "c test"})
+    assert [f.name for f in training_audio([CorpusConfig(path="s3://b/x/y")]).files] == ["b.wav"]
+    tree({"b/x/labels/two.split": "a test"})
+    assert [f.name for f in training_audio([CorpusConfig(path="s3://b/x")]).files] == ["y/b.wav"]

@@ -57,8 +57,8 @@ def read_marks(
             continue  # the files beside it are its alternatives
         for file, scope in _usable(home, uris, folders, folds):
             for entry in file.entries(scope.find):
-                for name in entry.audio:
-                    _assign(assigned[file.has_folds], real(storage.join(scope.root, name)), entry)
+                for path in entry.audio:
+                    _assign(assigned[file.has_folds], real(path), entry)
     if chosen:
         home, root = parent(chosen), root or parent(min(targets))
         scope = _Scope(root, folders.names_under(root), loose=True)
@@ -66,8 +66,8 @@ def read_marks(
             scope = _Scope(home, folders.names_under(home), loose=True, fallback=scope)
         own: dict[Uri, Entry] = {}
         for entry in SplitFile.read(chosen).entries(scope.find):
-            for name in entry.audio:
-                _assign(own, real(storage.join(scope.root, name)), entry)
+            for path in entry.audio:
+                _assign(own, real(path), entry)
         assigned[False] |= own
     splits, numbers = assigned[False], assigned[True]
     return Marks(
@@ -104,7 +104,8 @@ class _Folders:
 
     def with_split_files(self, lowest: Iterable[Uri]) -> dict[Uri, list[Uri]]:
         """Find the `.split` files under `root` and in or above the `lowest` folders, by folder."""
-        found, above = defaultdict(list), set()
+        found: dict[Uri, list[Uri]] = defaultdict(list)
+        above: set[Uri] = set()
         for name in filter(is_split_file, self.listed):
             found[parent(uri := storage.join(str(self.root), name))].append(uri)
         for folder in lowest:
@@ -130,7 +131,7 @@ def _split_files_in(folder: Uri) -> list[Uri]:
 
 
 class _Scope:
-    """Finds the audio that the names in a `.split` file stand for."""
+    """Finds the paths of the audio that the names in a `.split` file stand for."""
 
     def __init__(
         self,
@@ -164,9 +165,9 @@ class _Scope:
     def find(self, name: str, source: str) -> list[str] | None:
         name = name.removeprefix(storage.join(self.root, ""))
         if found := self._audio.beneath(name) or self._audio.find(name, source):
-            return found
+            return [storage.join(self.root, audio) for audio in found]
         if self._fallback and (found := self._fallback.find(name, source) or []):
-            return [storage.join(self._fallback.root, audio) for audio in found]
+            return found
         try:
             return [] if self._published_labels.find(name, source, folders=False) else None
         except DataError:  # it fits several annotations
