@@ -13,6 +13,7 @@ from beatssl.audio.shaping import Channels
 from beatssl.common.child import Child, Lost, Stalled
 from beatssl.common.serving import Parent
 from beatssl.common.storage import retry
+from beatssl.common.timeouts import timeout_in
 from beatssl.common.units import Samples, Seconds, Uri
 from beatssl.errors import AudioError
 
@@ -63,7 +64,7 @@ def isolated(path: Uri, task: Task, *arguments: Any) -> Iterator[Any]:
     Raises what the task raises, and `AudioError` if it stalls or crashes. A crash must happen
     twice to count, as the process may have been killed for reasons that are not the file's.
     """
-    patience, given = float(os.environ.get(PATIENCE_VARIABLE, _PATIENCE)), 0
+    patience, given = timeout_in(PATIENCE_VARIABLE, _PATIENCE), 0
     for _ in range(2):
         child, kind = _take(), _ITEM
         try:

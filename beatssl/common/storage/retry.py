@@ -13,8 +13,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from beatssl.common.storage.faults import is_refusal, passing_cause
+from beatssl.common.timeouts import timeout_in
 from beatssl.common.units import Seconds, Uri
-from beatssl.errors import ConfigError, OutageError
+from beatssl.errors import OutageError
 
 Value = TypeVar("Value")
 
@@ -44,11 +45,7 @@ _noticed = -math.inf
 
 def patience() -> Seconds:
     """Return the seconds for which this thread repeats a request."""
-    text = os.environ.get(PATIENCE_VARIABLE) or str(_PATIENCE)
-    with contextlib.suppress(ValueError):
-        if float(text) >= 0:
-            return min(float(text), _limits.seconds)
-    raise ConfigError(f"{PATIENCE_VARIABLE}: '{text}' is not a number of seconds")
+    return min(timeout_in(PATIENCE_VARIABLE, _PATIENCE), _limits.seconds)
 
 
 @contextlib.contextmanager
