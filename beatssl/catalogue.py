@@ -17,7 +17,7 @@ from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Uri
 from beatssl.corpora import AudioFile, written
 from beatssl.errors import ConfigError, DataError, StorageError
-from beatssl.models.description import BUNDLED, BUNDLED_FOLDERS, FILE_NAME, find_model
+from beatssl.models.description import BUNDLED, BUNDLED_FOLDERS, FILE_NAME, find_model, model_name
 from beatssl.models.digest import model_digest
 from beatssl.rhythm import Rhythm
 from beatssl.tracking import exports
@@ -201,7 +201,7 @@ class Catalogue:
     ) -> None:
         try:
             with tempfile.SpooledTemporaryFile(_IN_MEMORY) as content:
-                exports.write(form, rhythm, item.audio, content, self.tracker.name)
+                exports.write(form, rhythm, item.audio, content, model_name(self.model))
                 if storage.is_file(target):  # or a crash could leave it with the new one's record
                     storage.remove(target)
                 written.write(target, content, made)

@@ -61,9 +61,11 @@ def _gpus(device: str | None) -> list[str]:
     """Name the GPUs to share out: the one that was asked for, or else all that there are."""
     if (device or default_device()) == "cpu":
         return []
+    if device:
+        return [device]
     import torch
 
-    return [device] if device else [f"cuda:{index}" for index in range(torch.cuda.device_count())]
+    return [f"cuda:{index}" for index in range(torch.cuda.device_count())]
 
 
 def track_all(

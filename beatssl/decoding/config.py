@@ -125,13 +125,15 @@ class DecoderConfig(Settings):
         return self.model_copy(update={"min_bpm": low, "max_bpm": high})
 
     def without_groupings(self) -> Self:
-        """Return a copy with only the metres of equal beats, of which there must be one."""
+        """Return a copy with only the metres of equal beats, or any if it has none."""
         if not self.groupings:
             return self
         even = [index for index, metre in enumerate(self.metres) if isinstance(metre, int)]
         weights = self.bar_weights and tuple(self.bar_weights[index] for index in even)
         metres = tuple(self.metres[index] for index in even)
-        return self.model_copy(update={"beats_per_bar": metres, "bar_weights": weights})
+        return self.model_copy(
+            update={"beats_per_bar": metres or None, "bar_weights": weights or None}
+        )
 
     @property
     def metres(self) -> tuple[Metre, ...]:

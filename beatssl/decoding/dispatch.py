@@ -5,6 +5,7 @@ A decoder is the module here that has its name, with a function `find_beats`.
 
 import importlib
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from beatssl.decoding.rules.breaks import in_breaks
 from beatssl.decoding.rules.edges import with_edge_beats
 from beatssl.decoding.rules.loops import is_short_loop, loop_positions
 from beatssl.decoding.rules.nonmusic import is_music
+from beatssl.decoding.rules.onsets import is_unheard_grouping, with_onsets
 from beatssl.decoding.rules.repeats import positions_by_repeats
 from beatssl.decoding.rules.stillness import in_music
 from beatssl.decoding.search.proposals import Search
@@ -73,36 +75,56 @@ def decode(
     fps, texture = float(fps), texture if config.name == "flexible" else None
     end = (len(beat) - 0.5) / fps if duration is None else duration
 
-    if hints is not None and len(beat):
-        found = hinted_beats(beat, downbeat, fps, config, end, hints)
-    elif downbeat is not None and not (beat.any() or downbeat.any()):
-        found = no_beats(positions=True)
-    else:
-        decoder = importlib.import_module(f"beatssl.decoding.{config.name}")
-        found = decoder.find_beats(beat, downbeat, fps, config, end)
-        if duration is not None and config.name in ("dbn", "madmom") and not found.grouping:
-            found = with_edge_beats(found, duration)  # these keep a pulse from end to end
+    found = _found(beat, downbeat, fps, config, end, hints)
+    if texture is not None and is_unheard_grouping(found, beat, fps):
+        found = _found(with_onsets(beat, texture), downbeat, fps, config, end, hints)
+    if duration is not None and config.name in ("dbn", "madmom") and not found.grouping:
+        found = with_edge_beats(found, duration)  # these keep a pulse from end to end
+    counted = found.grouping or (hints is not None and hints.positions.any())
+    by_rules = downbeat is not None and config.name == "flexible" and not counted
 
     def recounted(found: Beats) -> Beats:
-        if texture is None or downbeat is None or hints is not None or found.grouping:
+        if not by_rules:
             return found
         search = Search.of(beat, downbeat, fps, config)
-        bars = positions_by_repeats(found.times, search, texture.outline, config)
-        return found if bars is None else replace(found, positions=bars)
+        return _by_rules(found, search, texture, config.without_groupings(), end)
 
     found = _in_music(_assessed(recounted(found), beat, fps), still, texture, fps, hints)
     if config.constant_tempo and len(found.times) > 1:
         grid = _on_a_grid(found, beat, downbeat, fps, config, end, hints)
         found = _assessed(recounted(grid), beat, fps)
-    counted = found.grouping or (hints is not None and hints.positions.any())
-    looped = config.name == "flexible" and is_short_loop(found.times, end)
-    if looped and downbeat is not None and not counted:
-        bars = loop_positions(found.times, Search.of(beat, downbeat, fps, config), config)
-        found = found if bars is None else replace(found, positions=bars)
-    if texture is not None and downbeat is not None and not counted:
+    if by_rules and texture is not None:  # only now, since speech beside clicks would hide them
         accented = accented_positions(found.times, texture, fps, config)
         found = found if accented is None else replace(found, positions=accented)
     return found
+
+
+def _found(
+    beat: Array,
+    downbeat: Array | None,
+    fps: float,
+    config: DecoderConfig,
+    duration: Seconds,
+    hints: Hints | None,
+) -> Beats:
+    if hints is not None and len(beat):
+        return hinted_beats(beat, downbeat, fps, config, duration, hints)
+    if downbeat is not None and not (beat.any() or downbeat.any()):
+        return no_beats(positions=True)
+    decoder = importlib.import_module(f"beatssl.decoding.{config.name}")
+    return cast(Beats, decoder.find_beats(beat, downbeat, fps, config, duration))
+
+
+def _by_rules(
+    found: Beats, search: Search, texture: Texture | None, config: DecoderConfig, duration: Seconds
+) -> Beats:
+    """Count the bars again: from 1 if the audio is a short loop, or else with its repeats."""
+    bars = None
+    if is_short_loop(found.times, duration):
+        bars = loop_positions(found.times, search, config)
+    if bars is None and texture is not None:
+        bars = positions_by_repeats(found.times, search, texture.outline, config)
+    return found if bars is None else replace(found, positions=bars)
 
 
 def _assessed(found: Beats, beat: Array, fps: float) -> Beats:
@@ -156,7 +178,9 @@ def _on_a_grid(
     elif downbeat is None:
         positions = None
     elif config.name == "flexible":
-        positions = Search.of(beat, downbeat, fps, config).positions(times, config, stops=False)
+        positions = Search.of(beat, downbeat, fps, config).positions(
+            times, config.without_groupings(), stops=False
+        )
     else:
         frames = np.rint(times * fps).astype(np.int64)
         positions = fitted_positions(frames, beat, downbeat, fps, config)

@@ -45,12 +45,12 @@ def grouping_of(metre: Metre) -> tuple[int, ...] | None:
     return None if isinstance(metre, int) else groups_of(metre)
 
 
-def metre_of(intervals: Array) -> Metre:
+def metre_of(intervals: Array, loose: float = _LOOSE) -> Metre:
     """Name the bar whose beats last `intervals`: a grouping if one fits, or else their number."""
     short = intervals[intervals < _UNEQUAL * intervals.min()].mean()
     groups = np.rint(2 * intervals / short).astype(np.int64)
     error = np.abs(intervals / intervals.sum() * groups.sum() / groups - 1).max()
-    fits = 3 in groups and groups.max() <= _LONGEST_GROUP and error < _LOOSE
+    fits = 3 in groups and groups.max() <= _LONGEST_GROUP and error < loose
     return spelled(groups.tolist()) if fits else len(intervals)
 
 

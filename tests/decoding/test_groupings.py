@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 from beatssl.decoding import DecoderConfig, bar_metres, decode
+from beatssl.decoding.texture import measure_texture
 from beatssl.errors import ConfigError
+from beatssl.evaluation.metrics import f_measure
 from beatssl.rhythm import Rhythm, spelled
 from beatssl.tracking.exports import midi, render
-from tests.decoding.test_flexible import peaks
+from tests.decoding.test_flexible import FLEXIBLE, peaks
 
 GROUPINGS = [(2, 2, 3), (3, 2, 2), (2, 3), (2, 2, 2, 3), (3, 3, 2), (2, 2, 2, 2, 2, 3)]
 OFFERED = [3, 4, *map(spelled, GROUPINGS)]
@@ -50,6 +52,15 @@ def test_any_model_takes_a_grouping_even_without_downbeats(name):
     config = DecoderConfig(name=name, threshold=0.1).overridden({"beats_per_bar": "2 + 2 + 3"})
     assert DecoderConfig.model_validate_json(config.model_dump_json()) == config
     assert decode(peaks(times), 50, config).positions.tolist() == positions.tolist()
+
+
+def test_onsets_show_a_grouping_that_the_network_taps_straight_through():
+    times, _ = tune((2, 2, 3), eighth=0.15)
+    played = np.maximum(peaks(times), 0.2 * peaks(np.arange(0.4, 29.9, 0.15)))
+    sound = 20 * np.log10(np.convolve(played, 0.7 ** np.arange(30))[:1500, None] * np.ones(88))
+    beat, config = peaks(np.arange(0.4, 29.9, 0.6)), FLEXIBLE.changed({"beats_per_bar": "2+2+3"})
+    found = decode(beat, 50, config, texture=measure_texture(sound, 50))
+    assert f_measure(times, found.times) > 0.95 > f_measure(times, decode(beat, 50, config).times)
 
 
 def test_a_constant_tempo_is_a_grid_of_eighths():

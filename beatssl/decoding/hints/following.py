@@ -13,6 +13,7 @@ from beatssl.decoding.groupings import MOST_BEATS, groups_of
 from beatssl.decoding.hints import evidence
 from beatssl.decoding.hints.given import TAP_ERROR, Hints
 from beatssl.decoding.rules.breaks import bridged, find_breaks
+from beatssl.decoding.rules.clicks import slow_clicks
 from beatssl.decoding.rules.edges import with_exact_ends
 from beatssl.decoding.rules.levels import evened
 from beatssl.decoding.search.guide import Guide
@@ -22,6 +23,7 @@ from beatssl.rhythm import Rhythm
 
 _MOST_GROUPINGS = 4
 _GUESSED = 1e-4  # the weight of a grouping that only the hints suggest
+_STEADY = 0.025  # the usual change in length from one bar to the next, as a log ratio
 _FIRMNESS = 30.0  # by which hints multiply the cost of an odd bar or a change of metre
 _OTHER_METRE = -2.0  # nats for each bar of a length that the hints do not show
 _VERY_CLEAR = 4.0  # log odds of a downbeat
@@ -42,11 +44,12 @@ def hinted_beats(
     bonus = evidence.bonus(hints, len(beat), fps)
     if (found := _grouped(search, bonus, config, hints)) is not None:
         return _with_hints(found, hints)
-    config = _even(config)
+    config = config.without_groupings()
     heard = flexible.find_beats(beat, downbeat, fps, config, duration).times
     band = evidence.band(hints, heard, search, config)
     guided = evidence.impartial(search, heard, hints, config)._replace(guide=Guide(bonus, band))
-    found = guided.beats(whole, _spanning(config, band, fps))
+    spanning = _spanning(config, band, fps)
+    found = guided.beats(whole, spanning, slow_clicks(guided, spanning))
     misfit, times = _with_hints(found, hints).misfit, evened(found.times, guided)
     breaks = tuple(find_breaks(times, beat_strengths(times, guided.beat, fps)))
     times = _with_hints(Beats(with_exact_ends(bridged(times, breaks), duration)), hints).times
@@ -57,12 +60,6 @@ def hinted_beats(
     kept = counted.positions > 0
     misfit = misfit or counted.misfit
     return Beats(times[kept], counted.positions[kept], breaks=breaks, misfit=misfit)
-
-
-def _even(config: DecoderConfig) -> DecoderConfig:
-    if len(config.groupings) < len(config.metres):
-        return config.without_groupings()
-    return config.changed({"beats_per_bar": None, "bar_weights": None})
 
 
 def _spanning(config: DecoderConfig, band: Array, fps: float) -> DecoderConfig:
@@ -76,23 +73,31 @@ def _spanning(config: DecoderConfig, band: Array, fps: float) -> DecoderConfig:
 def _grouped(search: Search, bonus: Array, config: DecoderConfig, hints: Hints) -> Beats | None:
     """Return the beats of a grouping, if one suits the hints and the music best."""
     weights = dict(zip(config.metres, np.exp(config.log_bar_weights).tolist(), strict=True))
+    guess = hints.may_add_metres and not (config.groupings or hints.exact_grouping)
     if hints.may_add_metres:
-        guessed = dict.fromkeys(
-            hints.groupings()[:_MOST_GROUPINGS], _GUESSED * max(weights.values())
-        )
-        weights = guessed | dict.fromkeys(hints.bars[:1], max(weights.values())) | weights
-        if hints.bars:
-            weights = {m: w for m, w in weights.items() if len(groups_of(m)) in hints.bars}
+        most, guessed = max(weights.values()), [*hints.groupings()[:_MOST_GROUPINGS], 4]
+        offered = dict.fromkeys(guessed, _GUESSED * most) | dict.fromkeys(hints.bars[:1], most)
+        weights = {
+            metre: weight
+            for metre, weight in (offered | weights).items()
+            if not hints.bars or len(groups_of(metre)) in hints.bars
+        }
+        weights = {hints.exact_grouping: 1.0} if hints.exact_grouping else weights
     if not any(isinstance(metre, str) for metre in weights):
         return None
     band = np.tile([[0.0], [np.inf]], len(search.beat))
     if hints.runs:
         gaps = search.fps * np.concatenate([np.diff(run) for run in hints.runs])
         band[0], band[1] = gaps.min() / 1.5 / 1.1, np.median(gaps) * evidence.ROOM
-    offered = {"beats_per_bar": (*weights,), "bar_weights": (*weights.values(),)}
-    config = _spanning(config.model_copy(update=offered), band, search.fps)
+    metres = {"beats_per_bar": (*weights,), "bar_weights": (*weights.values(),)}
+    config = _spanning(config.model_copy(update=metres), band, search.fps)
     found = search._replace(guide=Guide(bonus, band)).beats(slice(0, len(search.beat)), config)
-    return found if found.grouping else None
+    if found.positions is None:
+        return None
+    bars = np.diff(found.times[found.positions == 1])
+    free = len(bars) < 2 or np.median(np.abs(np.diff(np.log(bars)))) > _STEADY
+    # Any grouping can be bent to freely timed music, so one that is only a guess must keep time.
+    return None if free and guess else found
 
 
 def _with_hints(found: Beats, hints: Hints) -> Beats:
@@ -128,7 +133,7 @@ def hinted_positions(
     times: Times, search: Search, hints: Hints, config: DecoderConfig, *, stops: bool = True
 ) -> Beats:
     """Count the beats at `times` in bars that go on from the hints. One in a stop gets 0."""
-    config, nearest = _even(config), hints.nearest(times)
+    config, nearest = config.without_groupings(), hints.nearest(times)
     odds, silent = search.downbeat_odds(times)
     silent &= stops
     silent[nearest] = False
@@ -146,7 +151,10 @@ def hinted_positions(
     evidence = np.max([padded[shift:][: len(odds)] for shift in shifts], axis=0)
     lax = _clear_changes(own, odds) & agrees
     positions = likeliest_bars(evidence, silent, prior, given, lax).positions
-    misfit = _misfit(times[known][positions[known] != given[known]])
+    wrong, apart = positions[known] != given[known], np.diff(known)
+    # Hints that count on by one are neighbours, or else have a whole bar between them.
+    wrong[1:] |= (np.diff(given[known]) == 1) & (apart > 1) & (apart <= given.max())
+    misfit = _misfit(times[known][wrong])
     return Beats(times, np.where(given > 0, given, positions), misfit=misfit)
 
 

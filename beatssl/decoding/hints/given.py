@@ -2,18 +2,21 @@
 
 import functools
 import itertools
+import statistics
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from beatssl.common.units import Array, Seconds, Times
-from beatssl.decoding.groupings import MOST_BEATS, Metre, bar_metres, metre_of
+from beatssl.decoding.groupings import MOST_BEATS, metre_of
 
 TAP_ERROR: Seconds = 0.06
 """How far from its beat a hint may lie."""
 
 _LONGEST_BEAT: Seconds = 3.0
 _LONGEST_LONE_BEAT: Seconds = 1.5  # two bare taps that lie further apart may be any two beats
+_EXACT = 0.03  # of a beat: equal beats that are tapped or played loosely seldom fit so well
 _GAP = 1.75  # of the intervals beside it: a longer one has room for a beat that was not given
 
 
@@ -65,17 +68,27 @@ class Hints:
         most = int(self.positions.max())
         return most if not self.bars and most in last and 2 <= most <= MOST_BEATS else None
 
+    def _whole_bars(self) -> Iterator[Array]:
+        """Yield the lengths of the beats of each bar that is given from downbeat to downbeat."""
+        for passage in self.passages:
+            downbeats = passage.start + np.flatnonzero(self.positions[passage] == 1)
+            for first, stop in itertools.pairwise(downbeats.tolist()):
+                if 2 <= stop - first <= MOST_BEATS:
+                    yield np.diff(self.times[first : stop + 1])
+
+    @property
+    def exact_grouping(self) -> str | None:
+        """The grouping of most of the whole bars, if they keep to it too closely for chance."""
+        metres = [metre_of(bar, _EXACT) for bar in self._whole_bars()]
+        usual = statistics.mode(metres or [0])
+        return usual if isinstance(usual, str) and 2 * metres.count(usual) > len(metres) else None
+
     def groupings(self) -> list[str]:
         """List the groupings that the lengths of the hinted beats suggest, the commonest first."""
-        metres: list[Metre] = []
+        metres = list(map(metre_of, self._whole_bars()))
         for passage in self.passages:
-            times, positions = self.times[passage], self.positions[passage]
-            if len(downbeats := np.flatnonzero(positions == 1)) > 1:
-                counts = np.arange(len(times))
-                latest = downbeats[np.maximum(downbeats.searchsorted(counts, "right") - 1, 0)]
-                metres += bar_metres(times, counts - latest + 1)
-            elif positions.tolist() == list(range(1, (self.open_bar or 0) + 1)):
-                gaps = np.diff(times)  # the last beat may be short or long
+            if self.positions[passage].tolist() == list(range(1, (self.open_bar or 0) + 1)):
+                gaps = np.diff(self.times[passage])  # the last beat may be short or long
                 lasts = (gaps.min(), 1.5 * gaps.min(), gaps.max() / 1.5)
                 metres += [metre_of(np.append(gaps, last)) for last in lasts]
         found = [metre for metre in metres if isinstance(metre, str)]
