@@ -26,7 +26,8 @@ SETS = {"train": 3, "smc": 1, "robbie-williams": 1, "wjd": 1}
 def sets(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sets")
     for seed, (name, songs) in enumerate(SETS.items(), 30):
-        write_corpus(folder / name, songs, seed=seed, seconds=8, labelled=True)
+        seconds = 12 if name == "smc" else 8  # continuity needs two downbeats after the first 5 s
+        write_corpus(folder / name, songs, seed=seed, seconds=seconds, labelled=True)
     return folder
 
 
