@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from beatssl.evaluation.metrics import can_score
-from beatssl.evaluation.scoring import Scorer, Scores, predict
+from beatssl.evaluation.scoring import Scorer, predict
 from beatssl.finetuning import choices
 from beatssl.finetuning.fitting import Finetuning
 from beatssl.finetuning.judging import (
@@ -111,10 +111,6 @@ def _student(
     return blended(teacher, student, _STUDENT_BLEND)
 
 
-def _merit(scores: Sequence[Scores]) -> float:
-    return float(np.mean([choices.merit(row) for row in scores]))
-
-
 def _self_trained(
     judge: Judge, choice: Choice, model: RhythmModel, schedule: Schedule, train: Train
 ) -> tuple[RhythmModel, Judge] | None:
@@ -131,7 +127,7 @@ def _self_trained(
         config = schedule.fold_student or schedule.student
         folds.append(fold._replace(model=_student(part, config, teacher, train, name)))
     students = Judge(task, None, folds, judge.score)
-    if _merit(students.scores(choice)) < _merit(judge.scores(choice)):
+    if choices.mean_merit(students.scores(choice)) < choices.mean_merit(judge.scores(choice)):
         return None
     if not schedule.fold_student:  # the validation tracks have judged the model's own student
         return folds[0].model, students

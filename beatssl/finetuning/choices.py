@@ -28,6 +28,10 @@ def merit(scores: Scores) -> float:
     return sum(scores[name] * weight for name, weight in known.items()) / sum(known.values())
 
 
+def mean_merit(scores: Sequence[Scores]) -> float:
+    return float(np.mean([merit(row) for row in scores]))
+
+
 def standard_error(values: Array) -> float:
     """Estimate the standard error of a mean over tracks, allowing that a few agree by chance."""
     count = len(values)

@@ -1,6 +1,7 @@
 """The decoders that fine-tuning chooses among, and what they take from the labels."""
 
 import contextlib
+import functools
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -9,6 +10,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 
 from beatssl.corpora import LabelledTrack
+from beatssl.corpora.annotations import Annotation
 from beatssl.decoding import DecoderConfig, bar_metres
 from beatssl.errors import ConfigError
 
@@ -42,17 +44,24 @@ def with_tempo_range(
     return decoder.changed({"min_bpm": low, "max_bpm": high}) if low < high else decoder
 
 
-def _metres_of(track: LabelledTrack) -> list[int | str]:
-    times, positions = track.annotation.times, track.annotation.positions
+@functools.lru_cache(maxsize=8192)
+def _metres_of(annotation: Annotation) -> list[int | str]:
+    times, positions = annotation.times, annotation.positions
     bars = Counter([] if positions is None else bar_metres(times, positions))
     return [metre for metre, count in bars.items() if count >= _SHARE_OF_BARS * bars.total()]
+
+
+def in_shared_metres(tracks: Sequence[LabelledTrack]) -> list[LabelledTrack]:
+    """Keep the tracks whose metres the other tracks would teach too."""
+    counts = Counter(metre for track in tracks for metre in _metres_of(track.annotation))
+    return [t for t in tracks if all(counts[metre] > 1 for metre in _metres_of(t.annotation))]
 
 
 def with_metres(
     decoder: DecoderConfig, tracks: Sequence[LabelledTrack], *, only: bool
 ) -> DecoderConfig:
     """Give `decoder` the annotated metres and groupings beside its own or, if `only`, alone."""
-    each = [metres for metres in map(_metres_of, tracks) if metres]
+    each = [metres for track in tracks if (metres := _metres_of(track.annotation))]
     counts = Counter(metre for metres in each for metre in metres)
     found = [metre for metre, _ in counts.most_common(_MOST_METRES)]
     own = list(decoder.metres)
@@ -78,8 +87,12 @@ class DecoderChoice(NamedTuple):
         tracks: Sequence[LabelledTrack],
         free: Collection[str],
         fps: float,
+        lenders: Sequence[LabelledTrack] = (),
     ) -> DecoderConfig:
-        """Make the decoder, in which only the settings in `free` follow the labels."""
+        """Make the decoder, in which only the settings in `free` follow the labels.
+
+        It takes the metres of `lenders` too, but not their tempi.
+        """
         decoder = start.overridden({"name": self.name or start.name})
         if self.name == "peaks":  # it keeps what another decoder would need, should a user ask
             decoder = start.changed({"name": "peaks"})
@@ -88,7 +101,7 @@ class DecoderChoice(NamedTuple):
             decoder = decoder.changed({"transition_lambda": stiffness})
         if "beats_per_bar" in free and self.metres != "kept":
             with contextlib.suppress(ConfigError):  # this decoder takes no groupings
-                decoder = with_metres(decoder, tracks, only=self.metres == "only")
+                decoder = with_metres(decoder, [*tracks, *lenders], only=self.metres == "only")
         ranged = with_tempo_range(decoder, tracks, free, tight=self.tight)
         try:
             ranged.interval_range(fps)

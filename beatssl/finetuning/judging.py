@@ -12,7 +12,7 @@ from beatssl.common.units import Array
 from beatssl.decoding import DecoderConfig
 from beatssl.evaluation.scoring import Prediction, Scorer, Scores, mean_scores, predict
 from beatssl.finetuning import choices
-from beatssl.finetuning.decoders import DecoderChoice
+from beatssl.finetuning.decoders import DecoderChoice, in_shared_metres
 from beatssl.finetuning.fitting import Finetuning
 from beatssl.models.model import RhythmModel
 from beatssl.models.spec import ModelSpec
@@ -73,7 +73,10 @@ class Judge:
         free = {*self.task.config.adapt}
         if self.task.config.head.task != "joint":
             free.discard("beats_per_bar")
-        decoder = choice.decoder.decoder(spec.decoder, tracks, free, spec.features.fps)
+        # A held-out track is judged as a new one would be: with the metres of all the others.
+        own, shared = {*map(id, tracks)}, in_shared_metres([c.track for c in self.task.train])
+        lenders = [track for track in shared if id(track) not in own]
+        decoder = choice.decoder.decoder(spec.decoder, tracks, free, spec.features.fps, lenders)
         return spec.model_copy(update={"decoder": decoder})
 
     def applied(self, choice: Choice, model: RhythmModel, clips: Sequence[Clip]) -> RhythmModel:
@@ -103,7 +106,8 @@ class Judge:
     def choose(self, boldness: float, *, supervised: bool) -> Choice:
         """Choose the blend, and then each part of the decoder.
 
-        Each keeps its usual value unless another beats it by more than chance.
+        Each keeps its usual value unless another beats it by more than chance. For unequal beats
+        no decoder is the usual one, and the higher score wins.
         """
         config, tracks = self.task.config, len(self.task.train)
         blends = self.origin is not None and "weights" in config.adapt
@@ -112,18 +116,24 @@ class Judge:
         if not self.folds:
             return choice
 
-        def best_of(others: Sequence[Choice]) -> Choice:
+        def best_of(others: Sequence[Choice], *, needs_proof: bool = True) -> Choice:
             tried = {option: self.scores(option) for option in (choice, *others)}
+            if not needs_proof:
+                return max(tried, key=lambda option: choices.mean_merit(tried[option]))
             return choices.proven_best(tried, choice, supervised=supervised)
 
         if blends:
             choice = best_of(
                 [choice._replace(blend=b) for b in choices.other_blends(tracks, usual)]
             )
+        unequal = bool(self._spec(choice, self.task.train).decoder.groupings)
         for name in DecoderChoice._fields:
             assert choice.decoder is not None
             others = choice.decoder.others(name, self.task.spec.decoder, config.adapt, tracks)
-            choice = best_of([choice._replace(decoder=other) for other in others])
+            choice = best_of(
+                [choice._replace(decoder=other) for other in others],
+                needs_proof=not (name == "name" and unequal),
+            )
         return choice
 
 

@@ -1,5 +1,6 @@
 """Adaptive fine-tuning of the bundled model, with a short schedule."""
 
+import json
 import re
 
 import numpy as np
@@ -9,6 +10,7 @@ import torch
 import yaml
 
 from beatssl import Tracker, load_model
+from beatssl.cli import main
 from beatssl.evaluation.metrics import f_measure
 from beatssl.finetuning.choices import usual_blend
 from beatssl.finetuning.judging import blended
@@ -17,6 +19,7 @@ from beatssl.report.text import summarise
 from beatssl.training.checkpoint import Checkpoints
 from beatssl.workflow import run_job
 from tests.drum_machine import RATE, play
+from tests.support import prepare_without_ray
 
 TEMPI = (104, 110, 114, 118, 122)
 
@@ -35,13 +38,18 @@ def song(bpm, beats_a_beat=1):
     return played.audio[0], np.interp(places, np.arange(len(played.beats)), played.beats)
 
 
-def tune(folder, tempi, beats_a_beat=1, out="run", start="bundled", settings=()):
+def labelled_set(folder, tempi, beats_a_beat=1):
     if not (labelled := folder / "labelled").exists():
         labelled.mkdir()
         for bpm in tempi:
             samples, beats = song(bpm, beats_a_beat)
             soundfile.write(labelled / f"{bpm}.wav", samples, RATE)
             np.savetxt(labelled / f"{bpm}.beats", beats)
+    return labelled
+
+
+def tune(folder, tempi, beats_a_beat=1, out="run", start="bundled", settings=()):
+    labelled = labelled_set(folder, tempi, beats_a_beat)
     keys = {"from": start, "labelled": str(labelled), "out": str(folder / out)}
     metrics = run_job(make_job(keys, ["finetune.precision=float32", *settings]))
     return metrics["finetune"], summarise(metrics, keys["out"])
@@ -120,6 +128,26 @@ def test_a_run_stopped_between_the_folds_ends_as_an_unbroken_one(tmp_path, monke
     assert len(resumed["history"]) == 3  # two folds, and the run on both tracks
     assert [r["loss"] for r in resumed["history"]] == [r["loss"] for r in whole["history"]]
     torch.testing.assert_close(*(load_model(tmp_path / n).state_dict() for n in ("run", "whole")))
+
+
+def test_the_taught_model_labels_the_other_audio(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("beatssl.finetuning.schedule._STUDENT_STEPS", (2, 2))
+    monkeypatch.setattr("beatssl.finetuning.choices.mean_merit", lambda scores: 1)
+    prepare_without_ray(monkeypatch)
+    (music := tmp_path / "music").mkdir()
+    soundfile.write(music / "other.wav", song(116)[0], RATE)
+    command = ["finetune", str(labelled_set(tmp_path, TEMPI[:4])), "--unlabelled", str(music)]
+    command += ["--out", str(run := tmp_path / "run")]
+    with pytest.raises(SystemExit, match="2"):
+        main(command)
+    assert "--unlabelled: needs --from" in capsys.readouterr().err
+    with pytest.raises(SystemExit, match="0"):
+        main([*command, "--from", "base", "finetune={adapt: true, steps: 2, crop_seconds: 4}"])
+    assert "The model then labelled the other audio" in capsys.readouterr().out
+    parts = json.loads((run / "metrics.json").read_text())["finetune"]["parts"]
+    assert [part["name"] for part in parts[3:]] == ["fold-1-student", "fold-2-student", "student"]
+    model = load_model(run)
+    assert (model.labelled_tracks, len(model.heard - load_model("base").heard)) == (4, 5)
 
 
 def test_a_blend_lies_between_its_ends():

@@ -77,6 +77,12 @@ def test_peaks_win_where_no_metre_of_the_other_tracks_fits(task_of):
     assert two.name == "flexible" and {3, 4} <= {*two.metres}
 
 
+def test_a_held_out_track_is_decoded_with_the_metres_of_all_the_others(task_of):
+    tracks = [track(groups) for groups in [(2, 2, 3), (3, 2)] * 2]  # each fold lacks one metre
+    decoder, _ = chosen(task_of(tracks)[1])
+    assert (decoder.name, decoder.groupings) == ("flexible", ("2+2+3", "3+2"))
+
+
 def test_ordinary_music_keeps_the_decoder(task_of):
     _, task = task_of([track((2,) * beats, 0.25) for beats in (3, 4, 4, 4)])
     assert chosen(task)[0] == task.spec.decoder
