@@ -15,6 +15,7 @@ from beatssl.job import RunFolder, make_job
 from beatssl.models.saved import load_model, save_model
 from beatssl.workflow import run_job, runner
 from beatssl.workflow.inputs import audio
+from beatssl.workflow.stages.pretrain import training_segments
 from tests.support import clicks, prepare_without_ray, tiny_job
 
 QUICK = ["finetune={steps: 2, validate_every: 1}", "encoder={width: 8, layers: 2}"]
@@ -278,6 +279,28 @@ def test_a_stopped_pretraining_ends_on_its_own_audio(costly, music, tmp_path, mo
     run_job(job)
     assert costly[0] == costly[1]
     with pytest.raises(ConfigError, match="1 audio file added"):
+        run_job(job)
+
+
+def test_a_stopped_pretraining_that_heard_a_copy_of_a_new_test_track(
+    labels, music, tmp_path, monkeypatch
+):
+    def stop(context):
+        training_segments(context)
+        storage.write_bytes(context.run.path("checkpoints/pretrain/latest.safetensors"), b"")
+        raise Stopped
+
+    monkeypatch.setitem(runner._STAGES, "pretrain", stop)
+    prepare_without_ray(monkeypatch)
+    samples, rate = soundfile.read(labels / "song_0001.flac")
+    soundfile.write(music / "softer.wav", samples / 2, rate)
+    places = {"audio": music, "store": tmp_path / "store", "out": tmp_path / "run"}
+    job = tiny_job("pretrain.validation_share=0", labelled=labels, **places)
+    for _ in range(2):
+        with pytest.raises(Stopped):
+            run_job(job)
+    mark(labels, song_0001="test")
+    with pytest.raises(ConfigError, match="has trained on 1 file of test"):
         run_job(job)
 
 

@@ -5,7 +5,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from beatssl.common import storage
 from beatssl.distributed.resources import plan_data_stage, plan_decoders, plan_training
+from beatssl.errors import ConfigError
 from beatssl.evaluation.change import change_between
 from beatssl.methods import Method
 from beatssl.pipeline.batches import Arrays
@@ -13,6 +15,7 @@ from beatssl.pipeline.chunks import FileTask
 from beatssl.pipeline.outcome import Collector, require_usable, write_summary
 from beatssl.pipeline.preflight import all_rejected
 from beatssl.pretraining.cache import Way, plan_feed, segment_uses
+from beatssl.store.stored import StoredSegments
 from beatssl.workflow.context import Context
 from beatssl.workflow.estimating import Estimate, count, duration, rounded
 from beatssl.workflow.inference import Tick, infer
@@ -89,6 +92,23 @@ def _preflight(context: Context) -> None:
         require_usable(context.run.folder, write_summary(context.run.folder, {view.key: outcomes}))
 
 
+def training_segments(context: Context) -> StoredSegments:
+    """Give the stored segments. Raises `ConfigError` if any that were trained on are left out.
+
+    Only the store's fingerprints show that a newly marked test track has a copy among them.
+    """
+    run, stored = context.run, context.stored(context.job.view)
+    record = run.path("inputs", "trained.json")
+    if not (run.has_learned("pretrain") and storage.is_file(record)):
+        storage.write_json(record, sorted(stored.heard))
+    elif lost := set(storage.read_json(record)) - stored.heard:
+        raise ConfigError(
+            f"{run.folder}: has trained on {count(len(lost), 'file')} of test or validation audio, "
+            "as it is now marked; choose another `out`"
+        )
+    return stored
+
+
 def pretrain(context: Context) -> dict[str, Any]:
     if context.job.store:
         return _pretrain(context)
@@ -112,7 +132,7 @@ def _pretrain(context: Context, way: Way = "stream") -> dict[str, Any]:
 
     feed: feeds.Feed = (
         feeds.StoreFeed(
-            job, context.stored(job.view), functools.partial(run_on_cluster, job, capacity)
+            job, training_segments(context), functools.partial(run_on_cluster, job, capacity)
         )
         if job.store
         else feeds.StreamFeed(
