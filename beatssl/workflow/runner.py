@@ -115,6 +115,10 @@ def _record(context: Context, section: str, stage: Callable[[Context], Any]) -> 
     _outlasting(lambda context: context.run.record(section, values), context)
 
 
+def _record_inputs(context: Context, review: Review, stage: str) -> None:
+    _outlasting(lambda _: review.record(stage), context)
+
+
 def _provenance(context: Context) -> dict[str, Any]:
     """Name this version, the model that the run's results are of, and the one it began with."""
     start = context.job.start and model_name(context.job.start)
@@ -152,7 +156,7 @@ def run_job(job: Job) -> dict[str, Any]:
         if "prepare" in pending:
             _record(context, "corpus", prepare.prepare)
         for stage in review.stages:
-            review.record(stage)
+            _record_inputs(context, review, stage)
             if stage in pending:
                 _record(context, stage, _STAGES[stage])
             elif stage in job.plan:

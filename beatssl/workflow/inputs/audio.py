@@ -21,7 +21,7 @@ def by_name(file: AudioFile) -> str:
 
 def _read(file: AudioFile) -> str:
     try:
-        return digest_file(file.path)[0]
+        return digest_file(file.path)[0] if file.size else by_name(file)  # a pipe would never end
     except AudioError:  # the stage that decodes it says why
         return by_name(file)
 
