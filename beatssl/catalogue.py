@@ -166,7 +166,7 @@ class Catalogue:
         origin = Origin(item, self._settings)
         try:
             if not self._pending(item, origin):
-                return TrackingOutcome(item.audio, "skipped")
+                return self._skipped(item)
             limits.check_file(item.audio)  # before the wait for the model
             made = origin.as_dict()
         except StorageError:
@@ -180,13 +180,21 @@ class Catalogue:
                     rhythm = tracker(item.audio, hints=item.hints)
                 except RuntimeError as error:
                     rhythm = self._instead_of_the_gpu(error)(item.audio, hints=item.hints)
+            outcome = TrackingOutcome.tracked(item.audio, rhythm)
+            made |= {"found": outcome.found}
             for form, target in self._pending(item, origin).items():  # one may be changed by now
                 self._write(form, rhythm, item, target, made)
         except StorageError:
             raise
         except DataError as error:
             return TrackingOutcome(item.audio, "failed", error=str(error))
-        return TrackingOutcome.tracked(item.audio, rhythm)
+        return outcome
+
+    def _skipped(self, item: Item) -> TrackingOutcome:
+        """Tell what was found before, which a summary lacks if a worker died or the audio moved."""
+        record = written.record_of(min(self.targets(item).values()))
+        made = record.origin if record else {}
+        return TrackingOutcome(item.audio, "skipped", found=made.get("found", {}))
 
     def _pending(self, item: Item, origin: Origin) -> dict[str, Uri]:
         """Give those of `targets` that are to be written. Raises `DataError` if one may not be."""

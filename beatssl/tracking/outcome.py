@@ -28,7 +28,7 @@ class TrackingOutcome:
     error: str = ""
     """One line that names the file and the cause."""
     found: Mapping[str, Any] = field(default_factory=dict)
-    """Of a tracked file: its `bpm`, `beats_per_bar`, `confidence`, count of `beats`, `warning`."""
+    """Its `bpm`, `beats_per_bar`, `confidence`, count of `beats`, `seconds` and `warning`."""
 
     @classmethod
     def tracked(cls, audio: Uri, rhythm: Rhythm) -> Self:
@@ -36,6 +36,7 @@ class TrackingOutcome:
         found = {key: fields.get(key) for key in ("confidence", "bpm")} | {
             "beats_per_bar": fields.get("grouping", rhythm.beats_per_bar),
             "beats": len(rhythm.beats),
+            "seconds": round(rhythm.duration or 0.0, 2),
             "warning": rhythm.warning,
         }
         return cls(audio, "tracked", rhythm.duration or 0.0, found=found)

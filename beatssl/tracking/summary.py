@@ -41,11 +41,10 @@ class Summary:
             raise ConfigError(f"{path}: has been changed, so it is kept; move or rename it first")
 
     def add(self, outcome: TrackingOutcome) -> None:
-        if outcome.status == "skipped":
+        if not (outcome.found or outcome.error):
             return
         problem = outcome.error.removeprefix(f"{outcome.audio}: ") or outcome.found.get("warning")
-        seconds = round(outcome.seconds, 2) if outcome.status == "tracked" else None
-        row = {"path": outcome.audio, "seconds": seconds, "problem": problem, **outcome.found}
+        row = {"path": outcome.audio, "problem": problem, **outcome.found}
         self._rows[outcome.audio] = row
 
     def write(self) -> None:

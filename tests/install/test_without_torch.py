@@ -35,6 +35,7 @@ OTHER_COMMANDS = [
 WORKING = [
     *(f"track music --model {model} --format json" for model in SHIPPED_FOLDERS),
     "track music --decoder dp --format json",
+    "track music --hints music --format json",
     f"track music --out all --format {','.join(SUFFIXES)} --summary all.csv",
     "evaluate music --json",
     "evaluate music --estimates all --json",
@@ -95,7 +96,7 @@ def test_tracking_and_scoring_work(command, results, folder):
     if command.startswith("evaluate"):
         assert json.loads(output)["mean"]["f1"] == 1
     elif "--out" in command:
-        assert len(list((folder / "all").iterdir())) == len(SUFFIXES)
+        assert len(list((folder / "all").glob("song.*"))) == len(SUFFIXES)
     else:
         assert json.loads(output)["bpm"] == pytest.approx(120, abs=1)
 
@@ -104,7 +105,7 @@ def test_tracking_and_scoring_work(command, results, folder):
 def test_another_command_says_what_to_install_and_writes_nothing(command, results, folder):
     code, output, errors = results[command]
     assert (code, output, errors.count("\n")) == (2, "", 1) and "`pip install .`" in errors
-    assert {path.name for path in folder.iterdir()} == {"music", "all", "all.csv"}
+    assert {path.name for path in folder.iterdir()} == {"music", "all", "all.csv", ".beatssl"}
 
 
 def test_python_tracks_and_says_what_else_needs(results):

@@ -52,6 +52,11 @@ def test_training_step(script):
     assert figure(text, "crops:# ms") > 0 and figure(text, "of# GFLOP/s") > 0
 
 
+def test_hints(script, labelled):
+    table = script("hints", labelled)
+    assert figure(table, r"the first bar \| 2 \| [^|]+ \|# /") > 0.5 and "Doubtful" in table
+
+
 def test_levels(script, labelled):
     table = script("levels", labelled, "--mixes", 1)
     assert figure(table, r"pooled \| 2 \| \d \|#") > 0.5 and figure(table, r"mixes.*- \|# \|") > 0

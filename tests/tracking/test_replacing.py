@@ -76,11 +76,12 @@ def test_nor_does_it_give_or_replace_another_recordings_correction(track, tmp_pa
     assert code == 1 and "01.bpm" in errors and bpm(tmp_path) == 121
 
 
-def test_a_copied_folder_is_read_once_and_not_tracked(track, monkeypatch):
+def test_a_copied_folder_is_read_once_and_not_tracked(track, tmp_path, monkeypatch):
     track("a --out out")
     shutil.copytree("a", "copy")
     monkeypatch.setattr(Catalogue, "tracker", None)
-    assert track("copy --out out --skip-existing")[0] == 0
+    assert track("copy --out out --skip-existing --summary all.csv")[0] == 0
+    assert "copy/01.wav,0." in (tmp_path / "all.csv").read_text()
     monkeypatch.setattr("beatssl.tracking.replacing.digest_file", None)
     assert track("copy --out out --skip-existing") == (0, "Skipped 1 of 1: the results exist.\n")
 
