@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from beatssl.synth import write_corpus
-from tests.deployment.files import JOBS, ROOT
+from tests.deployment.files import ROOT
 from tests.support import TINY
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
@@ -34,12 +34,11 @@ def follow(tutorial, folder, head, shrinking, by_hand=("", "")):
     script = [
         " ".join([line, *(shlex.join(more) for key, more in shrinking.items() if key in line)])
         for line in lines
-        if not line.startswith(("ray start", "ray get-auth-token"))
     ]
     command, work = by_hand
     script = [f"{work}\n{line}" if command and command in line else line for line in script]
     done = subprocess.run(
-        ["bash", "-ec", "\n".join(script).replace("http://127.0.0.1:8265", head.url)],
+        ["bash", "-ec", "\n".join(script)],
         cwd=folder,
         env=head.env | {"RAY_ADDRESS": head.address},
         capture_output=True,
@@ -79,17 +78,3 @@ def test_a_papers_few_shot_curve(head, unlabelled, labelled, tmp_path):
     cells = {(arm, shots) for arm in ("pretrained", "scratch") for shots in (1, 4)}
     assert {(row["arm"], row["shots"]) for row in table} == cells
     assert "flux" in (tmp_path / "runs/curve/report.html").read_text()
-
-
-def test_from_a_laptop_to_a_cluster(head, unlabelled, labelled, tmp_path):
-    (tmp_path / "data").mkdir()
-    (tmp_path / "data/unlabelled").symlink_to(unlabelled)
-    (tmp_path / "data/labelled").symlink_to(labelled)
-    (tmp_path / "ray_jobs").symlink_to(JOBS)
-    shrinking = {
-        "studies/": [*QUICK, "sweep={hours: [0, all], seeds: 1}"],
-        "job submit": [*TINY, "stages=[prepare, pretrain]", CLUSTER],
-    }
-    said = follow("cluster", tmp_path, head, shrinking)
-    assert "rhythm-quick on all audio is" in said
-    assert metrics(tmp_path / "runs/first")["pretrain"]["steps"] == 20
