@@ -7,7 +7,10 @@ from collections.abc import Iterator
 from beatssl.errors import InstallError
 
 _WHOLE = "install all of beatssl with `pip install .` in its checkout"
-LEFT_OUT = ("torch", "torchaudio", "ray", "librosa", "numba", "optuna", "pyarrow", "tensorboardX")
+LEFT_OUT = (
+    *("torch", "torchaudio", "ray", "librosa", "numba", "optuna", "pyarrow", "tensorboardX"),
+    *("requests", "urllib3"),
+)
 _ENOUGH_ALONE = ("numba", "pyarrow", "requests", "mlflow", "wandb")
 
 
