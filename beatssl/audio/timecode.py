@@ -22,4 +22,4 @@ def is_timecode(samples: Samples, rate: float) -> bool:
     """Tell whether `(n,)` samples change sign after every bit or half bit, and at no other time."""
     changes = np.count_nonzero(np.diff(samples[:_GLANCE] > 0))
     likely = 0.9 * _BITS_A_SECOND[0] < changes * rate / _GLANCE < 2 * _BITS_A_SECOND[1]
-    return likely and _is_biphase(samples, rate)
+    return bool(likely) and _is_biphase(samples, rate)
