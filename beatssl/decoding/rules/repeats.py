@@ -76,7 +76,7 @@ def _likeness(directions: Array) -> Array:
 def _change(rows: Array, beats: int) -> Array:
     """Measure how much the `beats` rows before each differ from as many from it on."""
     padded = np.pad(rows, ((beats, beats - 1), (0, 0)))
-    sums = _unit(sum(padded[n : n + len(rows) + beats] for n in range(beats)))
+    sums = _unit(np.sum([padded[n : n + len(rows) + beats] for n in range(beats)], axis=0))
     change = 1 - np.vecdot(sums[:-beats], sums[beats:])
     change[0] = change[1:].mean()  # nothing comes before it
     return change
