@@ -45,6 +45,7 @@ __all__ = [
     "EncoderSettings",
     "Features",
     "HeadSpec",
+    "HintWarning",
     "Job",
     "LabelError",
     "Method",
