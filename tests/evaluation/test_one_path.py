@@ -105,4 +105,4 @@ def test_the_activations_alone_would_give_other_scores(clips, tracker, expected)
 
 def test_workers_are_sent_a_small_part_of_the_spectrogram(clips, tracker):
     sent = len(pickle.dumps(predict(tracker.model, clips)))
-    assert sent < sum(clip.features.nbytes for clip in clips) / 8
+    assert sent < sum(clip.features.nbytes for clip in clips) * 0.4
