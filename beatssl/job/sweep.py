@@ -57,7 +57,7 @@ def _an_amount(value: Any) -> Any:
             return value
     except (TypeError, ValueError, OverflowError):
         pass
-    raise ValueError(f"give numbers of hours from 0 to {_MOST_HOURS:,}, or `all`, not {value!r}")
+    raise ValueError(f"give numbers of hours from 0 up to {_MOST_HOURS:,}, or `all`, not {value!r}")
 
 
 def _ascending(hours: tuple[Hours, ...]) -> tuple[Hours, ...]:
