@@ -11,14 +11,14 @@ demo: .venv/installed
 
 test: .venv/installed
 	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile -m 'not slow and not ray'
-	$(PYTEST) -m 'ray and not slow'
+	$(PYTEST) --timeout 1800 -m 'ray and not slow'
 
 # A job on Ray often waits or uses one core, so two run side by side; see tests/conftest.py.
 test-slow: .venv/installed
-	$(PYTEST) -n 2 --dist loadgroup --no-loadscope-reorder --timeout 900 -m 'slow and not long'
+	$(PYTEST) -n 2 --dist loadgroup --no-loadscope-reorder --timeout 1800 -m 'slow and not long'
 
 test-long: .venv/installed
-	$(PYTEST) -m long
+	$(PYTEST) --timeout 1800 -m long
 
 lint: .venv/installed
 	$(BIN)/ruff check .

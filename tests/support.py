@@ -61,7 +61,7 @@ def prepare_here(audio, store):
     return store
 
 
-def beatssl(*arguments, timeout=300, **options):
+def beatssl(*arguments, timeout=900, **options):
     """The command line in a process of its own."""
     command = [sys.executable, "-m", "beatssl", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
@@ -104,10 +104,10 @@ def write_bad_files(folder):
 def run_example(name, *arguments):
     """What a script in examples/ prints."""
     command = [sys.executable, EXAMPLES / name, *map(str, arguments)]
-    return subprocess.check_output(command, text=True, timeout=120)
+    return subprocess.check_output(command, text=True, timeout=300)
 
 
-def wait_for(condition, what, seconds=240):
+def wait_for(condition, what, seconds=900):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"

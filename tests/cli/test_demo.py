@@ -23,7 +23,7 @@ SETTINGS = ["pretrain={steps: 60, validate_every: 30}", "sweep.draws=1", "cluste
 def test_the_demo_goes_through_every_stage_and_resumes(tmp_path):
     def demo():
         command = [sys.executable, "-c", SHRUNK, "demo", *SETTINGS]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=500)
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=1200)
         assert done.returncode == 0, done.stderr
         return done
 

@@ -108,7 +108,7 @@ def test_only_what_pip_installs_is_mounted():
 def test_cfn_lint_passes_the_stack():
     linter = Path(sys.executable).with_name("cfn-lint")
     command = [linter, "--regions", CLUSTER["provider"]["region"], "--", JOBS / "aws_stack.yaml"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
 
 

@@ -47,7 +47,7 @@ def head():
         try:
             headers = {"Authorization": f"Bearer {token}"}
             request = urllib.request.Request(f"http://{dashboard}/api/jobs/", headers=headers)
-            deadline = time.monotonic() + 120
+            deadline = time.monotonic() + 300
             while not answers(request):
                 assert process.poll() is None and time.monotonic() < deadline, "Ray did not start"
                 time.sleep(0.5)

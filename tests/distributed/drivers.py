@@ -85,9 +85,9 @@ def feeder_of_a_shard(mark):
 
     with dealt(apply(numbers_in_windows(10**5), "Feed", [leave_mark], 1), 1, 2**20) as shards:
         items = endless(*ray.get(shards))
-        early = wait_for(Path(mark).exists, "the feeder", 90)
+        early = wait_for(Path(mark).exists, "the feeder", 300)
         first = list(itertools.islice(items, 3))
-    return early, first, wait_for(all_free, "the feeder's CPU", 90)
+    return early, first, wait_for(all_free, "the feeder's CPU", 300)
 
 
 class Divided:

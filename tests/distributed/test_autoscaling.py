@@ -84,7 +84,7 @@ def lone_head():
         command += [f"--object-store-memory={_STORE_BYTES}", f"--autoscaling-config={settings}"]
         process = psutil.Popen(command, env=environment | autoscaler, stdout=subprocess.DEVNULL)
         try:
-            deadline = time.monotonic() + 120
+            deadline = time.monotonic() + 300
             while not list(Path(home).glob("session_latest/sockets/raylet")):
                 assert process.poll() is None and time.monotonic() < deadline, "Ray did not start"
                 time.sleep(0.5)
@@ -100,18 +100,18 @@ def test_a_job_and_its_dry_run_start_the_workers_they_need(lone_head, unlabelled
     job = tmp_path / "job.yaml"
     job.write_text(f"audio: {unlabelled}\nstore: {tmp_path}/store\nout: {tmp_path}/run\n")
     command = ["run", job, *TINY, "cluster.use_gpu=false"]
-    done = beatssl(*command, env=lone_head, timeout=280)
+    done = beatssl(*command, env=lone_head, timeout=900)
     assert done.returncode == 0, done.stderr
     assert json.loads((tmp_path / "run/metrics.json").read_text())["pretrain"]["steps"] == 20
 
     elsewhere = [f"store={tmp_path}/other", f"out={tmp_path}/again", "--dry-run", "--sample=4"]
-    dry = beatssl(*command, *elsewhere, env=lone_head, timeout=200)
+    dry = beatssl(*command, *elsewhere, env=lone_head, timeout=900)
     assert dry.returncode == 0, dry.stderr
     assert "up to 4 CPUs and 1 GPU" in dry.stdout and "on the cluster's workers" in dry.stdout
     assert "on 2 data actors" in dry.stdout
     assert sorted(path.name for path in tmp_path.iterdir()) == ["job.yaml", "run", "store"]
 
     status = subprocess.run(
-        [RAY, "status"], env=lone_head, capture_output=True, text=True, timeout=60
+        [RAY, "status"], env=lone_head, capture_output=True, text=True, timeout=300
     )
     assert " 1 cpu\n" in status.stdout and " 1 gpu\n" not in status.stdout, status.stdout

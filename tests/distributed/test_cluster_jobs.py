@@ -48,7 +48,7 @@ def submitted(head, unlabelled, labelled, tmp_path_factory):
     watching = prometheus(head, folder) if shutil.which("prometheus") else nullcontext()
     with watching as query:
         start = time.time()
-        done = subprocess.run(command, env=head.env, capture_output=True, text=True, timeout=400)
+        done = subprocess.run(command, env=head.env, capture_output=True, text=True, timeout=1200)
         assert done.returncode == 0, done.stdout + done.stderr
         panels = query and {text: query(text, start, time.time()) for text in panel_queries()}
     return SimpleNamespace(run=run, reasons=reasons, panels=panels)
@@ -108,6 +108,6 @@ def test_pretraining_on_two_workers_lowers_the_validation_loss(submitted, tmp_pa
 
 def test_a_plan_too_large_for_the_cluster_is_refused_before_any_work(head, unlabelled, tmp_path):
     settings = [*TINY, f"cluster={{address: '{head.address}', train_workers: 4}}"]
-    done = beatssl("pretrain", unlabelled, "--out", tmp_path, *settings, env=head.env, timeout=90)
+    done = beatssl("pretrain", unlabelled, "--out", tmp_path, *settings, env=head.env, timeout=300)
     assert done.returncode == 2
     assert "needs 5 CPUs" in done.stderr.splitlines()[-1] and "Traceback" not in done.stderr

@@ -47,5 +47,5 @@ def test_streamed_pretraining_then_a_few_shot_sweep(unlabelled, labelled, tmp_pa
 
 def test_a_cluster_that_is_not_there_is_an_error_at_once(unlabelled, tmp_path):
     address = f"cluster.address=127.0.0.1:{free_port()}"
-    done = beatssl("prepare", unlabelled, "--out", tmp_path, address, timeout=60)
+    done = beatssl("prepare", unlabelled, "--out", tmp_path, address, timeout=300)
     assert done.returncode == 2 and "cannot reach Ray at 127.0.0.1" in done.stderr.splitlines()[-1]

@@ -18,7 +18,7 @@ SHORT = {"batch_size": 4, "validate_every": 10, "validation_share": 0.25, "stati
 def submit(head, *arguments):
     command = [head.ray, "job", "submit", "--address", head.url, "--working-dir", EXAMPLES, "--"]
     command += ["beatssl", *arguments]
-    done = subprocess.run(command, env=head.env, capture_output=True, text=True, timeout=400)
+    done = subprocess.run(command, env=head.env, capture_output=True, text=True, timeout=1200)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

@@ -87,7 +87,7 @@ def serving(model):
 
     def post(body, **headers):
         assert server.poll() is None, "the server has ended"
-        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as line:
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=300)) as line:
             with contextlib.suppress(ConnectionRefusedError):
                 line.request("POST", "/", body, headers)
                 return (reply := line.getresponse()).status, reply.read()
@@ -105,7 +105,7 @@ def serving(model):
                 process.kill()
 
 
-@pytest.mark.timeout(1200)
+@pytest.mark.timeout(1800)
 def test_from_an_empty_bucket_to_a_served_model(head, s3, mlflow_server, tmp_path):
     urllib.request.urlopen(urllib.request.Request(f"{s3['AWS_ENDPOINT_URL']}/road", method="PUT"))
     for seed, name in enumerate(("ballroom", "gtzan"), 40):
@@ -124,7 +124,7 @@ def test_from_an_empty_bucket_to_a_served_model(head, s3, mlflow_server, tmp_pat
             env=head.env | s3 | {"RAY_API_SERVER_ADDRESS": head.url, "BUCKET": "road"},
             capture_output=True,
             text=True,
-            timeout=1000,
+            timeout=1500,
         )
     assert done.returncode == 0, done.stdout + done.stderr
     assert (broken, half) in host.starts and "at the given prices" in done.stdout

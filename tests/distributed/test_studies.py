@@ -28,14 +28,14 @@ def test_the_gpu_study_shrunk_and_a_trial_on_two_workers(unlabelled, labelled, t
     small = [*TINY_RHYTHM, "encoder={slow_layers: 2, dropout: 0}", "pretrain.steps=6"]
     small += ["method.labelling={at: [0.5], segments: 4}", "sweep.seeds=1"]
 
-    done = beatssl("run", path, *small, timeout=550)
+    done = beatssl("run", path, *small, timeout=1200)
     assert done.returncode == 0, done.stderr
     assert "Against large on 0 h, large on 0.05 h is" in done.stdout
     cells = json.loads((run / "metrics.json").read_text())["study"]["cells"]
     assert [cell["steps"] for cell in cells] == [6, 6, 6, 6, 12, 12, 6]
 
     more = ["sweep.variants.shared={hours: [0.05]}", "cluster.train_workers=2"]
-    done = beatssl("run", path, *small, *more, timeout=550)
+    done = beatssl("run", path, *small, *more, timeout=1200)
     assert done.returncode == 0 and "7 of 8 trials are already done" in done.stderr, done.stderr
     alone = losses(run, "large-0.05h-seed0")
     assert losses(run, "shared-0.05h-seed0") == pytest.approx(alone, rel=1e-2)

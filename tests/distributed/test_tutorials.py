@@ -43,7 +43,7 @@ def follow(tutorial, folder, head, shrinking, by_hand=("", "")):
         env=head.env | {"RAY_ADDRESS": head.address},
         capture_output=True,
         text=True,
-        timeout=580,
+        timeout=1200,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

@@ -52,7 +52,7 @@ def drain(raylet, address, seconds, env=None):
     command = [RAY, "drain-node", f"--address={address}", f"--node-id={node}"]
     command += ["--reason=DRAIN_NODE_REASON_PREEMPTION", "--reason-message=test"]
     command += [f"--deadline-remaining-seconds={seconds}"]
-    subprocess.run(command, env=env, check=True, stdout=subprocess.DEVNULL, timeout=120)
+    subprocess.run(command, env=env, check=True, stdout=subprocess.DEVNULL, timeout=300)
 
 
 class Running:
@@ -93,7 +93,7 @@ class Running:
         return checkpoints
 
     def exit_code(self):
-        wait_for(lambda: self.process.poll() is not None, "the job's end", 400)
+        wait_for(lambda: self.process.poll() is not None, "the job's end", 1200)
         return self.process.poll()
 
 

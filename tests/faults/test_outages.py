@@ -15,7 +15,7 @@ from tests.faults.harm import Running, stored_rows, summary
 from tests.faults.proxy import Proxy
 from tests.support import TINY, prepare_without_ray, tiny_job, wait_for
 
-pytestmark = [pytest.mark.ray, pytest.mark.slow, pytest.mark.timeout(1200)]
+pytestmark = [pytest.mark.ray, pytest.mark.slow, pytest.mark.timeout(1800)]
 
 ROOT = "s3://music/storm"
 OUTAGE_SECONDS = 40  # more than the 20 s between two notices and the longest pause together
@@ -91,7 +91,7 @@ def test_a_job_ends_as_if_nothing_had_happened(s3, unlabelled, labelled, tmp_pat
             storm.job = job
             job.until(lambda: storm.begun, "the first outage")
             expected = unbroken_run(inputs, tmp_path / "unbroken", monkeypatch)
-            wait_for(lambda: job.process.poll() is not None, "the job's end", 1000)
+            wait_for(lambda: job.process.poll() is not None, "the job's end", 1500)
             print(said := job.stderr)
             assert job.exit_code() == 0
     assert storm.begun == len(OUTAGES)

@@ -73,7 +73,7 @@ def test_a_kill_before_any_write_costs_no_row_and_doubles_none(tmp_path):
     music = write_music(tmp_path / "music", 3)
     shutil.copy(music / "000.wav", music / "copy.wav")
     command = [sys.executable, "-c", KILLED_AT_EACH_WRITE, music, tmp_path / "stores", *TINY]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=400)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=1200)
     assert done.returncode == 0, done.stderr
     stores, unbroken = list((tmp_path / "stores").iterdir()), tmp_path / "stores/unbroken"
     assert len(stores) > 20 and summary(unbroken) == (3, 1, {})

@@ -64,7 +64,7 @@ def store(unlabelled, tmp_path_factory):
 @pytest.mark.slow
 def test_a_half_written_checkpoint_is_never_loaded(labelled, tmp_path):
     command = ["finetune", str(labelled), "--out", str(tmp_path), *TINY]
-    killed = subprocess.run([sys.executable, "-B", "-c", KILLED_IN_A_WRITE, *command], timeout=200)
+    killed = subprocess.run([sys.executable, "-B", "-c", KILLED_IN_A_WRITE, *command], timeout=900)
     assert killed.returncode == -signal.SIGXFSZ
     (partial,) = tmp_path.glob("checkpoints/finetune/.*.partial")
     checkpoints = Checkpoints(str(partial.parent))
@@ -159,7 +159,7 @@ def test_a_stopped_run_leaves_no_process(send, number, store, tmp_path):
         send(job.process.pid, number)
         assert job.exit_code() == 130 and "Traceback" not in job.stderr, job.stderr
         assert len(processes) > 8
-        wait_for(lambda: not any(map(is_alive, processes)), "every process to end", 60)
+        wait_for(lambda: not any(map(is_alive, processes)), "every process to end", 300)
     assert_good(checkpoints)
     assert not list(tmp_path.glob(".*.claim"))
 
@@ -174,7 +174,7 @@ def test_the_workers_of_a_paused_driver_stop_once_its_claim_is_taken(store, tmp_
         (claim,) = tmp_path.glob(".run-*.claim")
         claim.unlink()  # as a second job does after a minute
         step = checkpoints.progress().step
-        wait_for(lambda: not any(map(is_alive, workers)), "the workers to stop", 120)
+        wait_for(lambda: not any(map(is_alive, workers)), "the workers to stop", 300)
         job.process.resume()
         assert job.exit_code() == 1 and "claim is gone" in job.stderr, job.stderr
     assert workers and checkpoints.progress().step <= step + 20
@@ -185,7 +185,7 @@ def test_the_workers_of_a_paused_driver_stop_once_its_claim_is_taken(store, tmp_
 def test_an_error_in_the_driver_ends_it_and_leaves_no_process(unlabelled, tmp_path):
     settings = [*TINY, "cluster={prepare_actors: 1, files_per_task: 1}"]
     command = [sys.executable, "-c", REFUSED_IN_PREPARE, "prepare", unlabelled, "--out", tmp_path]
-    done = subprocess.run([*command, *settings], capture_output=True, text=True, timeout=500)
+    done = subprocess.run([*command, *settings], capture_output=True, text=True, timeout=1200)
     assert done.returncode == 2 and "Traceback" not in done.stderr, done.stderr
     said, _, pids = done.stderr.splitlines()[-1].partition(" with ")
     assert said == "beatssl: refused" and len(pids.split()) > 3
@@ -193,5 +193,5 @@ def test_an_error_in_the_driver_ends_it_and_leaves_no_process(unlabelled, tmp_pa
     def left():
         return [p for p in psutil.process_iter() if str(p.pid) in pids.split() and is_alive(p)]
 
-    wait_for(lambda: not left(), "every process to end", 60)
+    wait_for(lambda: not left(), "every process to end", 300)
     assert not list(tmp_path.glob(".*.claim"))

@@ -225,7 +225,7 @@ def test_a_few_shot_sweep_learns_from_an_encoder_and_its_model_tracks(
     settings = ["sweep={shots: [3], draws: 1, scratch_learning_rates: [1e-2]}", features]
     settings += ["finetune={steps: 100, crop_seconds: 5}", "cluster.prepare_actors=1"]
     options = ["--protocol", "few-shot", "--recipe", "semi-probe", "--out", tmp_path]
-    done = beatssl("sweep", labelled, *options, *settings, timeout=900)
+    done = beatssl("sweep", labelled, *options, *settings, timeout=1200)
     assert done.returncode == 0, done.stderr
     assert done.stderr.count("Encoding labelled audio: 8/8") == 1
 

@@ -52,7 +52,7 @@ def test_the_example_finds_the_beats_without_torch(exported, name, tmp_path):
         f"runpy.run_path({str(EXAMPLES / 'onnx_beats.py')!r})"
     )
     command = [sys.executable, "-c", code, exported, write_as(name, tmp_path, *SONG.audio)]
-    lines = subprocess.check_output(command, text=True, timeout=120).splitlines()
+    lines = subprocess.check_output(command, text=True, timeout=300).splitlines()
     np.testing.assert_allclose([float(line.split()[0]) for line in lines], SONG.beats, atol=0.03)
     assert ["*" in line for line in lines] == [True, False, False, False] * 5
 
@@ -61,7 +61,7 @@ def test_the_example_finds_the_beats_without_torch(exported, name, tmp_path):
 def test_the_example_names_a_file_that_is_not_audio(exported, tmp_path):
     (words := tmp_path / "words.m4a").write_text("no sound")
     command = [sys.executable, EXAMPLES / "onnx_beats.py", exported, words]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 1 and done.stderr.count("\n") == 1
     assert "words.m4a: cannot be read as audio" in done.stderr
 

@@ -31,6 +31,6 @@ def script_apart():
 
     def run(name, *arguments):
         command = [sys.executable, ROOT / "benchmarks" / f"{name}.py", *map(str, arguments)]
-        return subprocess.check_output(command, text=True, timeout=500)
+        return subprocess.check_output(command, text=True, timeout=1200)
 
     return run

@@ -127,7 +127,7 @@ def test_pretraining(script, mp3s):
 def test_soak():
     if subprocess.run(["unshare", "--net", "--pid", "--mount-proc", "--fork", "true"]).returncode:
         pytest.skip("needs the right to make namespaces")
-    command = [sys.executable, "-m", "benchmarks.soak", "--jobs", "rhythm", "--minutes", "9"]
+    command = [sys.executable, "-m", "benchmarks.soak", "--jobs", "rhythm", "--minutes", "20"]
     command += ["--faults", "2", "--kinds", "worker", "refusal", "--steps", "40", "--pause", "1"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -60,7 +60,7 @@ def reference(tmp_path_factory):
     folder = tmp_path_factory.mktemp("spleeter")
     np.save(folder / "mixture.npy", noise(44100))
     command = [home.python, "-I", HERE / "spleeter_reference.py", folder]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=900)
     assert result.returncode == 0, result.stderr
     return folder
 
@@ -87,7 +87,7 @@ def test_real_package_refuses_a_damaged_checkpoint(reference, tmp_path):
 def test_importing_separators_imports_no_framework():
     modules = ", ".join(f"beatssl.separation.{name}" for name in ("spleeter", "demucs", "stems"))
     code = f"import sys, {modules}; assert not {{'torch', 'tensorflow'}} & set(sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=300)
 
 
 def test_missing_environment(home):

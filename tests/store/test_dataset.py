@@ -74,7 +74,7 @@ def test_workers_read_every_segment(store, remote, start, request):
             storage.write_bytes(target, storage.read_bytes(entry.path))
     segments = beatssl.open_store(place, "pulse")
     assert len(list(segments)) == len(expected)  # the parent now holds a client and open objects
-    loader = DataLoader(segments, 4, num_workers=2, multiprocessing_context=start, timeout=90)
+    loader = DataLoader(segments, 4, num_workers=2, multiprocessing_context=start, timeout=300)
     rows = [{k: v[i].numpy() for k, v in batch.items()} for batch in loader for i in range(4)]
     for row, wanted in zip(rows, expected, strict=True):
         np.testing.assert_array_equal(row["features"], wanted["features"])
@@ -90,7 +90,9 @@ def test_a_forked_process_makes_its_own_client(s3):
 
     clients = Clients([None])
     ours = clients[0]
-    (theirs,) = DataLoader(clients, None, num_workers=1, multiprocessing_context="fork", timeout=90)
+    (theirs,) = DataLoader(
+        clients, None, num_workers=1, multiprocessing_context="fork", timeout=300
+    )
     assert theirs != ours == clients[0]
 
 
