@@ -24,11 +24,12 @@ BUNDLED = "bundled"
 """The name of the model that comes with the package. A model folder of that name goes first."""
 FIRST_BUNDLED = "bundled-1"
 """The model that `bundled` was at first, which is kept for the runs that began with it."""
-CURRENT = {BUNDLED: "bundled-2", "base": "base-1"}
+CURRENT = {BUNDLED: "bundled-2", "base": "base-2"}
 """The numbered model that each of these names stands for in this version."""
 CURRENT_BUNDLED = CURRENT[BUNDLED]
 SHIPPED_FOLDERS = {
     "base-1": "bundled/base",
+    "base-2": "bundled/base-2",
     FIRST_BUNDLED: "bundled/1",
     "bundled-2": "bundled",
 }

@@ -1,11 +1,11 @@
 # Makes `base`, the shipped model that has heard generated music only; see docs/model-card.md.
 # `python -m bundling.one_shots` writes the file of sounds that it names.
 recipe: rhythm-small
+from: base-1
 out: runs/base
 stages: pretrain
-encoder: {width: 128, band_channels: 16, attention_layers: 2}
 method:
-  generated: {songs: 10000, preset: both, one_shots: data/one_shots.safetensors}
+  generated: {songs: 12000, one_shots: data/one_shots.safetensors}
   labelling: {at: []}
-pretrain: {steps: 12000}
+pretrain: {steps: 12000, learning_rate: 2.5e-3, validate_every: 1500, average_steps: 500}
 cluster: {train_workers: 1, cpus_per_worker: 1}
