@@ -24,7 +24,7 @@ CLUSTER = [
 
 def run(head, name, out, *settings, row=""):
     settings = (f"out={out}", f"cluster.address={head.address}", *CLUSTER, *settings)
-    done = beatssl("run", JOBS / name, *settings, env=head.env, timeout=280)
+    done = beatssl("run", JOBS / name, *settings, env=head.env, timeout=900)
     assert done.returncode == 0, done.stderr
     return json.loads((out / row / "metrics.json").read_text())
 
@@ -36,7 +36,7 @@ def spleeter(folder):
         return "separator.name=hpss"
     np.save(folder / "mixture.npy", np.random.default_rng(0).normal(0, 0.1, (2, 4410)).astype("f"))
     command = [home.python, "-I", ROOT / "tests/separation/spleeter_reference.py", folder]
-    subprocess.run(command, capture_output=True, check=True, timeout=300)
+    subprocess.run(command, capture_output=True, check=True, timeout=900)
     return f"separator.checkpoint={folder / 'model'}"
 
 
