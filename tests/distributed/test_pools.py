@@ -96,6 +96,8 @@ def test_trained_networks_run_on_workers_and_show_progress(on_driver, labelled, 
     for name, value in here.items():
         if isinstance(value, dict):
             assert there[name] == pytest.approx(value, abs=1e-3, nan_ok=True)
+        elif isinstance(value, str):
+            assert there[name] == value
         else:
             np.testing.assert_allclose(there[name], value, atol=1e-3)
     for end in ["Calibrating: 3/3", "Measuring the branches: 6/6", "Scoring the test tracks: 2/2"]:
