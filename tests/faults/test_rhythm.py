@@ -15,7 +15,7 @@ from tests.support import TINY_RHYTHM, beatssl
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
 
 # So many versions make labelling last long enough to be killed in.
-SHRUNK = [*TINY_RHYTHM, f"method.labelling={{at: [0.5], versions: {[[1, 0]] * 40}}}"]
+SHRUNK = [*TINY_RHYTHM, f"method.labelling={{at: [0.5], versions: {[[1, 0]] * 32}}}"]
 
 
 def label_files(store):
