@@ -22,5 +22,6 @@ def _unpack_if_shared(piece: Piece) -> Sizes:
 @contextlib.contextmanager
 def unpacking_on_cluster(out: Uri) -> Iterator[Callable[[Piece, Tick], Sizes]]:
     """Join the cluster at `RAY_ADDRESS`, and provide an `unpack` that runs as a task on it."""
-    with connect(ClusterConfig(), storage.join(out, ".fetched", "ray.log")):
-        yield lambda piece, tick: next(iter(cluster_map(_unpack_if_shared, [piece])))
+    with connect(ClusterConfig(), storage.join(out, ".fetched", "ray.log")) as capacity:
+        avoid = capacity.avoided_by_tasks(ClusterConfig())
+        yield lambda piece, tick: next(iter(cluster_map(_unpack_if_shared, [piece], avoid)))

@@ -1,4 +1,4 @@
-"""Keeps pools off the nodes that they would start, or keep alive, for nothing.
+"""Keeps pools and tasks off the nodes that they would start, or keep alive, for nothing.
 
 A pool names the kind of node that it avoids, not the kind that it wants. A node with no label is
 thus open to every pool, and a cluster with no labels works as it is.

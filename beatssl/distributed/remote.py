@@ -8,6 +8,7 @@ import ray
 
 from beatssl.common.import_paths import import_object
 from beatssl.distributed.mailbox import open_mailbox
+from beatssl.distributed.placement import Avoided, label_selector
 from beatssl.distributed.workers import SetUp
 from beatssl.errors import BeatsslError, ConfigError
 
@@ -29,13 +30,15 @@ def _last_task(set_up: SetUp, work: Callable[[], Value]) -> Value:
     return work()
 
 
-def start(work: Callable[[], Value], *, alone: bool = False, **needs: Any) -> Callable[[], Value]:
+def start(
+    work: Callable[[], Value], avoid: Avoided = None, *, alone: bool = False, **needs: Any
+) -> Callable[[], Value]:
     """Start `work` as a task with Ray's options `needs`, and give a function to await it.
 
     A task that is `alone` has a process that is not used again, which frees its GPU's memory.
     """
     task: Any = _last_task if alone else _task
-    reference = task.options(**needs).remote(SetUp(), work)
+    reference = task.options(label_selector=label_selector(avoid), **needs).remote(SetUp(), work)
 
     def result() -> Value:
         try:
@@ -52,9 +55,11 @@ def _each(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Valu
     return [function(item) for item in items]
 
 
-def cluster_map(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+def cluster_map(
+    function: Callable[[Item], Value], items: Sequence[Item], avoid: Avoided = None
+) -> Iterator[Value]:
     parts = (items[first : first + _ITEMS_A_TASK] for first in range(0, len(items), _ITEMS_A_TASK))
-    for result in [start(functools.partial(_each, function, part)) for part in parts]:
+    for result in [start(functools.partial(_each, function, part), avoid) for part in parts]:
         yield from result()
 
 
@@ -66,9 +71,9 @@ def _import_fault(path: str) -> str | None:
     return None
 
 
-def require_importable(paths: Collection[str]) -> None:
+def require_importable(paths: Collection[str], avoid: Avoided) -> None:
     """Raise `ConfigError` if a worker cannot import what the driver could."""
-    for fault in filter(None, cluster_map(_import_fault, sorted(paths))):
+    for fault in filter(None, cluster_map(_import_fault, sorted(paths), avoid)):
         raise ConfigError(
             f"Ray's workers {fault}; install it on every node, put it on PYTHONPATH, "
             "or ship it with `ray job submit --working-dir`"
@@ -79,12 +84,14 @@ def cluster_call(
     function: Callable[[Callable[[Any], None]], Value],
     receive: Callable[[Any], None],
     gpus: float,
+    avoid: Avoided,
     cpus: int = 1,
 ) -> Value:
     """Call `function(send)` in a task with `cpus` CPUs and `gpus` GPUs, and return its result.
 
-    Whatever the function sends is passed to `receive` in this process.
+    Whatever the function sends is passed to `receive` in this process. `avoid` is for a task that
+    needs no GPU.
     """
     with open_mailbox(receive) as mailbox:
         work = functools.partial(function, mailbox.send)
-        return start(work, alone=True, num_cpus=cpus, num_gpus=gpus)()
+        return start(work, None if gpus else avoid, alone=True, num_cpus=cpus, num_gpus=gpus)()

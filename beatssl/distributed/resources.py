@@ -103,6 +103,10 @@ class Capacity:
         rest = replace(self, cpus=self.cpus - sum(on_gpu_nodes), nodes=others, gpu_nodes=())
         return "gpu" if cpus <= rest.cpus and rest.holds(*wide) else None
 
+    def avoided_by_tasks(self, config: ClusterConfig) -> Avoided:
+        """Keep tasks off the GPU nodes, one of which would start whenever a task had to wait."""
+        return self.at_largest(config).avoided(1, 0)
+
 
 @dataclass(frozen=True)
 class Pools:
@@ -140,6 +144,8 @@ class TrainingPlan:
     cpus_per_worker: int
     use_gpu: bool
     pools: Pools
+    avoid: Avoided = None
+    """The kind of node that the workers keep off."""
 
 
 @dataclass(frozen=True)
@@ -232,7 +238,9 @@ def plan_training(job: Job, capacity: Capacity) -> TrainingPlan:
     pools = _pools(config, capacity, separator, config.feed_actors, cpus, capacity.gpus - gpus)
     parts = f"{workers} workers of {threads} CPUs, {pools}"
     capacity.require("pretraining", workers * threads + pools.cpus, gpus + pools.gpus, parts)
-    return TrainingPlan(workers, threads, use_gpu, pools.placed(capacity, workers * threads, gpus))
+    pools = pools.placed(capacity, workers * threads, gpus)
+    avoid = capacity.avoided(workers * threads + pools.cpus, 0, wide=(workers, threads))
+    return TrainingPlan(workers, threads, use_gpu, pools, None if use_gpu else avoid)
 
 
 def plan_data_stage(job: Job, capacity: Capacity, *, runs_network: bool) -> tuple[int, float]:

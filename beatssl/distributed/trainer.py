@@ -21,6 +21,7 @@ from ray.train.v2.api.data_parallel_trainer import DataParallelTrainer
 
 from beatssl.common.garbage import collect_less_often
 from beatssl.distributed import ray_internals
+from beatssl.distributed.placement import label_selector
 
 if TYPE_CHECKING:
     from beatssl.distributed.resources import TrainingPlan
@@ -98,6 +99,7 @@ def fit(
         scaling_config=ray.train.ScalingConfig(
             num_workers=plan.workers,
             use_gpu=plan.use_gpu,
+            label_selector=label_selector(plan.avoid) or None,
             resources_per_worker={
                 "CPU": plan.cpus_per_worker,
                 **({"GPU": 1} if plan.use_gpu else {}),

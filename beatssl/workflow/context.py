@@ -43,6 +43,7 @@ from beatssl.sweeps.splits import sweep_splits
 from beatssl.workflow.set_names import as_first_named
 
 if TYPE_CHECKING:
+    from beatssl.distributed.placement import Avoided
     from beatssl.distributed.resources import Capacity
     from beatssl.evaluation.scoring import Pairs, Scores
 
@@ -255,12 +256,16 @@ class Context:
             check_job(self.job, capacity, separator_of(self.views))
             if self.job.is_study:
                 plan_study(self.job.cluster, capacity)
-            require_importable(self.job.outside_code)
+            require_importable(self.job.outside_code, capacity.avoided_by_tasks(self.job.cluster))
             self.monitor.metrics = RayMetrics(
                 posixpath.basename(self.job.out or str(self.job.store))
             )
             self._capacity = capacity
         return self._capacity
+
+    def avoided(self) -> "Avoided":
+        """Name the kind of node that a single task with no GPU keeps off."""
+        return self.cluster().avoided_by_tasks(self.job.cluster)
 
     @property
     def is_remote(self) -> bool:
@@ -278,7 +283,7 @@ class Context:
             if self.is_remote:
                 from beatssl.distributed.remote import cluster_map
 
-                values = cluster_map(function, items)
+                values = cluster_map(function, items, self.avoided())
             else:
                 pool = stack.enter_context(IOPool(usable_cores()))
                 stack.enter_context(threadpool_limits(1, "blas"))

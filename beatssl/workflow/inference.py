@@ -37,4 +37,4 @@ def infer(context: Context, title: str, items: int, work: Callable[[Tick], Value
             torch.set_num_threads(cpus)
             return work(lambda: send(None))
 
-        return cluster_call(on_worker, tick, gpus, cpus)
+        return cluster_call(on_worker, tick, gpus, context.avoided(), cpus)

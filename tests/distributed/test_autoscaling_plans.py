@@ -76,6 +76,13 @@ def test_a_pool_avoids_the_nodes_that_it_can_do_without(settings, preparing, fee
     assert plan_training(job(*settings), HEAD_ALONE).pools.avoid == feeding
 
 
+def test_tasks_and_cpu_workers_start_no_gpu_node():
+    assert HEAD_ALONE.avoided_by_tasks(job(NODES).cluster) == "gpu"
+    assert HEAD_ALONE.avoided_by_tasks(job("cluster.nodes=[{cpus: 8, gpus: 2}]").cluster) is None
+    assert plan_training(job(NODES, "cluster.use_gpu=false"), HEAD_ALONE).avoid == "gpu"
+    assert plan_training(job(NODES), HEAD_ALONE).avoid is None
+
+
 def test_separators_too_wide_for_the_cpu_nodes_may_use_a_gpu_node():
     nodes = "cluster.nodes=[{cpus: 4, count: 8}, {cpus: 8, gpus: 1}]"
     for cpus, avoided in [(4, "gpu"), (5, None)]:

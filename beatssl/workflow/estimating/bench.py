@@ -92,7 +92,7 @@ class Bench:
             from beatssl.distributed.remote import cluster_call
 
             began, kind = time.perf_counter(), "GPU" if gpus else "CPU"
-            value, hardware, took = cluster_call(call, lambda message: None, gpus)
+            value, hardware, took = cluster_call(call, lambda _: None, gpus, self.context.avoided())
             self.waits[kind] = max(self.waits.get(kind, 0), time.perf_counter() - began - took)
         else:
             value, hardware, _ = call(None)

@@ -100,9 +100,8 @@ def finetune(context: Context) -> dict[str, Any]:
         if context.is_remote:
             from beatssl.distributed.remote import cluster_call
 
-            model, state = cluster_call(
-                call, show, gpus_to_finetune(job.cluster, context.cluster())
-            )
+            gpus = gpus_to_finetune(job.cluster, context.cluster())
+            model, state = cluster_call(call, show, gpus, context.avoided())
         else:
             model, state = call(show)
     save_model(model, run.model)
