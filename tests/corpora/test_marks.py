@@ -90,7 +90,18 @@ def test_an_inner_file_overrules_an_outer_one_but_frees_no_test_track(tree):
 def test_a_folder_of_labels_speaks_for_the_audio_beside_it_and_stems_go_together(tree):
     root = tree("audio/a.wav", "audio/s/mixture.wav", "audio/s/drums.wav")
     tree({"labels/single.split": "s/mixture test"})
-    assert trained(root) == {"a": None}
+    assert trained(root) == trained(root / "audio") == {"a": None}
+
+
+@pytest.mark.parametrize("folder", ["labels", "Annotations/beats", "my_splits"])
+def test_a_folder_of_labels_speaks_when_only_the_audio_is_given(tree, folder):
+    root = tree("audio/cd1/a.wav", "audio/cd1/b.wav", "audio/cd2/c.wav", "other/d.wav")
+    tree({f"{folder}/single.split": "a train\nb test\nc test"})
+    assert trained(root / "audio") == trained(root / "audio/cd1") == {"a": False}
+    tree({f"{folder}/single.split": "a train\nb tset"})
+    with pytest.raises(DataError, match="line 2"):
+        trained(root / "audio")
+    assert trained(root / "other") == {"d": None}
 
 
 def test_a_published_set_may_lack_some_of_its_audio(tree):

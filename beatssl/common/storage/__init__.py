@@ -149,6 +149,13 @@ def walk(uri: Uri, *, recursive: bool = True) -> Iterator[Entry]:
         visited.add(real)
 
 
+def names_in(uri: Uri) -> list[str]:
+    """List the names of the files and folders that a folder holds."""
+    if is_remote(uri):
+        return [info.base_name for info in _object(uri).listing(recursive=False)]
+    return os.listdir(uri)
+
+
 def _unless_missing(error: OSError) -> None:
     if not isinstance(error, FileNotFoundError | NotADirectoryError):
         raise DataError(f"{error.filename}: cannot list this folder ({error.strerror})")

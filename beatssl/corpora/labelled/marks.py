@@ -1,12 +1,13 @@
 """Which split and fold each audio file is marked with, however the file is reached.
 
 A `.split` file speaks for the audio in its folder and beneath it. So those in every folder above a
-file count, along both its given path and the path that its links lead to.
+file count, along both its given path and the path that its links lead to. So do those in a folder
+of labels that lies beside that path.
 """
 
 import functools
-import os
 import posixpath
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from beatssl.corpora.splits import Entry, SplitFile, is_split_file
 from beatssl.errors import DataError, OutageError, StorageError
 
 _USUAL, _USUAL_FOLDS = "single.split", "8-folds.split"
+_LABEL_FOLDER = re.compile(r"(.*[-_ ])?(labels?|annotations?|splits?|beats)", re.IGNORECASE)
 
 
 @dataclass
@@ -47,15 +49,20 @@ def read_marks(
     that the user named for them, which overrules all others. Folds are read only with `folds`.
     """
     real, audio, folders = RealPaths(), set(audio), _Folders(root, listed)
-    homes = folders.with_split_files(real.folders_of(audio))
-    if not homes and not chosen:
+    above = _with_parents(real.folders_of(audio))
+    homes, beside = folders.with_split_files(above), folders.split_files_beside(above)
+    if not (homes or beside or chosen):
         return Marks()
     targets = {path: real(path) for path in audio}
     assigned: dict[bool, dict[Uri, Entry]] = {False: {}, True: {}}
-    for home, uris in sorted(homes.items()):  # the outer ones first
+    for home, uris in sorted((homes | beside).items()):  # the outer ones first
         if chosen and real(chosen) in map(real, uris):
             continue  # the files beside it are its alternatives
-        for file, scope in _usable(home, uris, folders, folds):
+        if home in homes:
+            usable = _usable(home, uris, folders, folds)
+        else:
+            usable = _usable_beside(home, uris, above, {*targets, *targets.values()}, folds)
+        for file, scope in usable:
             for entry in file.entries(scope.find):
                 for path in entry.audio:
                     _assign(assigned[file.has_folds], real(path), entry)
@@ -93,7 +100,7 @@ class _Folders:
     """Lists folders, and knows the files under `root` already."""
 
     def __init__(self, root: Uri | None, listed: Sequence[str]) -> None:
-        self.root, self.listed = root, listed
+        self.root, self.listed, self._in = root, listed, functools.cache(_contents)
 
     def holds(self, folder: Uri) -> bool:
         return bool(self.root) and f"{folder}/".startswith(storage.join(str(self.root), ""))
@@ -102,32 +109,47 @@ class _Folders:
         # A sub-folder is listed again, as links may have led to its files under other names.
         return list(self.listed if folder == self.root else visible_files(folder))
 
-    def with_split_files(self, lowest: Iterable[Uri]) -> dict[Uri, list[Uri]]:
-        """Find the `.split` files under `root` and in or above the `lowest` folders, by folder."""
+    def with_split_files(self, above: set[Uri]) -> dict[Uri, list[Uri]]:
+        """Find the `.split` files under `root` and in the folders `above`, by folder."""
         found: dict[Uri, list[Uri]] = defaultdict(list)
-        above: set[Uri] = set()
         for name in filter(is_split_file, self.listed):
             found[parent(uri := storage.join(str(self.root), name))].append(uri)
-        for folder in lowest:
-            while folder not in above:
-                above.add(folder)
-                folder = parent(folder)
         for folder in above:
-            if not self.holds(folder) and (uris := _split_files_in(folder)):
+            if not self.holds(folder) and (uris := self._split_files_in(folder)):
                 found[folder] = uris
         return found
 
+    def split_files_beside(self, above: set[Uri]) -> dict[Uri, list[Uri]]:
+        """Find those in the folders of labels that the folders `above` hold, and one level down."""
+        inside = (uri for folder in above if not self.holds(folder) for uri in self._in(folder))
+        labels = [
+            uri
+            for uri in inside
+            if _LABEL_FOLDER.fullmatch(posixpath.basename(uri)) and uri not in above
+        ]
+        sets = [uri for top in labels for uri in self._in(top) if "." not in uri[len(top) :]]
+        return {home: uris for home in (*labels, *sets) if (uris := self._split_files_in(home))}
 
-def _split_files_in(folder: Uri) -> list[Uri]:
+    def _split_files_in(self, folder: Uri) -> list[Uri]:
+        return list(filter(storage.is_file, filter(is_split_file, self._in(folder))))
+
+
+def _with_parents(lowest: Iterable[Uri]) -> set[Uri]:
+    above: set[Uri] = set()
+    for folder in lowest:
+        while folder not in above:
+            above.add(folder)
+            folder = parent(folder)
+    return above
+
+
+def _contents(folder: Uri) -> list[Uri]:
     try:
-        remote = storage.is_remote(folder)
-        names = visible_files(folder, recursive=False) if remote else os.listdir(folder)
+        return [storage.join(folder, n) for n in storage.names_in(folder) if not is_hidden(n)]
     except OutageError:
         raise
     except (DataError, FileNotFoundError, NotADirectoryError, PermissionError):
         return []  # a user may have the right to a folder, and not to those above it
-    uris = (storage.join(folder, n) for n in names if is_split_file(n) and not is_hidden(n))
-    return list(filter(storage.is_file, uris))
 
 
 class _Scope:
@@ -205,6 +227,19 @@ def _usable(
         is_ours = is_usual or (is_given and (is_likely or not file.lines))
         if is_ours or ((is_given or is_likely) and file.names_audio(scope().find)):
             yield file, scope()
+
+
+def _usable_beside(
+    home: Uri, uris: list[Uri], above: set[Uri], audio: set[Uri], folds: bool
+) -> Iterator[tuple[SplitFile, _Scope]]:
+    """Read those that name some of `audio`, as if the folder around both had been given."""
+    root = max(above & _with_parents([home]), key=len)
+    inside = storage.join(root, "")
+    ours = _Scope(root, [p.removeprefix(inside) for p in audio if p.startswith(inside)], loose=True)
+    # Only then is that folder listed, which may be all of a user's home.
+    uris = [uri for uri in uris if (file := _read_if_text(uri)) and file.names_audio(ours.find)]
+    if uris:
+        yield from _usable(home, uris, _Folders(root, list(visible_files(root))), folds)
 
 
 def _read_if_text(uri: Uri) -> SplitFile | None:
