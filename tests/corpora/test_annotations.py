@@ -34,6 +34,7 @@ WITH_POSITIONS = {
     "semicolons": lines("{t};{p};;", "sep=;\n"),
     "quoted": lines('"{t}","{p}"'),
     "numpy": lines("{t:.18e} {p:.18e}"),
+    "numpy, bar and beat": lines("{t:.18e} {bar}.{p}00000000000000178e+00"),
     "decimal comma, tab": lines("{t}\t{p}", comma=True),
     "decimal comma, space": lines("{t} {p}", comma=True),
     "decimal comma, semicolon": lines("{t};{p}", "Zeit;Zählzeit\n", comma=True),

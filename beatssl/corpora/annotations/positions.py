@@ -14,6 +14,7 @@ from beatssl.errors import DataError
 LONGEST_BAR = 32
 _STRIDES = (2, 3, 4)
 _BAR_AND_BEAT = re.compile(r"\d+[.,:|]([1-9]\d?)")
+_EXPONENT = re.compile(r"\d\.\d+[eE]\+\d+")  # as numpy.savetxt writes every number
 
 Column = list[int | None]
 
@@ -67,7 +68,8 @@ def is_bar_and_beat(labels: Sequence[str]) -> bool:
 
 
 def _beats_after_bars(labels: Sequence[str]) -> Column:
-    return [int(match[1]) if match else None for match in map(_BAR_AND_BEAT.fullmatch, labels)]
+    plain = (f"{float(label):g}" if _EXPONENT.fullmatch(label) else label for label in labels)
+    return [int(match[1]) if match else None for match in map(_BAR_AND_BEAT.fullmatch, plain)]
 
 
 def _numbers(labels: tuple[str, ...]) -> Column:
