@@ -253,17 +253,16 @@ def test_unchanged_audio_is_not_read_and_a_copy_only_once(costly, music, tmp_pat
     assert len(read) == 3 and len(costly) == 1
 
 
-def test_audio_that_is_too_much_to_read_is_known_by_name_and_size(
-    costly, music, tmp_path, monkeypatch
-):
+def test_audio_that_is_too_much_to_read_is_known_by_a_sample(costly, music, tmp_path, monkeypatch):
     monkeypatch.setattr(audio, "_MOST_BYTES", 0)
     monkeypatch.setattr(audio, "_read", pytest.fail)
     run_job(tiny_job(audio=music, out=tmp_path / "run"))
     copy = shutil.copytree(music, tmp_path / "copy", copy_function=shutil.copy)
     run_job(job := tiny_job(audio=copy, out=tmp_path / "run"))
-    soundfile.write(copy / "0.wav", clicks(14), 16000)
-    with pytest.raises(ConfigError, match=r"1 audio file changed \(0.wav\)"):
-        run_job(job)
+    for seconds in (15, 14):  # of the same size, and of another
+        soundfile.write(copy / "0.wav", clicks(seconds, seed=9), 16000)
+        with pytest.raises(ConfigError, match=r"1 audio file changed \(0.wav\)"):
+            run_job(job)
 
 
 def test_a_stopped_pretraining_ends_on_its_own_audio(costly, music, tmp_path, monkeypatch):

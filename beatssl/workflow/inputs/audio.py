@@ -1,7 +1,9 @@
 """Tells unlabelled audio files apart by their content, and reads each at most once."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Callable, Sequence
 
+from beatssl.audio.faults import reading_audio
 from beatssl.common import storage
 from beatssl.common.storage.retry import IOPool
 from beatssl.common.units import Uri
@@ -11,19 +13,42 @@ from beatssl.pipeline.digest import digest_file
 from beatssl.store.ledger import Ledger
 
 _MOST_BYTES = 4e9  # of new audio that is read only for its digests
+_SAMPLE_BYTES = 2**16
+_SAMPLED = "sample of "
 _THREADS = 16
 
 
-def by_name(file: AudioFile) -> str:
-    """Give what stands for the digest of a file that was not read."""
+def is_sampled(digest: str) -> bool:
+    """Tell whether a digest is of a part of its file."""
+    return digest.startswith(_SAMPLED)
+
+
+def _unreadable(file: AudioFile) -> str:
     return f"{file.size} bytes in {file.name}"
 
 
-def _read(file: AudioFile) -> str:
+def _sample(file: AudioFile) -> str:
+    if not file.size:
+        return _unreadable(file)
     try:
-        return digest_file(file.path)[0] if file.size else by_name(file)  # a pipe would never end
+        with reading_audio(file.path), storage.open_file(file.path) as opened:
+            opened.seek(max(file.size - _SAMPLE_BYTES, 0) // 2)
+            middle = opened.read(_SAMPLE_BYTES)
+    except AudioError:
+        return _unreadable(file)
+    return f"{_SAMPLED}{file.size} {hashlib.sha256(middle).hexdigest()[:24]}"
+
+
+def _read(file: AudioFile) -> str:
+    try:  # a pipe has no size, and would never end
+        return digest_file(file.path)[0] if file.size else _unreadable(file)
     except AudioError:  # the stage that decodes it says why
-        return by_name(file)
+        return _unreadable(file)
+
+
+def _each(digest: Callable[[AudioFile], str], files: Sequence[AudioFile]) -> dict[Uri, str]:
+    with IOPool(_THREADS) as pool:
+        return dict(zip((file.path for file in files), pool.map(digest, files), strict=True))
 
 
 class AudioDigests:
@@ -40,24 +65,25 @@ class AudioDigests:
     def of(self, files: Sequence[AudioFile], ledger: Ledger | None = None) -> list[str]:
         """Give the digest of each file, taking those that it can from a store's `ledger`.
 
-        A file that may be a known one in another place is read. Other new files are read unless
-        they are over 4 GB together, and are then known by name and size.
+        A file that may be a known one, by its size, is digested as that was. Other new files are
+        read unless they are over 4 GB together, and are then known by 64 kB from their middle.
         """
         lacking = self.lacking(files)
-        sizes = {size for size, _, _ in self._known.values()}
-        digests = {digest for _, _, digest in self._known.values()}
-        found = {file.path: by_name(file) for file in lacking if by_name(file) in digests}
+        sizes = {size for size, _, digest in self._known.values() if not is_sampled(digest)}
+        samples = {digest: size for size, _, digest in self._known.values() if is_sampled(digest)}
+        sampled_sizes = set(samples.values())
+        found = _each(_sample, [file for file in lacking if file.size in sampled_sizes])
+        found = {path: digest for path, digest in found.items() if digest in samples}
         for file in lacking:
             held = ledger.outcomes.get(file.path) if ledger else None
             if held and (held.file.size, held.file.modified) == (file.size, file.modified):
-                found.setdefault(file.path, held.digest or by_name(file))
-        unread = [file for file in lacking if file.path not in found]
-        if sum(file.size for file in unread if file.size not in sizes) > _MOST_BYTES:
-            unread = [file for file in unread if file.size in sizes]
-        with IOPool(_THREADS) as pool:
-            found |= zip((file.path for file in unread), pool.map(_read, unread), strict=True)
+                found.setdefault(file.path, held.digest or _unreadable(file))
+        new = [file for file in lacking if file.path not in found and file.size not in sizes]
+        if sum(file.size for file in new) > _MOST_BYTES:
+            found |= _each(_sample, new)
+        found |= _each(_read, [file for file in lacking if file.path not in found])
         for file in lacking:
-            self._known[file.path] = [file.size, file.modified, found.get(file.path, by_name(file))]
+            self._known[file.path] = [file.size, file.modified, found[file.path]]
         self._unsaved |= bool(lacking)
         return [self._known[file.path][2] for file in files]
 

@@ -15,7 +15,7 @@ from beatssl.evaluation.protocols import Tracks
 from beatssl.job import RunFolder
 from beatssl.models.description import BUNDLED_FOLDERS, HEARD, WEIGHTS_NAME, find_model, has_model
 from beatssl.workflow.context import Context
-from beatssl.workflow.inputs.audio import by_name
+from beatssl.workflow.inputs.audio import is_sampled
 from beatssl.workflow.inputs.changes import Change, changes
 from beatssl.workflow.inputs.declared import AUDIO, STORED, Declared
 from beatssl.workflow.stages.finetune import split_of
@@ -42,7 +42,7 @@ def _of_audio(context: Context, run: RunFolder, declared: Declared) -> Iterator[
         heard = set(storage.read_json(streamed))
     if job.audio:
         kind, present, count = AUDIO, set(declared.audio_digests()), len(context.files)
-        if not present.isdisjoint(map(by_name, context.files)):  # they were too many to read
+        if any(map(is_sampled, present)):  # they were too many to read
             heard = set()
     else:
         outcomes = context.ledger(job.view).outcomes.values()
