@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from beatssl.common.import_paths import Named
+from beatssl.common.units import Uri
 from beatssl.methods._phases import Phases, PretrainingJob
 from beatssl.models.front_end import Features
 from beatssl.models.spec import HeadSpec, ModelSpec
@@ -56,6 +57,11 @@ class Method(Named):
     def adapts(self) -> bool:
         """Whether it is meant to go on from a model, so that a job with `from` pretrains too."""
         return False
+
+    @property
+    def teachers(self) -> Sequence[Uri]:
+        """The models that it learns from, beside the one that it starts from."""
+        return ()
 
     def check_start(self, start: ModelSpec | None) -> None:
         """Raise `ValueError` if pretraining cannot begin with this model, or with none."""

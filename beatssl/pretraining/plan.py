@@ -56,6 +56,9 @@ def finished_model(
         model = finish(model, sample)
     else:
         job.method.finish(model, sample)
+    for teacher in map(load_model, job.method.teachers):  # which pass on what they have heard
+        model.heard |= teacher.heard
+        model.fingerprints |= teacher.fingerprints
     model.heard |= heard
     model.recipe, model.recipe_settings = job.recipe, job.recipe_settings
     return model

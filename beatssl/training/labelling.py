@@ -1,8 +1,9 @@
 """The data stage in which a model labels a store's segments."""
 
 import functools
+import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -60,10 +61,13 @@ def activations_of(teacher: RhythmModel, features: Array, speed: float, bands: i
     return np.stack([np.interp(frames, time_map.source, curve) for curve in curves], axis=1)
 
 
-def listen(teacher: RhythmModel, config: Listening, precision: str, features: Array) -> Array:
-    """Give the teacher's activations for one segment, as the mean of its versions."""
+def listen(
+    teachers: Sequence[RhythmModel], config: Listening, precision: str, features: Array
+) -> Array:
+    """Give the activations for one segment, as the mean over the teachers and the versions."""
     with autocast(precision, best_device()):
-        return np.mean([activations_of(teacher, features, *v) for v in config.versions], axis=0)
+        each = itertools.product(teachers, config.versions)
+        return np.mean([activations_of(model, features, *v) for model, v in each], axis=0)
 
 
 def label_of(spec: ModelSpec, activations: Array, features: Array) -> Arrays:
@@ -87,7 +91,7 @@ def label_segment(
     teacher: RhythmModel, config: Listening, precision: str, features: Array
 ) -> Arrays:
     """Give `label_of` what the teacher hears in one segment."""
-    return label_of(teacher.spec, listen(teacher, config, precision, features), features)
+    return label_of(teacher.spec, listen([teacher], config, precision, features), features)
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,8 @@ class Label:
     chosen: Array
     """The numbers of the segments to label."""
     labels: LabelFiles
+    others: Sequence[RhythmModel] = ()
+    """Further teachers. The first one's decoder reads the mean of all their activations."""
     title: ClassVar[str] = "Labelling the audio"
     runs_network: ClassVar[bool] = True
 
@@ -108,14 +114,12 @@ class Label:
         return self.labels.paths()
 
     def __call__(self, numbers: Iterable[int]) -> Iterator[int]:
-        teacher = self.teacher.to(best_device()).eval()
-        label = functools.partial(label_segment, teacher, self.config, self.precision)
+        hear, spec = self._hearing(), self.teacher.spec
         for number in numbers:
-            yield self._write(number, map(label, self._features(number)))
+            yield self._write(number, (label_of(spec, hear(f), f) for f in self._features(number)))
 
     def run_network(self, numbers: Iterable[int]) -> Iterator[tuple[int, list[Array]]]:
-        teacher = self.teacher.to(best_device()).eval()
-        hear = functools.partial(listen, teacher, self.config, self.precision)
+        hear = self._hearing()
         for number in numbers:
             yield number, list(map(hear, self._features(number)))
 
@@ -124,6 +128,10 @@ class Label:
         label = functools.partial(label_of, self.teacher.spec)
         for number, activations in outputs:
             yield self._write(number, map(label, activations, self._features(number)))
+
+    def _hearing(self) -> Callable[[Array], Array]:
+        teachers = [model.to(best_device()).eval() for model in (self.teacher, *self.others)]
+        return functools.partial(listen, teachers, self.config, self.precision)
 
     def _own(self, number: int) -> list[int]:
         return self.chosen[number * self.labels.size :][: self.labels.size].tolist()

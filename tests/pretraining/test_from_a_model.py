@@ -10,6 +10,9 @@ import torch
 from beatssl import load_model, make_job, run_job
 from beatssl.errors import ConfigError, DataError
 from beatssl.evaluation.change import change_between
+from beatssl.models.model import RhythmModel
+from beatssl.models.saved import save_model
+from beatssl.models.spec import HeadSpec
 from beatssl.pretraining.local import pretrain_here
 from beatssl.pretraining.plan import plan_pretraining
 from beatssl.report.text import summarise
@@ -56,6 +59,24 @@ def test_the_starting_model_labels_once_for_all_runs_from_it(unlabelled, tmp_pat
         return len(asked)
 
     assert (first_labels("seed=1"), first_labels("from=bundled-1")) == (0, 16)
+
+
+def test_other_teachers_change_the_labels_and_pass_on_what_they_heard(
+    unlabelled, tmp_path, monkeypatch
+):
+    def trained(*settings):
+        job, stored = prepared(unlabelled, tmp_path, monkeypatch, "from=base", *settings)
+        return pretrain_here(job, stored)
+
+    once, teacher = ["method.labelling.at=[0]"], load_model("bundled-2")
+    alone, taught = trained(*once), trained(*once, "method.labelling.teachers=[bundled-2]")
+    assert not torch.equal(alone.head.output.weight, taught.head.output.weight)
+    assert taught.heard == alone.heard | teacher.heard > alone.heard
+    assert taught.fingerprints.keys() > teacher.fingerprints.keys()
+    spec = teacher.spec.model_copy(update={"head": HeadSpec(task="tempo")})
+    save_model(RhythmModel(spec), str(tmp_path / "tempo"))
+    with pytest.raises(ConfigError, match=r"the teacher .*tempo must find bars"):
+        trained(f"method.labelling.teachers=[{tmp_path}/tempo]")
 
 
 def test_one_file_is_refused_before_any_work(unlabelled, tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from beatssl.common.float16 import to_half
-from beatssl.common.units import Array
+from beatssl.common.units import Array, Uri
 from beatssl.features.augment import Augment
 from beatssl.features.mel import Mel
 from beatssl.features.semitones import Semitones
@@ -21,6 +21,7 @@ from beatssl.methods.plp.mining import is_steady
 from beatssl.methods.plp.sampling import Sampling
 from beatssl.methods.rhythm.settings import Generated, Labelling
 from beatssl.methods.rhythm.view import SoundView
+from beatssl.models.description import read_description
 from beatssl.models.front_end import Features
 from beatssl.models.spec import HeadSpec, ModelSpec
 from beatssl.pipeline.batches import Arrays
@@ -60,6 +61,10 @@ class RhythmMethod(CroppingMethod):
     def adapts(self) -> bool:
         return 0 in self.labelling.at
 
+    @property
+    def teachers(self) -> Sequence[Uri]:
+        return self.labelling.teachers if self.labelling.at else ()
+
     def check_start(self, start: ModelSpec | None) -> None:
         if self.adapts and not (start and start.head and start.head.task == "joint"):
             raise ValueError(
@@ -90,6 +95,8 @@ class RhythmMethod(CroppingMethod):
         found = {}
         if not self.contrast_weight:
             found["method.contrast_width"] = "method.contrast_weight is 0"
+        if not self.labelling.at:
+            found["method.labelling.teachers"] = "method.labelling.at is empty"
         if self.generated.preset == "varied":
             found["method.generated.one_shots"] = "varied songs play no recorded notes"
         return found
@@ -141,6 +148,10 @@ class RhythmMethod(CroppingMethod):
         super().check(spec)
         if not spec.encoder.framewise:
             raise ValueError(f"rhythm cannot train a {spec.encoder.name} encoder")
+        for name in self.teachers:
+            other = read_description(name).spec
+            if other.front_end != spec.front_end or not other.head or other.head.task != "joint":
+                raise ValueError(f"the teacher {name} must find bars, and have the job's features")
 
     def objective(self, model: "RhythmModel") -> "Objective":
         from beatssl.methods.rhythm.loss import RhythmLoss

@@ -34,7 +34,7 @@ def time_labelling(job: PretrainingJob, labelling: Labelling, segments: list[Arr
     began = time.perf_counter()
     for segment in segments[:2]:
         label(segment["features"])
-    return (time.perf_counter() - began) / len(segments[:2])
+    return (time.perf_counter() - began) / len(segments[:2]) * (1 + len(labelling.teachers))
 
 
 def stage_work(

@@ -18,6 +18,7 @@ from beatssl.methods._phases import Phases, PretrainingJob, Training
 from beatssl.methods.rhythm import RhythmMethod
 from beatssl.methods.rhythm.generating import generating_stage
 from beatssl.models.description import WEIGHTS_NAME, find_model
+from beatssl.models.digest import model_digest
 from beatssl.models.saved import load_model
 from beatssl.pipeline.batches import Arrays, Segments
 from beatssl.pipeline.data_stage import RunStage
@@ -152,6 +153,7 @@ class RhythmPhases(Phases):
             drawn = len(self.stored.train) > (self._method.labelling.segments or math.inf)
             others = (self.job.spec.decoder, self.job.pretrain.precision, drawn and self.job.seed)
             past = [(digest_file(weights)[0], repr(others))]
+        past += map(model_digest, self._method.teachers)
         identity = (
             f"({past}, {segments}, {labelling}, {_spelled(self.job.spec.decoder, _OF_THE_DECODER)})"
         )
@@ -167,7 +169,8 @@ class RhythmPhases(Phases):
             teacher = task.model_so_far()
         else:
             teacher = load_model(str(job.start), trust_code=job.trusted).respecified(job.spec)
-        self.complete(Label(teacher, config, job.pretrain.precision, segments, chosen, labels))
+        others, precision = list(map(load_model, self._method.teachers)), job.pretrain.precision
+        self.complete(Label(teacher, config, precision, segments, chosen, labels, others))
         if rounds == 1 and config.least_minutes:
             self._require_music(
                 _seconds_of_music(labels, len(segments)),

@@ -9,9 +9,11 @@ from pydantic import AfterValidator, Field, model_validator
 from beatssl.common import storage
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array
+from beatssl.models.description import model_name
 from beatssl.training.config import Count, Versions
 
 _Share = Annotated[float, Field(ge=0, le=1)]
+_Model = Annotated[str, Field(min_length=1), AfterValidator(model_name)]
 
 
 class Generated(Settings):
@@ -45,6 +47,8 @@ class Labelling(Settings):
     """At most this many are labelled in a round, and each round draws its own."""
     versions: Versions = ((1.0, 0),)
     """Pairs of speed and transposition in bands. The model's activations for them are averaged."""
+    teachers: tuple[_Model, ...] = Field(default=(), max_length=16)
+    """Other models, whose activations are averaged with those of the one that is trained."""
     full_strength: _Share = 0.8
     """A beat whose activation was lower than this gets a target that is lower in proportion."""
     beat_confidence: tuple[_Share, _Share] = (0.0, 0.0)

@@ -60,7 +60,9 @@ class Declared:
 
     def pretrain(self) -> Inputs:
         probe = self._tracks(self._context.probe_tracks)
-        return self._unlabelled([self._job.view]) | self._start() | {PROBE: probe}
+        teachers = {model_digest(name): "" for name in self._job.method.teachers}
+        inputs = self._unlabelled([self._job.view]) | self._start() | {PROBE: probe}
+        return inputs | ({"the teachers": teachers} if teachers else {})
 
     def sweep(self) -> Inputs:
         job, data, variants = self._job, self._context.material, self._context.variants
