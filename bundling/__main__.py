@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from beatssl.synth import improvise
+from beatssl.synth.preset import SUBTLE
 from bundling import grooves, scores
 from bundling.performances import render_performance
 from bundling.render import SECONDS, render
@@ -38,7 +39,7 @@ def _performance(number: int, path: Path, folder: Path) -> None:
 
 
 def _improvised(seed: int, folder: Path) -> None:
-    song = improvise(seed, SECONDS)
+    song = improvise(seed, SECONDS, preset=SUBTLE)
     if len(song.beats) > 1 and song.positions.all():
         audio = song.mixture / np.abs(song.mixture).max()
         write_clip(folder / str(seed), audio, song.beats, song.positions, song.sample_rate)
