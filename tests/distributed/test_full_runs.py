@@ -71,7 +71,13 @@ def pretrained(head, unlabelled, tmp_path_factory):
     return pretrain
 
 
-@pytest.mark.parametrize("recipe", PAPER_PRETRAINING)
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        pytest.param(recipe, marks=[pytest.mark.long] * (recipe == "stem-match-paper"))
+        for recipe in PAPER_PRETRAINING
+    ],
+)
 def test_a_full_pretraining_runs(recipe, pretrained):
     folder, metrics = pretrained(recipe)
     assert metrics["corpus"]["accepted"] >= 4 and metrics["pretrain"]["steps"] == 4
@@ -122,7 +128,8 @@ def demucs(folder):
     return f"separator={{name: demucs, weights: '{folder / 'demucs.pt'}', sample_rate: 16000}}"
 
 
-@pytest.mark.parametrize("separator", [pytest.param(spleeter, marks=pytest.mark.long), demucs])
+@pytest.mark.long
+@pytest.mark.parametrize("separator", [spleeter, demucs])
 def test_the_laptop_job_goes_from_a_separators_pool_to_a_sweep(separator, head, labelled, tmp_path):
     if separator is spleeter and not Home.find().is_installed():
         pytest.skip("needs `beatssl install-spleeter`")

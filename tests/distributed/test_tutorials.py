@@ -65,6 +65,7 @@ def test_a_tracker_for_your_own_music(head, tmp_path):
     assert len(list(tmp_path.glob("tuned_beats/*.beats"))) == 10
 
 
+@pytest.mark.long
 def test_a_papers_few_shot_curve(head, unlabelled, labelled, tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data/unlabelled").symlink_to(unlabelled)

@@ -124,6 +124,7 @@ def test_pretraining(script, mp3s):
 
 
 @pytest.mark.ray
+@pytest.mark.long
 def test_soak():
     if subprocess.run(["unshare", "--net", "--pid", "--mount-proc", "--fork", "true"]).returncode:
         pytest.skip("needs the right to make namespaces")
