@@ -204,7 +204,7 @@ class Job(Settings):
         self.model_spec()  # raises if its parts do not fit together
         if self.method.pretrains and not (self.start and "pretrain" not in self.plan):
             self.method.check(self.model_spec(pretraining=True))
-            self.view  # noqa: B018 - raises if the method cannot use these features
+            self.method.view(self.features, self.separator)  # raises if it cannot use them
         self.decoder.interval_range(self.features.fps)  # raises if no tempo fits the frame rate
         return self
 

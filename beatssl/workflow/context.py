@@ -56,7 +56,7 @@ class Context:
 
     def __init__(self, job: Job, stack: contextlib.ExitStack, *, shares: bool = False) -> None:
         """With `shares`, the job keeps its view of its store safe from others that prepare it."""
-        self.job = job
+        self.job = self._as_given = job
         self._shares, self._is_reader = shares, False
         self._stack = stack
         self._clips: dict[tuple[FrontEnd, Uri], Clip] = {}
@@ -73,7 +73,7 @@ class Context:
 
     @functools.cached_property
     def run(self) -> RunFolder:
-        return RunFolder.start(self.job)
+        return RunFolder.start(self._as_given)
 
     @functools.cached_property
     def _audio(self) -> TrainingAudio:
@@ -110,11 +110,21 @@ class Context:
             views += [variant.plain_view] if variant.plain_view else []
         return list(dict.fromkeys(views))
 
+    def load_inputs(self) -> list[Sequence[object]]:
+        """Load what the stages will ask for, so that a wrong path, label or split raises now."""
+        plan = self.job.plan
+        return [
+            self.splits if "sweep" in plan else (),
+            self.study_sets if "study" in plan else (),
+            self.files_to_track if "track" in plan else (),
+            self.variants,
+            self.probe_tracks,
+        ]
+
     @contextlib.contextmanager
     def storing_in(self, folder: Uri) -> Iterator[None]:
         """Give a job that has no store `folder` as its store, for the length of the block."""
         job = self.job
-        self.run  # noqa: B018 - its config.yaml must be that of the job as it was given
         shares, self._shares = self._shares, False  # no other job knows of this store
         self.job = job.model_copy(update={"store": folder})
         try:

@@ -60,13 +60,12 @@ def check_inputs(context: Context, *, warn: bool = True) -> None:
         installed.require(f"log={service}", service)
     finetune.check(context)
     evaluate.check(context)
+    context.load_inputs()
     if "sweep" in context.job.plan:
         sweep.check(context)
     prepare.check(context)
     if "study" in context.job.plan:
         study.check(context)
-    pretrain.check(context)
-    track.check(context)
     baselines.check(context)
     _check_outside_encoders(context.job)
     for variant in context.variants:

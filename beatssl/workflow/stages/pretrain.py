@@ -30,10 +30,6 @@ if TYPE_CHECKING:
 _COMPARED_SEGMENTS = 100
 
 
-def check(context: Context) -> None:
-    context.probe_tracks  # noqa: B018 - loading raises on a wrong path or annotation
-
-
 def _probe(context: Context) -> "Probe | None":
     if not context.probe_tracks:
         return None

@@ -81,8 +81,7 @@ def design(context: Context) -> Design:
 
 
 def check(context: Context) -> None:
-    """Refuse a wrong set or variant. A store that is yet to be prepared is checked after that."""
-    context.study_sets  # noqa: B018 - loading raises on a wrong path, split or annotation
+    """Refuse a wrong variant. A store that is yet to be prepared is checked after that."""
     workers = context.job.cluster.train_workers or 1
     for job in context.variants:
         if (size := job.pretrain.batch_size) < workers:

@@ -34,8 +34,6 @@ def _planned(job: Job, splits: Sequence[Split]) -> list[Trial]:
 
 def check(context: Context) -> None:
     job = context.job
-    context.splits  # noqa: B018 - raises if the tracks cannot be split as asked
-    context.variants  # noqa: B018 - raises on a wrong key or value in a search
     if job.searches_pretraining and "pretrained" in job.arms and not job.store:
         raise ConfigError("a search over pretraining's settings needs a `store`")
 

@@ -25,11 +25,6 @@ if TYPE_CHECKING:
     from beatssl.workflow.estimating.bench import Bench
 
 
-def check(context: Context) -> None:
-    if "track" in context.job.plan:
-        context.files_to_track  # noqa: B018 - listing raises on a wrong path
-
-
 def catalogue_of(context: Context, run: Uri) -> Catalogue:
     job = context.job
     assert job.track is not None
