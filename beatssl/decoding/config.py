@@ -19,6 +19,15 @@ _Weight = Annotated[float, Field(gt=0, le=1e9)]
 
 _USUAL_BARS = (3, 4)
 _MOST_METRES = 32
+_OF_A_SEARCH = ("threshold", "observation_lambda", "transition_lambda", "num_tempi")
+OWN_SETTINGS = {
+    "flexible": _OF_A_SEARCH,
+    "dbn": (*_OF_A_SEARCH, "correct"),
+    "madmom": (*_OF_A_SEARCH, "correct"),
+    "dp": ("tightness",),
+    "peaks": ("peak_threshold",),
+}
+"""For each decoder, the settings that it reads and some others do not."""
 _SEARCH_GROUPINGS = ("flexible", "dbn")
 # The settings whose default depends on the decoder: that of `flexible`, then that of the others.
 _DEFAULTS: dict[str, tuple[Any, Any]] = {

@@ -12,6 +12,7 @@ import numpy as np
 from beatssl.corpora import LabelledTrack
 from beatssl.corpora.annotations import Annotation
 from beatssl.decoding import DecoderConfig, bar_metres
+from beatssl.decoding.config import OWN_SETTINGS
 from beatssl.errors import ConfigError
 
 _STIFFNESS_FACTORS = (1 / 8, 1 / 3, 2.5)
@@ -120,7 +121,7 @@ class DecoderChoice(NamedTuple):
             "metres": (enough and searches and "beats_per_bar" in free, ["kept", "only"]),
             "tight": (enough and searches and {"min_bpm", "max_bpm"} & {*free}, [True]),
             "stiffness": (
-                searches and name != "dp" and "transition_lambda" in free,
+                "transition_lambda" in OWN_SETTINGS[name] and "transition_lambda" in free,
                 _STIFFNESS_FACTORS,
             ),
         }

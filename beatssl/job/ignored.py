@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from beatssl.decoding.config import OWN_SETTINGS
 from beatssl.job.recipes import find_recipe
 from beatssl.job.schema import Job
 from beatssl.job.sweep import rate_key
@@ -18,7 +19,6 @@ A key covers everything below it.
 
 _SECTIONS = ("separator", "method", "pretrain", "finetune", "sweep", "decoder", "cluster")
 _INPUTS = ("also_prepare", "baselines", "track", "skip_bad_labels")
-_OF_A_SEARCH = ("threshold", "observation_lambda", "transition_lambda", "num_tempi", "correct")
 _PROTOCOLS_THAT_IGNORE = {
     "sweep.shots": ("lr", "cross-validation", "cross-dataset", "search"),
     "sweep.draws": ("lr", "cross-validation", "cross-dataset"),
@@ -149,9 +149,8 @@ def _decoder_rules(job: Job) -> Iterator[Rule]:
     if job.finetunes and "name" in job.finetune.adapt:  # it may choose another decoder
         return
     why = f"the decoder is {name}"
-    yield "decoder.tightness", name != "dp", why
-    yield "decoder.peak_threshold", name != "peaks", why
-    yield " ".join(f"decoder.{key}" for key in _OF_A_SEARCH), name in ("dp", "peaks"), why
+    for key in set().union(*OWN_SETTINGS.values()):
+        yield f"decoder.{key}", key not in OWN_SETTINGS[name], why
 
 
 def ignored_settings(job: Job, views: Sequence[View]) -> dict[str, list[str]]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from beatssl.decoding.config import OWN_SETTINGS
 from beatssl.report.tables import Table
 
 _SCORES = {"f1": "beat F1", "downbeat_f1": "downbeat F1"}
@@ -47,10 +48,10 @@ def _decoder(decoder: Mapping[str, Any]) -> str:
         return "The decoder is peaks, which takes the network's beats as they come."
     metres = ", ".join(map(str, decoder.get("beats_per_bar") or ()))
     which, bars = f", {name}," if name else "", f"bars of {metres} at " if metres else ""
-    return (
-        f"The decoder{which} takes {bars}{decoder['min_bpm']:g} to {decoder['max_bpm']:g} BPM, "
-        f"with transition_lambda {decoder['transition_lambda']:g}."
-    )
+    takes = f"The decoder{which} takes {bars}{decoder['min_bpm']:g} to {decoder['max_bpm']:g} BPM"
+    if "transition_lambda" not in OWN_SETTINGS[name or "dbn"]:
+        return f"{takes}."
+    return f"{takes}, with transition_lambda {decoder['transition_lambda']:g}."
 
 
 def choices_summary(chosen: Mapping[str, Any]) -> list[str]:

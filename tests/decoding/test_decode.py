@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from beatssl.decoding import DecoderConfig, decode
+from beatssl.decoding.config import OWN_SETTINGS
 from beatssl.errors import ConfigError
 
 RNG = np.random.default_rng(0)
@@ -21,7 +22,7 @@ AWKWARD = {
 }
 
 
-@pytest.fixture(params=["flexible", "dbn", "madmom", "dp", "peaks"])
+@pytest.fixture(params=OWN_SETTINGS)
 def config(request):
     if request.param == "madmom" and not find_spec("madmom"):
         pytest.skip("needs the madmom extra")

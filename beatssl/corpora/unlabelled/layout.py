@@ -13,6 +13,7 @@ from beatssl.errors import ConfigError
 class Facts(NamedTuple):
     """What a corpus says of one track.
 
+    `split` is `train`, `val`, `test` or None; `split_named` converts other spellings.
     `published` is false for a split that is only a convention.
     """
 
@@ -58,7 +59,7 @@ class UnlabelledLayout:
 
     name: str
     published_path: re.Pattern[str]
-    """Matches `folder/file` as the corpus is published, and is unlikely to match anything else."""
+    """Matches the last folder and the name of a published file, and hardly any other."""
     file_name: re.Pattern[str]
     """Matches the file alone, for a copy that was moved about and whose layout is stated."""
     subsets: tuple[str, ...]

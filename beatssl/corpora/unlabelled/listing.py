@@ -21,7 +21,7 @@ from beatssl.corpora.files import (
 )
 from beatssl.corpora.labelled.marks import Marks, read_marks
 from beatssl.corpora.policy import may_be_used
-from beatssl.corpora.splits import is_split_file
+from beatssl.corpora.splits import SPLITS, is_split_file
 from beatssl.corpora.unlabelled import folder
 from beatssl.corpora.unlabelled.config import CorpusConfig
 from beatssl.corpora.unlabelled.known import LAYOUTS
@@ -180,6 +180,8 @@ def _describe(
         request = Request(config.path, metadata, config.subset, split, folders)
         tails = [_tail(entries[name].path) for name in names]
         facts.update(zip(names, layout.describe(request, tails), strict=True))
+        if odd := {facts[name].split for name in names} - {None, *SPLITS}:
+            raise DataError(f"{home}: the layout '{layout.name}' gave unknown splits: {odd}")
     if not marked:
         yield from facts.items()
         return

@@ -20,7 +20,10 @@ class LabelledLayout:
     track_name: Callable[[str], str | None]
     """One name for a track's audio, its labels and its entry in a split file; None for others."""
     labels: str
-    """A pattern found in the path of each label file that has a `track_name`."""
+    """A pattern found in the path of each label file that has a `track_name`.
+
+    Only files that end in one of `pairing.LABEL_EXTENSIONS` are offered.
+    """
     choose: Callable[[Sequence[str]], Sequence[str]] = tuple
     """Which of a track's label files to use."""
     tempo_table: str | None = None
