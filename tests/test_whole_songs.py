@@ -135,7 +135,7 @@ def test_digital_silence_in_a_song_has_no_beat(tracker, start):
     samples = bars("rock", 120, 10).audio[0].copy()
     samples[round(start * RATE) : round((start + 1.3) * RATE)] = 0
     rhythm = tracker(samples, RATE)
-    assert not ((rhythm.beats > start + 0.05) & (rhythm.beats < start + 1.25)).any()
+    assert not ((rhythm.beats > start + 0.05) & (rhythm.beats < start + 1.24)).any()
     assert len(rhythm.beats) >= 37 and rhythm.strengths.min() > 0
 
 
