@@ -176,7 +176,9 @@ class _Claim:
 
     def write(self) -> None:
         _own.add(self.name)
-        storage.write_json(self.path, {"holder": self.holder._asdict(), "time": time.time()})
+        # Of one length, or a renewal could cut short a read that has asked for the size.
+        now = f"{time.time():.6f}"
+        storage.write_json(self.path, {"holder": self.holder._asdict(), "time": now})
 
     def take(self) -> bool:
         """Write the claim, and withdraw it again if there is a rival."""
