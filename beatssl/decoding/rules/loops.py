@@ -10,6 +10,7 @@ from beatssl.decoding.search.states import tolerant_space
 
 _LOOP_BEATS = (3, 4, 6, 8, 12, 16, 32)
 _LOOP_BONUS = 8.0  # nats: few other recordings begin on a beat and last a whole number of bars
+_FIRST_GAIN = -0.5  # nats: a network hardly hears the first beat, which has no rise
 _IN_THE_LOOP: Seconds = 0.02
 _AS_PLAYED: Seconds = 0.07
 _SHORT = 16  # beats: a longer loop shows its bars by itself
@@ -22,7 +23,7 @@ def loop_grids(search: Search, duration: Seconds, config: DecoderConfig) -> list
         if space.intervals[0] <= (interval := duration * search.fps / count) <= space.intervals[-1]:
             width = space.widths[np.abs(space.intervals - interval).argmin()]
             starts = np.rint(np.arange(count) * interval - (width - 1) / 2).astype(np.int64)
-            if search.gains[ANY, :width].max() > 0:
+            if search.gains[ANY, :width].max() > _FIRST_GAIN:
                 grids.append(Proposal(starts, np.full(count, width), _LOOP_BONUS))
     return grids
 

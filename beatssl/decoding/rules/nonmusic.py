@@ -13,6 +13,7 @@ _MUSIC = 0.6  # a beat's strength plus the notes around it; speech has about 0.3
 _SURELY_NOT = 0.3  # the same, under which a sound of even loudness is no music either
 _EVEN_DB, _SYLLABLES_DB = 2.0, 8.0  # how far the loudness of dense music wavers, and of speech
 _DOUBT = 1.0  # strength times seconds: a few bars of stabs can sound like a few words
+_SPOKEN = 0.35  # speech holds its partials less than this, and has less beat and pulse together
 _TONAL = 0.6  # partials that hold better are those of an instrument
 _BESIDE: Seconds = 4.0  # of the music next to a stretch, with which its sound is compared
 _ALIKE = (0.2, 0.2, 1.5, 0.2, 3.0, 0.04)  # for each field of a texture: one piece varies so much
@@ -60,7 +61,10 @@ def _is_other(strength: float, seconds: Seconds, sound: Array, beside: list[Arra
     A wall of distorted guitars has as few notes as speech. But its loudness is even, and it sounds
     like the music `beside` it.
     """
-    held, lasting, wavering, *_ = sound
+    held, lasting, wavering, pulse, *_ = sound
+    has_syllables = wavering > (_EVEN_DB + _SYLLABLES_DB) / 2 and seconds > _BESIDE
+    if has_syllables and max(held, strength + pulse) < _SPOKEN:
+        return True
     if held > _TONAL:
         return bool(strength + held - lasting**2 < _SURELY_NOT)
     if wavering < 2 * _EVEN_DB and any((np.abs(sound - other) < _ALIKE).all() for other in beside):
