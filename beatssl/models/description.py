@@ -24,7 +24,7 @@ BUNDLED = "bundled"
 """The name of the model that comes with the package. A model folder of that name goes first."""
 FIRST_BUNDLED = "bundled-1"
 """The model that `bundled` was at first, which is kept for the runs that began with it."""
-CURRENT = {BUNDLED: "bundled-2", "base": "base-2"}
+CURRENT = {BUNDLED: "bundled-3", "base": "base-2"}
 """The numbered model that each of these names stands for in this version."""
 CURRENT_BUNDLED = CURRENT[BUNDLED]
 SHIPPED_FOLDERS = {
@@ -32,6 +32,7 @@ SHIPPED_FOLDERS = {
     "base-2": "bundled/base-2",
     FIRST_BUNDLED: "bundled/1",
     "bundled-2": "bundled",
+    "bundled-3": "bundled/3",
 }
 """The folder in the package of each shipped model, by the name that it has in every version."""
 BUNDLED_FOLDERS = {name: SHIPPED_FOLDERS[now] for name, now in CURRENT.items()} | SHIPPED_FOLDERS

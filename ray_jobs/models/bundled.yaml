@@ -1,10 +1,15 @@
 # Makes the bundled model; see docs/model-card.md. Expects data/gtzan (with single.split),
-# data/fma_small, and the folders that `python -m bundling bundling-data --midi data/midi` writes.
+# data/fma_small, data/games, base.yaml's file of sounds, and the folders that
+# `python -m bundling bundling-data --midi data/midi` writes.
 recipe: rhythm-small
+from: base
 out: runs/bundled
+store: stores/bundled
+stages: [prepare, pretrain, finetune]
 audio:
   - {path: data/gtzan, split: train}
   - data/fma_small
+  - data/games
 labelled:
   - data/gtzan
   - bundling-data/rendered
@@ -12,9 +17,9 @@ labelled:
   - bundling-data/groove
   - bundling-data/pop909
 method:
-  generated: {preset: varied}
-  labelling: {versions: [[1, 0]]}
-pretrain: {steps: 12000}
+  generated: {songs: 12000, share: 0.25, one_shots: data/one_shots.safetensors}
+  labelling: {at: [0], segments: null, teachers: [bundled-2]}
+pretrain: {steps: 4000, batch_size: 12, learning_rate: 1.5e-3, average_steps: 400, validate_every: 1000}
 finetune:
   blend: 0.5 # the fully trained weights are worse on music unlike GTZAN
   shares: {rendered: 0.16, improvised: 0.17, groove: 0.04, pop909: 0.05}
