@@ -1,5 +1,6 @@
 """Listing the audio of several corpora."""
 
+import functools
 import posixpath
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -195,12 +196,15 @@ def _tail(path: Uri) -> str:
     return "/".join(path.rsplit("/", 2)[-2:])
 
 
+_above = functools.lru_cache(maxsize=1024)(parent)  # a corpus has many files in each folder
+
+
 def _recognise(config: CorpusConfig, root: Uri, path: Uri) -> tuple[UnlabelledLayout, Uri] | None:
     """Find the layout that `path` belongs to, and the top folder of that corpus."""
     tail = _tail(path)
     for layout in LAYOUTS.values():
         if config.layout in ("auto", layout.name) and layout.published_path.fullmatch(tail):
-            return layout, parent(parent(path))
+            return layout, _above(path.rpartition("/")[0] or "/")
         if config.layout == layout.name and layout.file_name.fullmatch(posixpath.basename(path)):
             return layout, root
     return None
