@@ -11,10 +11,10 @@ demo: .venv/installed
 
 test: .venv/installed
 	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile -m 'not slow and not ray'
-	$(PYTEST) --timeout 1800 -m 'ray and not slow'
 
 # A job on Ray often waits or uses one core, so two run side by side; see tests/conftest.py.
 test-slow: .venv/installed
+	$(PYTEST) --timeout 1800 -m 'ray and not slow'
 	$(PYTEST) -n 2 --dist loadgroup --no-loadscope-reorder --timeout 1800 -m 'slow and not long'
 
 test-long: .venv/installed

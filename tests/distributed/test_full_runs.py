@@ -74,7 +74,7 @@ def pretrained(head, unlabelled, tmp_path_factory):
 @pytest.mark.parametrize(
     "recipe",
     [
-        pytest.param(recipe, marks=[pytest.mark.long] * (recipe == "stem-match-paper"))
+        pytest.param(recipe, marks=[pytest.mark.long] * recipe.startswith(("stem", "sync")))
         for recipe in PAPER_PRETRAINING
     ],
 )
