@@ -4,7 +4,7 @@
 recipe: rhythm-small
 from: base
 out: runs/bundled
-store: stores/bundled
+store: stores/bundled # all of its audio is trained on, so share it with no other job
 stages: [prepare, pretrain, finetune]
 audio:
   - {path: data/gtzan, split: train}
