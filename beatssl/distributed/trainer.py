@@ -99,7 +99,7 @@ def fit(
         scaling_config=ray.train.ScalingConfig(
             num_workers=plan.workers,
             use_gpu=plan.use_gpu,
-            label_selector=label_selector(plan.avoid) or None,
+            label_selector=label_selector(plan.avoid) or None,  # type: ignore[call-arg]
             resources_per_worker={
                 "CPU": plan.cpus_per_worker,
                 **({"GPU": 1} if plan.use_gpu else {}),

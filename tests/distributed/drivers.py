@@ -146,7 +146,7 @@ def two_workers(scratch):
 
     seen = []
     with open_mailbox(seen.append) as mailbox:
-        plan = SimpleNamespace(workers=2, use_gpu=False, cpus_per_worker=1)
+        plan = SimpleNamespace(workers=2, use_gpu=False, avoid=None, cpus_per_worker=1)
         fit(work, {"mailbox": mailbox}, plan, scratch)
     return seen
 
