@@ -36,9 +36,8 @@ def main() -> None:
             job := make_job({"audio": audio, "store": store, "stages": "prepare"}), stack
         )
         missing = Store(store).add(job.view).missing(context.files, [audio])
-        file_tasks = [
-            FileTask(file, (job.view.key,)) for file in context.files if file.path in missing
-        ]
+        keys = (job.view.key,)
+        file_tasks = [FileTask(file, keys) for file in context.files if file.path in missing]
         marks.append(time.perf_counter())
         chunks = write_parts(file_tasks, [job.view], store, job.cluster, context.cluster())
         next(chunks)

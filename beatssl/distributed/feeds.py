@@ -141,7 +141,8 @@ class StreamFeed:
         self.job, self.run, self.excluded, self.monitor = job, run, excluded, monitor
         self._way = way
         order = np.random.default_rng(job.seed).permutation(len(files))
-        self._file_tasks = [FileTask(files[index], (job.view.key,)) for index in order]
+        keys = (job.view.key,)
+        self._file_tasks = [FileTask(files[index], keys) for index in order]
         self._collector, self._mark_copies = Collector(), MarkCopies(test_audio or Finder({}))
         self._fingerprints = FingerprintFolder(run.path("checkpoints", "pretrain"))
         self._copies: set[str] = set()  # paths of the files that had a piece marked as a copy

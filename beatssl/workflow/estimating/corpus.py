@@ -116,7 +116,8 @@ class _Stopwatch:
 
 
 def _for(views: Sequence[View], tasks: Sequence[FileTask]) -> list[FileTask]:
-    own = (FileTask(t.file, tuple(v.key for v in views if v.key in t.views)) for t in tasks)
+    keys = [view.key for view in views]
+    own = (FileTask(t.file, tuple(key for key in keys if key in t.views)) for t in tasks)
     return [task for task in own if task.views]
 
 
@@ -185,8 +186,9 @@ def survey(
         ledgers = {v.key: store.ledger(v) for v in views if store and v.key in store.views}
         roots = [corpus.path for corpus in job.audio]
         missing = {key: ledger.missing(context.files, roots) for key, ledger in ledgers.items()}
+        wanted = [view.key for view in views]
         for file in context.files:
-            keys = [v.key for v in views if v.key not in missing or file.path in missing[v.key]]
+            keys = [key for key in wanted if key not in missing or file.path in missing[key]]
             tasks += [FileTask(file, tuple(keys))] if keys else []
     else:
         ledgers = {view.key: context.ledger(view) for view in views}

@@ -82,7 +82,8 @@ def _change(context: Context, model: "RhythmModel", probe: "Probe | None") -> di
 
 def _preflight(context: Context) -> None:
     view, collector = context.job.view, Collector()
-    chunks = all_rejected((FileTask(file, (view.key,)) for file in context.files), [view])
+    keys = (view.key,)
+    chunks = all_rejected((FileTask(file, keys) for file in context.files), [view])
     if chunks is not None:
         outcomes = [outcome for chunk in chunks for outcome in collector.add(chunk).values()]
         require_usable(context.run.folder, write_summary(context.run.folder, {view.key: outcomes}))
