@@ -76,7 +76,7 @@ def test_a_living_holder_is_named_and_keeps_its_claim(folder):
 def test_a_killed_holder_on_this_machine_is_not_waited_for(tmp_path, capfd):
     command = [sys.executable, "-c", HOLDER, tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as holder:
-        assert holder.stdout.readline() == b"held\n" and claims.is_claimed(str(tmp_path), "run")
+        assert holder.stdout.readline() == b"held\n" and claims._find(str(tmp_path), "run")
         holder.kill()
         os.waitid(os.P_PID, holder.pid, os.WEXITED | os.WNOWAIT)  # its parent has not yet seen it
         with hold(str(tmp_path), refuse=True):

@@ -68,7 +68,7 @@ def test_a_failed_download_is_an_outage_and_no_damage(gcs, folder, monkeypatch):
 def test_a_job_that_waits_for_a_claim_outlasts_a_failed_download(gcs, folder):
     with claims.exclusive(folder, "run", "is running it"):
         gcs.fail("503", 4, "alt=media")
-        assert claims.is_claimed(folder, "run") and gcs.mend()
+        assert claims._find(folder, "run") and gcs.mend()
 
 
 def test_the_storage_timeout_ends_the_wait(gcs, folder, monkeypatch):

@@ -110,11 +110,6 @@ def _find(folder: Uri, kind: str, but: Uri = "") -> list[_Found]:
     return [found for found in map(_read, entries) if found]
 
 
-def is_claimed(folder: Uri, kind: str) -> bool:
-    """Tell at once whether any claim of this kind on `folder` may still have a holder."""
-    return bool(_find(folder, kind))
-
-
 def _watch(folder: Uri, kind: str, lease: Seconds) -> Iterator[tuple[_Found, bool]]:
     """Yield each claim of this kind at each look, with whether it has just been renewed.
 
