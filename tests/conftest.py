@@ -24,8 +24,8 @@ def pytest_collection_modifyitems(items):
     turns = {}
     for path, tests in files.items():
         started = any(_STARTED_CLUSTERS.intersection(test.fixturenames) for test in tests)
-        on_ray = any(test.get_closest_marker("ray") for test in tests)
-        turns[path] = 0 if started else 1 if on_ray else 2
+        lasts = any(mark.name in ("ray", "timeout") for t in tests for mark in t.iter_markers())
+        turns[path] = 0 if started else 1 if lasts else 2
         for test in tests:
             name = "clusters" if started else f"{path.parent.name}.{path.stem}"
             test.add_marker(pytest.mark.xdist_group(name))
