@@ -6,7 +6,8 @@ encoder:
 method:
   name: rhythm
   generated: {songs: 5000, share: 0.5, preset: subtle}
-  labelling: {at: [0.75], segments: 2500, versions: [[1, 0], [0.9, -2], [1.11, 2]]}
+  labelling:
+    {at: [0.75], segments: 2500, versions: [[1, 0], [0.9, -2], [1.11, 2]], transition_lambda: 50}
   augment:
     min_rate: 0.83
     max_rate: 1.18

@@ -18,7 +18,7 @@ labelled:
   - bundling-data/pop909
 method:
   generated: {songs: 12000, share: 0.25, one_shots: data/one_shots.safetensors}
-  labelling: {at: [0], segments: null, teachers: [bundled-2]}
+  labelling: {at: [0], segments: null, teachers: [bundled-2], transition_lambda: null}
 pretrain: {steps: 4000, batch_size: 12, learning_rate: 1.5e-3, average_steps: 400, validate_every: 1000}
 finetune:
   blend: 0.5 # the fully trained weights are worse on music unlike GTZAN

@@ -9,7 +9,7 @@ audio: [data/unlabelled, data/games]
 labelled: [data/gtzan:train+val, data/wild:untrimmed, data/charts, data/piano/val]
 method:
   generated: {songs: 12000, one_shots: data/one_shots.safetensors} # as in models/base.yaml
-  labelling: {at: [0]}
+  labelling: {at: [0], versions: [[1, 0]], transition_lambda: null}
 pretrain: {steps: 3000, batch_size: 8, average_steps: 300, validate_every: 3000}
 sweep:
   protocol: study

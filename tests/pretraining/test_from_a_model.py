@@ -61,6 +61,20 @@ def test_the_starting_model_labels_once_for_all_runs_from_it(unlabelled, tmp_pat
     assert (first_labels("seed=1"), first_labels("from=bundled-1")) == (0, 16)
 
 
+def test_labels_have_a_stiffness_of_their_own(unlabelled, tmp_path, monkeypatch):
+    def labelling(*settings):
+        job, stored = prepared(unlabelled, tmp_path, monkeypatch, *settings)
+        stages = []
+        phases = job.phases(stored, lambda stage, tasks: stages.append(stage) or stage(tasks))
+        _, task = plan_pretraining(job, *phases.survey(), 1, Checkpoints(str(tmp_path / "none")))
+        phases.begin(0, task)
+        decoders = stages[-1].teacher.spec.decoder, task.model.spec.decoder
+        return [decoder.transition_lambda for decoder in decoders]
+
+    assert labelling() == [50, 140]
+    assert labelling("method.labelling.transition_lambda=null") == [140, 140]  # labelled anew
+
+
 def test_other_teachers_change_the_labels_and_pass_on_what_they_heard(
     unlabelled, tmp_path, monkeypatch
 ):

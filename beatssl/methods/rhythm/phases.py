@@ -104,7 +104,7 @@ class RhythmPhases(Phases):
         run_stage: RunStage,
     ) -> None:
         super().__init__(job, stored, run_stage)
-        self._method = method
+        self._method, self._decoder = method, method.labelling.decoder(job.spec.decoder)
         if method.labelling.at:
             self._require_music(len(stored.train) * method.segment_seconds, "there are at most")
         stage, held_out = generating_stage(job, method.generated)
@@ -151,12 +151,10 @@ class RhythmPhases(Phases):
         if not step:  # there is no history yet, and the teacher is the starting model
             weights = storage.join(find_model(str(self.job.start)), WEIGHTS_NAME)
             drawn = len(self.stored.train) > (self._method.labelling.segments or math.inf)
-            others = (self.job.spec.decoder, self.job.pretrain.precision, drawn and self.job.seed)
+            others = (self._decoder, self.job.pretrain.precision, drawn and self.job.seed)
             past = [(digest_file(weights)[0], repr(others))]
         past += map(model_digest, self._method.teachers)
-        identity = (
-            f"({past}, {segments}, {labelling}, {_spelled(self.job.spec.decoder, _OF_THE_DECODER)})"
-        )
+        identity = f"({past}, {segments}, {labelling}, {_spelled(self._decoder, _OF_THE_DECODER)})"
         name = hashlib.sha256(identity.encode()).hexdigest()[:12]
         return storage.join(self.stored.folder, "labels", f"step{step}-{name}")
 
@@ -169,6 +167,7 @@ class RhythmPhases(Phases):
             teacher = task.model_so_far()
         else:
             teacher = load_model(str(job.start), trust_code=job.trusted).respecified(job.spec)
+        teacher = teacher.respecified(teacher.spec.changed({"decoder": self._decoder}))
         others, precision = list(map(load_model, self._method.teachers)), job.pretrain.precision
         self.complete(Label(teacher, config, precision, segments, chosen, labels, others))
         if rounds == 1 and config.least_minutes:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from beatssl.common import storage
 from beatssl.common.settings import Settings
 from beatssl.common.units import Array
+from beatssl.decoding.config import DecoderConfig
 from beatssl.models.description import model_name
 from beatssl.training.config import Count, Versions
 
@@ -47,6 +48,8 @@ class Labelling(Settings):
     """At most this many are labelled in a round, and each round draws its own."""
     versions: Versions = ((1.0, 0),)
     """Pairs of speed and transposition in bands. The model's activations for them are averaged."""
+    transition_lambda: float | None = Field(default=None, ge=0, le=1e9)
+    """Replaces the decoder's own while labelling. A lower one lets the labels follow rubato."""
     teachers: tuple[_Model, ...] = Field(default=(), max_length=16)
     """Other models, whose activations are averaged with those of the one that is trained."""
     full_strength: _Share = 0.8
@@ -68,6 +71,11 @@ class Labelling(Settings):
         """List the steps after which the rounds come, in a run of `total` steps."""
         steps = {round(share * total) for share in self.at}
         return sorted(steps - {total} - (set() if 0 in self.at else {0}))
+
+    def decoder(self, own: DecoderConfig) -> DecoderConfig:
+        """Give the decoder that makes the labels, for a model that tracks with `own`."""
+        stiffness = self.transition_lambda
+        return own if stiffness is None else own.changed({"transition_lambda": stiffness})
 
     def weights(self, confidence: Array) -> Array:
         """Weigh a segment's beats and downbeats, from the confidence in each."""
