@@ -83,7 +83,8 @@ def _job_of(own: Mapping[str, Any], earlier: Mapping[str, Any], source: str) -> 
             base["decoder"] = inherited_decoder(start.spec.decoder, own).model_dump(mode="json")
     named = {"recipe": recipe.name, "recipe_settings": recipe.settings if recipe.source else None}
     if earlier and all(earlier.get(key) == value for key, value in named.items()):
-        base = merge(base, {name: earlier.get(name) for name in SECTIONS if name in earlier})
+        # Whole sections, since a key that the recipe has gained since would change the run.
+        base |= {name: earlier[name] for name in SECTIONS if earlier.get(name)}
         allowed = trust is True or {*trust, *import_paths_in(recipe.settings)}
         require_trust(own["out"], import_paths_in(merge(base, own)), allowed)
     merged = with_adaptation(merge(base, own), base, own)

@@ -52,6 +52,20 @@ def test_a_run_keeps_the_model_that_was_base_then(tmp_path):
     RunFolder.start(make_job(keys))
 
 
+def test_keys_that_a_recipe_has_gained_do_not_reach_an_earlier_run(tmp_path):
+    keys = {"recipe": "rhythm-large", "audio": "music", "out": str(tmp_path)}
+    path = begin_in_an_earlier_release(keys)
+    config = yaml.safe_load((tmp_path / "config.yaml").read_text())
+    del config["encoder"]["attention_layers"], config["encoder"]["band_channels"]
+    del config["method"]["generated"]["preset"]
+    del config["method"]["labelling"]["transition_lambda"]
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    for job in (make_job(keys), load_job(path)):
+        assert (job.encoder.attention_layers, job.encoder.band_channels) == (0, 0)
+        assert job.method.generated.preset == "varied"
+        assert job.method.labelling.transition_lambda is None
+
+
 def test_outside_code_that_only_an_earlier_run_names_is_not_imported(tmp_path):
     keys = {"audio": "music", "out": str(tmp_path)}
     begin_in_an_earlier_release(keys)
