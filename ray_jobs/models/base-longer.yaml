@@ -1,4 +1,4 @@
-# Trains `base` on for nearly four more core-hours, which gains nothing; see docs/rhythm.md.
+# Trains `base` on for nearly four more core-hours, which gained nothing; see docs/rhythm.md.
 # The first half of the measured run followed the schedule of 13,000 steps.
 recipe: rhythm-small
 from: base-2
