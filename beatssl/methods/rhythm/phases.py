@@ -163,11 +163,8 @@ class RhythmPhases(Phases):
         order = np.random.default_rng([job.seed, 3, rounds]).permutation(len(segments))
         chosen = np.sort(order[: config.segments])
         labels = label_files(self._folder(step, task), len(chosen))
-        if step:
-            teacher = task.model_so_far()
-        else:
-            teacher = load_model(str(job.start), trust_code=job.trusted).respecified(job.spec)
-        teacher = teacher.respecified(teacher.spec.changed({"decoder": self._decoder}))
+        model = task.model_so_far() if step else load_model(str(job.start), trust_code=job.trusted)
+        teacher = model.respecified(job.spec.changed({"decoder": self._decoder}))
         others, precision = list(map(load_model, self._method.teachers)), job.pretrain.precision
         self.complete(Label(teacher, config, precision, segments, chosen, labels, others))
         if rounds == 1 and config.least_minutes:
